@@ -1,0 +1,39 @@
+//! Expressions with SPARQL's meaning, for the languages that have more than QEL's built-ins.
+
+use std::sync::Arc;
+
+use oxrdf::{NamedNode, Term};
+use serde::{Deserialize, Serialize};
+
+use crate::Variable;
+
+/// An expression. Unlike a built-in, it sees null and can raise an error.
+#[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum Expression {
+    /// A variable's value: an error when it is null.
+    Variable(Variable),
+    /// A constant.
+    Term(Term),
+    /// A function or operator with its arguments.
+    Call(Function, Vec<Expression>),
+}
+
+impl Expression {
+    /// Every occurrence of a variable.
+    pub fn variables(&self) -> Vec<&Variable> {
+        match self {
+            Self::Variable(variable) => vec![variable],
+            Self::Term(_) => Vec::new(),
+            Self::Call(_, args) => args.iter().flat_map(Self::variables).collect(),
+        }
+    }
+}
+
+/// A function of SPARQL.
+#[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum Function {
+    /// An operator or a keyword, as SPARQL spells it in upper case: `&&`, `<=`, `BOUND`, `STRLEN`.
+    Keyword(Arc<str>),
+    /// A cast or an extension function.
+    Iri(NamedNode),
+}

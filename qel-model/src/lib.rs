@@ -1,0 +1,28 @@
+#![doc = include_str!("../README.md")]
+
+mod builtin;
+mod capabilities;
+mod diagnostic;
+mod encoded;
+mod expression;
+mod literal;
+mod prefixes;
+mod query;
+mod rows;
+mod span;
+mod summary;
+pub mod value;
+pub mod vocab;
+
+pub use builtin::{Arithmetic, Builtin, BuiltinCall, NodeType, Operand};
+pub use capabilities::{Capabilities, Feature, Level, Support};
+pub use diagnostic::{Diagnostic, closest};
+pub use encoded::{EncodedTerm, QuadSink, encode_term};
+pub use expression::{Expression, Function};
+pub use literal::{Arg, Atom, Literal, Predicate, Signature, Table, Variable};
+pub use oxrdf;
+pub use prefixes::Prefixes;
+pub use query::{Aggregate, AggregateFunction, Column, Goal, OrderKey, Output, Query, Rule};
+pub use rows::{Row, RowBatch};
+pub use span::{SourceText, Span};
+pub use summary::{NodeSummary, PropertySummary, Summary};

@@ -1,0 +1,9 @@
+//! What terms are worth: the one definition of QEL's comparisons, ordering and text patterns.
+
+mod compare;
+mod like;
+mod number;
+
+pub use compare::{SortKey, Value};
+pub use like::LikePattern;
+pub use number::Number;

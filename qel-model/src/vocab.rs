@@ -1,0 +1,29 @@
+//! The namespaces that QEL knows by name.
+
+/// QEL's own vocabulary.
+pub const QEL: &str = "http://www.edutella.org/qel#";
+/// Edutella's earlier vocabulary, which also holds the property annotations.
+pub const EDU: &str = "http://www.edutella.org/edutella#";
+/// RDF.
+pub const RDF: &str = "http://www.w3.org/1999/02/22-rdf-syntax-ns#";
+/// RDF Schema.
+pub const RDFS: &str = "http://www.w3.org/2000/01/rdf-schema#";
+/// XML Schema datatypes.
+pub const XSD: &str = "http://www.w3.org/2001/XMLSchema#";
+/// OWL.
+pub const OWL: &str = "http://www.w3.org/2002/07/owl#";
+/// Dublin Core elements.
+pub const DC: &str = "http://purl.org/dc/elements/1.1/";
+/// Dublin Core terms.
+pub const DCTERMS: &str = "http://purl.org/dc/terms/";
+/// SKOS.
+pub const SKOS: &str = "http://www.w3.org/2004/02/skos/core#";
+
+/// The `n` of a container membership property `rdf:_n`, as its digits.
+pub fn member_index(iri: &str) -> Option<&str> {
+    let digits = iri.strip_prefix(RDF)?.strip_prefix('_')?;
+    (!digits.is_empty()
+        && !digits.starts_with('0')
+        && digits.bytes().all(|byte| byte.is_ascii_digit()))
+    .then_some(digits)
+}
