@@ -1,0 +1,15 @@
+#![doc = include_str!("../README.md")]
+
+mod check;
+mod dependencies;
+mod names;
+mod needs;
+mod normalize;
+mod scope;
+
+pub use check::{check, warnings};
+pub use dependencies::{Component, Dependencies, Use, prune, uses};
+pub use names::Names;
+pub use needs::needs;
+pub use normalize::normalize;
+pub use scope::{bound_variables, required_variables, shared_variables, visible_variables};
