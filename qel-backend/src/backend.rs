@@ -1,0 +1,99 @@
+//! The trait that a store implements.
+
+use std::fmt;
+
+use async_trait::async_trait;
+use futures::stream::BoxStream;
+use qel_model::{Capabilities, Query, RowBatch, Summary};
+
+use crate::{Context, Error, Result, RowStream};
+
+/// One store, ready to be asked.
+///
+/// Queries arrive checked, in the normal form of [`qel_rules::normalize`], and within the
+/// backend's capabilities.
+#[async_trait]
+pub trait Backend: Send + Sync {
+    /// What this store can evaluate. By default, one triple pattern.
+    fn capabilities(&self) -> Capabilities {
+        Capabilities::default()
+    }
+
+    /// What the store would be sent for `query`, without contacting it.
+    ///
+    /// # Errors
+    /// [`Error::unsupported`] declines a query that the capabilities allow but the store's language
+    /// cannot express. The planner then asks for smaller parts. A single triple pattern is never declined.
+    fn translate(&self, query: &Query) -> Result<Translation>;
+
+    /// Streams the rows of `query`, with one cell for each of its columns.
+    ///
+    /// A row comes once, unless the goal keeps duplicates. Dropping the stream stops the work.
+    ///
+    /// # Errors
+    /// An answer that is cut short ends in an error, never in silence.
+    async fn execute(&self, query: &Query, context: &Context) -> Result<RowStream>;
+
+    /// Describes the store's contents, so that it is spared queries that it cannot answer.
+    /// By default there is no description, and the store is probed instead.
+    async fn describe(&self, _context: &Context) -> Result<Option<Summary>> {
+        Ok(None)
+    }
+
+    /// Applies `changes` in order: all of them or, after any error, none. By default the store is read-only.
+    async fn write(&self, _changes: ChangeStream, _context: &Context) -> Result<WriteReport> {
+        Err(Error::unsupported("this source is read-only"))
+    }
+}
+
+/// A query in a store's own language. It holds no secret.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Translation {
+    /// The language's name, such as `sparql`.
+    pub language: &'static str,
+    /// The query, as a person would read it.
+    pub text: String,
+}
+
+impl Translation {
+    /// `text`, written in `language`.
+    pub fn new(language: &'static str, text: impl Into<String>) -> Self {
+        Self { language, text: text.into() }
+    }
+}
+
+impl fmt::Display for Translation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.text)
+    }
+}
+
+/// The changes of one write. An error in the stream abandons the write.
+pub type ChangeStream = BoxStream<'static, Result<Change>>;
+
+/// Statements to add or remove, as rows of subject, property, object and source.
+#[derive(Debug, Clone)]
+pub enum Change {
+    /// Adds statements. A null source is the store's default.
+    Insert(RowBatch),
+    /// Removes statements. A null source removes the triple from every source.
+    Delete(RowBatch),
+}
+
+/// What a write changed.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct WriteReport {
+    /// Statements that were new, if the store tells.
+    pub inserted: Option<u64>,
+    /// Statements that were removed, if the store tells.
+    pub deleted: Option<u64>,
+}
+
+impl WriteReport {
+    /// The report of a store that counts its changes.
+    pub fn counted(inserted: u64, deleted: u64) -> Self {
+        Self { inserted: Some(inserted), deleted: Some(deleted) }
+    }
+}

@@ -1,0 +1,164 @@
+//! What every call carries: a deadline, cancellation, limits and a way to report.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+use tokio_util::sync::CancellationToken;
+
+use crate::{Error, ErrorKind, Result};
+
+/// The circumstances of a call. Clones share everything.
+#[derive(Debug, Clone, Default)]
+pub struct Context {
+    deadline: Option<Instant>,
+    cancellation: CancellationToken,
+    memory_limit: Option<usize>,
+    allow_partial: bool,
+    received: Arc<AtomicU64>,
+    notices: Arc<Mutex<Vec<Notice>>>,
+}
+
+/// Something that the user should know about an answer.
+#[derive(Debug, Clone, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Notice {
+    /// The answer is complete, but this is worth telling.
+    Warning(String),
+    /// The answer lacks a source. Allowed only when [`Context::allows_partial`].
+    Partial {
+        /// The missing source's name.
+        source: String,
+        /// Why it is missing.
+        cause: String,
+        /// Whether rows may be wrong as well as missing, because of a negation, outer join or aggregate.
+        rows_may_be_wrong: bool,
+    },
+}
+
+impl Context {
+    /// Ends the call after `timeout`, or at the present deadline if that is sooner.
+    #[must_use]
+    pub fn with_timeout(mut self, timeout: Duration) -> Self {
+        self.deadline =
+            [self.deadline, Instant::now().checked_add(timeout)].into_iter().flatten().min();
+        self
+    }
+
+    /// Bounds the bytes that evaluating a query may hold in this process.
+    #[must_use]
+    pub fn with_memory_limit(mut self, bytes: usize) -> Self {
+        self.memory_limit = Some(bytes);
+        self
+    }
+
+    /// Says whether an answer may lack a failed source.
+    #[must_use]
+    pub fn with_partial_answers(mut self, allowed: bool) -> Self {
+        self.allow_partial = allowed;
+        self
+    }
+
+    /// A context for a part of this call. It is cancelled with this one or on its own, and counts its own bytes.
+    #[must_use]
+    pub fn child(&self) -> Self {
+        Self {
+            cancellation: self.cancellation.child_token(),
+            received: Arc::default(),
+            ..self.clone()
+        }
+    }
+
+    /// The time left, if there is a deadline.
+    pub fn remaining(&self) -> Option<Duration> {
+        self.deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()))
+    }
+
+    /// The bound on memory, in bytes.
+    pub fn memory_limit(&self) -> Option<usize> {
+        self.memory_limit
+    }
+
+    /// Whether an answer may lack a failed source, provided that a [`Notice::Partial`] says so.
+    pub fn allows_partial(&self) -> bool {
+        self.allow_partial
+    }
+
+    /// Stops the call and all its parts.
+    pub fn cancel(&self) {
+        self.cancellation.cancel();
+    }
+
+    /// For blocking code to call now and then.
+    ///
+    /// # Errors
+    /// When the call is cancelled or past its deadline.
+    pub fn check(&self) -> Result<()> {
+        if self.remaining().is_some_and(|left| left.is_zero()) {
+            Err(timed_out())
+        } else if self.cancellation.is_cancelled() {
+            Err(cancelled())
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Waits until the call is cancelled or past its deadline, and says which.
+    pub async fn stopped(&self) -> Error {
+        let cancellation = self.cancellation.cancelled();
+        match self.deadline {
+            Some(deadline)
+                if tokio::time::timeout_at(deadline.into(), self.cancellation.cancelled())
+                    .await
+                    .is_err() =>
+            {
+                timed_out()
+            }
+            _ => {
+                cancellation.await;
+                self.check().err().unwrap_or_else(cancelled)
+            }
+        }
+    }
+
+    /// Runs `work`, but drops it when the call is cancelled or past its deadline.
+    pub async fn run<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
+        tokio::select! {
+            biased;
+            error = self.stopped() => Err(error),
+            result = work => result,
+        }
+    }
+
+    /// Counts bytes that arrived from the store.
+    pub fn add_received(&self, bytes: usize) {
+        self.received.fetch_add(bytes as u64, Ordering::Relaxed);
+    }
+
+    /// The bytes counted so far.
+    pub fn received(&self) -> u64 {
+        self.received.load(Ordering::Relaxed)
+    }
+
+    /// Passes `notice` to the user, once.
+    pub fn notify(&self, notice: Notice) {
+        let mut notices = self.notices.lock().unwrap_or_else(PoisonError::into_inner);
+        if !notices.contains(&notice) {
+            notices.push(notice);
+        }
+    }
+
+    /// The notices so far. They are all there once the rows have ended.
+    pub fn notices(&self) -> Vec<Notice> {
+        self.notices.lock().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+}
+
+fn timed_out() -> Error {
+    Error::new(ErrorKind::Timeout, "no answer before the deadline")
+}
+
+fn cancelled() -> Error {
+    Error::new(ErrorKind::Cancelled, "cancelled")
+}

@@ -1,0 +1,20 @@
+#![doc = include_str!("../README.md")]
+
+mod backend;
+mod context;
+mod error;
+mod registry;
+mod source;
+mod stream;
+
+pub use async_trait::async_trait;
+pub use backend::{Backend, Change, ChangeStream, Translation, WriteReport};
+pub use context::{Context, Notice};
+pub use error::{Error, ErrorKind, Result};
+#[doc(hidden)]
+pub use inventory;
+pub use qel_model as model;
+pub use qel_rules as rules;
+pub use registry::{Descriptor, Opening, Translator, registered};
+pub use source::{SourceConfig, redact};
+pub use stream::{BatchSender, RowStream, blocking_stream, stream_of};

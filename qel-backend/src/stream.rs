@@ -1,0 +1,69 @@
+//! Streams of rows, and two ways to make one.
+
+use futures::StreamExt;
+use futures::stream::{self, BoxStream};
+use qel_model::RowBatch;
+use tokio::sync::mpsc;
+
+use crate::{Context, Error, ErrorKind, Result};
+
+/// An answer, in batches. It is complete only if it ends without an error.
+pub type RowStream = BoxStream<'static, Result<RowBatch>>;
+
+/// An answer that is already in memory.
+pub fn stream_of(rows: RowBatch) -> RowStream {
+    stream::iter([Ok(rows)]).boxed()
+}
+
+/// Runs `produce` off the async threads, and streams what it sends.
+///
+/// The producer waits while the reader is behind. Its context is cancelled when the stream is dropped.
+pub fn blocking_stream(
+    context: &Context,
+    produce: impl FnOnce(&BatchSender) -> Result<()> + Send + 'static,
+) -> RowStream {
+    let (channel, batches) = mpsc::channel(4);
+    let guard = CancelOnDrop(context.child());
+    let sender = BatchSender { channel, context: guard.0.clone() };
+    let producer = tokio::task::spawn_blocking(move || produce(&sender));
+    stream::try_unfold((batches, producer, guard), |(mut batches, producer, guard)| async move {
+        if let Some(batch) = guard.0.run(async { Ok(batches.recv().await) }).await? {
+            return Ok(Some((batch, (batches, producer, guard))));
+        }
+        producer.await.map_err(|panic| Error::caused_by(ErrorKind::Failed, &panic))?.map(|()| None)
+    })
+    .boxed()
+}
+
+/// The producer's end of a [`blocking_stream`].
+#[derive(Debug)]
+pub struct BatchSender {
+    channel: mpsc::Sender<RowBatch>,
+    context: Context,
+}
+
+impl BatchSender {
+    /// Sends `rows`, waiting for room.
+    ///
+    /// # Errors
+    /// When the reader has left, or the call is cancelled or past its deadline.
+    pub fn send(&self, rows: RowBatch) -> Result<()> {
+        self.context.check()?;
+        self.channel
+            .blocking_send(rows)
+            .map_err(|_| Error::new(ErrorKind::Cancelled, "the reader has left"))
+    }
+
+    /// The context to check during long work. It also stops when the reader leaves.
+    pub fn context(&self) -> &Context {
+        &self.context
+    }
+}
+
+struct CancelOnDrop(Context);
+
+impl Drop for CancelOnDrop {
+    fn drop(&mut self) {
+        self.0.cancel();
+    }
+}
