@@ -1,0 +1,59 @@
+//! `cargo xtask suites`: other people's tests and data, one module for each suite.
+
+mod lubm;
+mod shared;
+mod tally;
+
+use std::path::PathBuf;
+use std::time::Instant;
+
+use anyhow::{Result, bail, ensure};
+
+use shared::Shared;
+use tally::Tally;
+
+/// A suite records each of its tests in the tally. An error means that it could not run.
+type Suite = fn(&Shared, &mut Tally) -> Result<()>;
+
+const SUITES: &[(&str, Suite)] = &[
+    // One line for each suite.
+    ("lubm", lubm::run),
+];
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// The folder that holds `suites/` and `lubm/`
+    dir: PathBuf,
+    /// The suites to run [default: all]
+    names: Vec<String>,
+}
+
+pub(crate) fn run(args: &Args) -> Result<()> {
+    let known: Vec<_> = SUITES.iter().map(|(name, _)| *name).collect();
+    if let Some(name) = args.names.iter().find(|name| !known.contains(&name.as_str())) {
+        bail!("there is no suite `{name}`; the suites are {}", known.join(", "));
+    }
+    let shared = Shared::open(&args.dir)?;
+    let mut total = Tally::default();
+    for (name, suite) in SUITES {
+        if args.names.is_empty() || args.names.iter().any(|wanted| wanted == name) {
+            total.add(&run_suite(name, *suite, &shared));
+        }
+    }
+    println!("{total}");
+    ensure!(total.is_clean(), "the suites failed");
+    Ok(())
+}
+
+fn run_suite(name: &str, suite: Suite, shared: &Shared) -> Tally {
+    println!("{name}");
+    let started = Instant::now();
+    let mut tally = Tally::default();
+    match suite(shared, &mut tally) {
+        Err(error) => tally.check(name, || Err(error)),
+        Ok(()) if tally.is_empty() => tally.check(name, || bail!("the suite ran no test")),
+        Ok(()) => {}
+    }
+    println!("  {tally} in {:.1?}", started.elapsed());
+    tally
+}

@@ -1,0 +1,57 @@
+//! `cargo xtask test`: all tests, against as many real servers as can be had.
+
+use std::env;
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use anyhow::Result;
+
+use crate::cargo::{self, Profile};
+
+/// Python packages, each with a program that it brings. They install under the target folder.
+const PYTHON_TOOLS: &[(&str, &str)] = &[("oxigraph==0.5.13", "oxigraph")];
+
+/// Debian packages, each with a program that it brings. Installing them is left to the user.
+const SYSTEM_TOOLS: &[(&str, &str)] =
+    &[("postgresql", "pg_ctlcluster"), ("virtuoso-opensource-7-bin", "virtuoso-t")];
+
+pub(crate) fn run(profile: Profile, arguments: &[OsString]) -> Result<()> {
+    let path = path_with_tools()?;
+    let is_missing = |program: &str| !env::split_paths(&path).any(|dir| dir.join(program).exists());
+    for (package, _) in PYTHON_TOOLS.iter().filter(|(_, program)| is_missing(program)) {
+        if let Err(error) = install_python_package(package, &tools_dir()?) {
+            eprintln!("warning: cannot install {package}: {error:#}");
+        }
+    }
+
+    let mut test = cargo::on_workspace("test", profile);
+    let outcome = cargo::run(test.arg("--no-fail-fast").args(arguments).env("PATH", &path));
+
+    // Said last, where it cannot scroll away.
+    for (installer, tools) in [("pip", PYTHON_TOOLS), ("apt-get", SYSTEM_TOOLS)] {
+        for (package, program) in tools.iter().filter(|(_, program)| is_missing(program)) {
+            eprintln!(
+                "warning: `{program}` was not found, and tests skip a server that is missing: \
+                 `{installer} install {package}` brings it"
+            );
+        }
+    }
+    outcome
+}
+
+/// `PATH`, followed by the programs that this task installs.
+pub(crate) fn path_with_tools() -> Result<OsString> {
+    let path = env::var_os("PATH").unwrap_or_default();
+    Ok(env::join_paths(env::split_paths(&path).chain([tools_dir()?.join("bin")]))?)
+}
+
+fn tools_dir() -> Result<PathBuf> {
+    Ok(cargo::target_dir()?.join("tools"))
+}
+
+fn install_python_package(package: &str, into: &Path) -> Result<()> {
+    eprintln!("Installing {package} into {}", into.display());
+    let pip = ["-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--target"];
+    cargo::run(Command::new("python3").args(pip).arg(into).arg(package))
+}
