@@ -5,11 +5,17 @@ mod dependencies;
 mod names;
 mod needs;
 mod normalize;
+mod nulls;
 mod scope;
+mod unfold;
+mod unify;
 
 pub use check::{check, warnings};
 pub use dependencies::{Component, Dependencies, Use, prune, uses};
 pub use names::Names;
 pub use needs::needs;
 pub use normalize::normalize;
+pub use nulls::Nulls;
 pub use scope::{bound_variables, required_variables, shared_variables, visible_variables};
+pub use unfold::{Branches, Clause, TooManyBranches, Unfolder, inline};
+pub use unify::{Substitution, rename_apart};

@@ -1,0 +1,52 @@
+//! Inlines the predicates that have one rule.
+
+use std::collections::BTreeSet;
+
+use qel_model::{Literal, Query, Rule, Signature};
+
+use super::{Clause, Unfolder};
+use crate::uses;
+
+/// The most calls inlined into one clause. Later ones stay calls, so that nothing grows exponentially.
+const MOST_CALLS: usize = 64;
+
+/// Replaces calls of one-rule predicates by that rule's body, and drops the rules left unreachable.
+///
+/// `query` is checked and in normal form, and so is the result. [`Unfolder`] lists the calls that stay.
+pub fn inline(query: &Query) -> Query {
+    let mut unfolder = Unfolder::new(query);
+    let mut inlined = query.clone();
+    inlined.goal = unfolder.inline((&query.goal).into()).into_goal(&query.goal);
+    inlined.rules.clear();
+
+    let mut reached = BTreeSet::new();
+    let mut pending: Vec<_> = called(&inlined.goal.body).collect();
+    while let Some(signature) = pending.pop() {
+        if !reached.insert(signature.clone()) {
+            continue;
+        }
+        for rule in unfolder.dependencies.rules(&signature).to_vec() {
+            let Clause { head, body, .. } = unfolder.inline(rule.into());
+            pending.extend(called(&body));
+            inlined.rules.push(Rule::new(rule.predicate.clone(), head, body).at(rule.span.clone()));
+        }
+    }
+    inlined
+}
+
+impl Unfolder<'_> {
+    fn inline(&mut self, mut clause: Clause) -> Clause {
+        for _ in 0..MOST_CALLS {
+            // A call that matches nothing stays too: a body cannot spell "false".
+            let Some(next) = self.step(&clause, 1).and_then(|mut clauses| clauses.pop()) else {
+                break;
+            };
+            clause = next;
+        }
+        clause
+    }
+}
+
+fn called(body: &[Literal]) -> impl Iterator<Item = Signature> {
+    uses(body).map(|(atom, _)| atom.signature())
+}
