@@ -12,6 +12,7 @@ pub struct Error {
     kind: ErrorKind,
     message: String,
     retry_after: Option<Duration>,
+    option: Option<String>,
 }
 
 /// The kinds of [`Error`].
@@ -46,7 +47,7 @@ pub enum ErrorKind {
 impl Error {
     /// An error that trying again will not cure.
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self { kind, message: message.into(), retry_after: None }
+        Self { kind, message: message.into(), retry_after: None, option: None }
     }
 
     /// An [`ErrorKind::Unsupported`].
@@ -57,6 +58,11 @@ impl Error {
     /// An [`ErrorKind::Config`].
     pub fn config(message: impl Into<String>) -> Self {
         Self::new(ErrorKind::Config, message)
+    }
+
+    /// An [`ErrorKind::Config`] in the option `key`, which lets the peer point at its line.
+    pub fn in_option(key: &str, cause: impl std::fmt::Display) -> Self {
+        Self { option: Some(key.to_owned()), ..Self::config(format!("option `{key}`: {cause}")) }
     }
 
     /// An error whose message is that of `cause` and each of its own causes.
@@ -88,6 +94,11 @@ impl Error {
     /// The kind.
     pub fn kind(&self) -> ErrorKind {
         self.kind
+    }
+
+    /// The option at fault, if it is known.
+    pub fn option(&self) -> Option<&str> {
+        self.option.as_deref()
     }
 
     /// The least wait before another try, or `None` if one is pointless.

@@ -1,7 +1,7 @@
 //! What a backend is told about the source that it opens.
 
 use std::fmt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
@@ -18,6 +18,8 @@ pub struct SourceConfig {
     pub options: Map<String, Value>,
     /// The folder for caches, if the peer has one. A backend creates and keeps to a subfolder of its own.
     pub state_dir: Option<PathBuf>,
+    /// The folder that relative paths start from, empty for the working one. See [`resolve`](Self::resolve).
+    pub base_dir: PathBuf,
     /// Whether the owner allows writes. Only then may a missing store be created.
     pub writable: bool,
 }
@@ -42,6 +44,11 @@ impl SourceConfig {
         self
     }
 
+    /// Where a path in the URL or in an option leads: one in `peer.toml` is relative to that file.
+    pub fn resolve(&self, path: impl AsRef<Path>) -> PathBuf {
+        self.base_dir.join(path)
+    }
+
     /// Reads the options into `T`, which should deny unknown fields.
     ///
     /// # Errors
@@ -64,7 +71,7 @@ impl SourceConfig {
             };
             let hint =
                 suggestion.map(|known| format!("; did you mean `{known}`?")).unwrap_or_default();
-            Error::config(format!("option `{}`: {cause}{hint}", error.path()))
+            Error::in_option(&error.path().to_string(), format!("{cause}{hint}"))
         })
     }
 }
