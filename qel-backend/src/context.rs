@@ -1,5 +1,6 @@
 //! What every call carries: a deadline, cancellation, limits and a way to report.
 
+use std::fmt;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
@@ -35,6 +36,22 @@ pub enum Notice {
         /// Whether rows may be wrong as well as missing, because of a negation, outer join or aggregate.
         rows_may_be_wrong: bool,
     },
+}
+
+impl fmt::Display for Notice {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Warning(message) => f.write_str(message),
+            Self::Partial { source, cause, rows_may_be_wrong } => {
+                let effect = if *rows_may_be_wrong {
+                    "rows may be missing and, under a negation, outer join or aggregate, wrong"
+                } else {
+                    "rows may be missing, but those given are right"
+                };
+                write!(f, "partial answer without source `{source}` ({cause}): {effect}")
+            }
+        }
+    }
 }
 
 impl Context {

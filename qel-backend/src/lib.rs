@@ -3,6 +3,7 @@
 mod backend;
 mod context;
 mod error;
+mod pattern;
 mod registry;
 mod source;
 mod stream;
@@ -13,6 +14,7 @@ pub use context::{Context, Notice};
 pub use error::{Error, ErrorKind, Result};
 #[doc(hidden)]
 pub use inventory;
+pub use pattern::TriplePattern;
 pub use qel_model as model;
 pub use qel_rules as rules;
 pub use registry::{Descriptor, Opening, Translator, registered};

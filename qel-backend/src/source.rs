@@ -56,12 +56,7 @@ impl SourceConfig {
     pub fn parse_options<T: DeserializeOwned>(&self) -> Result<T> {
         serde_path_to_error::deserialize(Value::Object(self.options.clone())).map_err(|error| {
             let message = error.inner().to_string();
-            // Serde quotes the unknown word first, then the words that it expected.
-            let mut quoted = message.split('`').skip(1).step_by(2);
-            let suggestion = quoted
-                .next()
-                .filter(|_| message.starts_with("unknown "))
-                .and_then(|word| qel_model::closest(word, quoted));
+            let suggestion = qel_model::closest_expected(&message);
             // The value of an ill-typed option may be a secret, so only the expected type is told.
             let cause = match message.rsplit_once(", expected ") {
                 Some((_, expected)) if message.starts_with("invalid ") => {

@@ -58,3 +58,10 @@ pub fn closest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) ->
         .min()
         .map(|(_, candidate)| candidate)
 }
+
+/// The word to suggest for serde's `message` about an unknown key or value, if one is near enough.
+pub fn closest_expected(message: &str) -> Option<&str> {
+    // Serde quotes the unknown word first, then the words that it expected.
+    let mut quoted = message.strip_prefix("unknown ")?.split('`').skip(1).step_by(2);
+    closest(quoted.next()?, quoted)
+}

@@ -16,7 +16,7 @@ pub mod vocab;
 
 pub use builtin::{Arithmetic, Builtin, BuiltinCall, NodeType, Operand};
 pub use capabilities::{Capabilities, Feature, Level, Support};
-pub use diagnostic::{Diagnostic, closest};
+pub use diagnostic::{Diagnostic, closest, closest_expected};
 pub use encoded::{EncodedTerm, QuadSink, encode_term};
 pub use expression::{Expression, Function};
 pub use literal::{Arg, Atom, Literal, Predicate, Signature, Table, Variable};
