@@ -1,0 +1,104 @@
+//! The query languages, by name and by file extension.
+
+use std::fmt;
+use std::path::Path;
+use std::str::FromStr;
+use std::sync::Arc;
+
+use qel_model::{Diagnostic, Query, Rule, SourceText};
+
+use crate::{UnknownName, qel};
+
+type Parse<T> = fn(&Arc<SourceText>) -> Result<T, Diagnostic>;
+
+/// A language that queries can be written in. The default is QEL's text form.
+#[derive(Clone, Copy)]
+pub struct Language {
+    name: &'static str,
+    extensions: &'static [&'static str],
+    parse: Parse<Query>,
+    parse_rules: Option<Parse<Vec<Rule>>>,
+}
+
+impl Language {
+    /// QEL's text form.
+    pub const QEL: Self = Self {
+        name: "qel",
+        extensions: &["qel", "dl"],
+        parse: qel::parse_query,
+        parse_rules: Some(qel::parse_rules),
+    };
+
+    /// Every language.
+    pub const ALL: &[Self] = &[Self::QEL];
+
+    /// The language that the extension of `path` stands for, in any letter case.
+    pub fn from_path(path: impl AsRef<Path>) -> Option<Self> {
+        let extension = path.as_ref().extension()?.to_str()?.to_ascii_lowercase();
+        Self::ALL.iter().copied().find(|language| language.extensions.contains(&&*extension))
+    }
+
+    /// The name on the command line.
+    pub fn name(self) -> &'static str {
+        self.name
+    }
+
+    /// The file extensions, without their dot.
+    pub fn extensions(self) -> &'static [&'static str] {
+        self.extensions
+    }
+
+    /// Reads a query.
+    ///
+    /// # Errors
+    /// The first fault in the text.
+    pub fn parse(self, source: &Arc<SourceText>) -> Result<Query, Diagnostic> {
+        (self.parse)(source)
+    }
+
+    /// Reads a file of rules.
+    ///
+    /// # Errors
+    /// The first fault in the text, or the language has no rules.
+    pub fn parse_rules(self, source: &Arc<SourceText>) -> Result<Vec<Rule>, Diagnostic> {
+        let parse = self.parse_rules.ok_or_else(|| {
+            let start = qel_model::Span::new(source, 0..0);
+            Diagnostic::new(format!("{self} has no rule files"), &start)
+        })?;
+        parse(source)
+    }
+}
+
+impl Default for Language {
+    fn default() -> Self {
+        Self::QEL
+    }
+}
+
+impl FromStr for Language {
+    type Err = UnknownName;
+
+    fn from_str(name: &str) -> Result<Self, UnknownName> {
+        UnknownName::find("language", name, Self::ALL, Self::name)
+    }
+}
+
+impl PartialEq for Language {
+    fn eq(&self, other: &Self) -> bool {
+        self.name == other.name
+    }
+}
+
+impl Eq for Language {}
+
+impl fmt::Display for Language {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.name)
+    }
+}
+
+impl fmt::Debug for Language {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.name)
+    }
+}

@@ -1,0 +1,121 @@
+//! The part of the query model that QEL's written forms can express.
+
+use std::borrow::Cow;
+use std::collections::HashSet;
+
+use qel_model::oxrdf::Term;
+use qel_model::{
+    Arg, Atom, Diagnostic, Literal, Output, Predicate, Query, Rule, Span, Table, Variable,
+};
+
+/// Replaces each inline table with a call of a new predicate that has its rows as facts.
+pub(crate) fn with_tables_as_facts(query: &Query) -> Cow<'_, Query> {
+    if !literals(query).iter().any(|literal| matches!(literal, Literal::Table(_))) {
+        return Cow::Borrowed(query);
+    }
+    let taken: HashSet<_> = predicates(query).collect();
+    let mut names =
+        (1..).map(|n| Predicate::named(format!("rows{n}"))).filter(|it| !taken.contains(it));
+    let mut rewritten = query.clone();
+    let mut added = Vec::new();
+    for literal in rewritten.bodies_mut().flatten() {
+        literal.walk_mut(&mut |literal| {
+            if let Literal::Table(table) = literal
+                && let Some(predicate) = names.next()
+            {
+                added.extend(facts(&predicate, table));
+                *literal = Atom::new(predicate, table.variables.clone()).into();
+            }
+        });
+    }
+    rewritten.rules.splice(0..0, added);
+    Cow::Owned(rewritten)
+}
+
+/// Names the first construct that other languages bring and QEL has no spelling for.
+pub(crate) fn check(query: &Query) -> Result<(), Diagnostic> {
+    let refuse =
+        |what: &str, span: &Span| Err(Diagnostic::new(format!("QEL cannot express {what}"), span));
+    let goal = &query.goal;
+    for literal in literals(query) {
+        let span = literal.variables().first().map_or(&goal.span, |it| it.span().or(&goal.span));
+        match literal {
+            Literal::Condition(_) => return refuse("a SPARQL filter expression", span),
+            Literal::Assign(variable, _) => {
+                return refuse(&format!("the assignment of an expression to `{variable}`"), span);
+            }
+            _ => {}
+        }
+    }
+    if outputs(query).any(|output| *output == Output::Null) {
+        return refuse(
+            "a null in a head, as in a union whose branches bind different variables",
+            &goal.span,
+        );
+    }
+    if let Some(blank) = constants(query).find(|term| term.is_blank_node()) {
+        return refuse(&format!("the blank node `{blank}` as a constant"), &goal.span);
+    }
+    if keeps_duplicates(query) {
+        return refuse("an answer that keeps duplicate rows", &goal.span)
+            .map_err(|error| error.with_hint("ask for distinct rows, or for every variable"));
+    }
+    Ok(())
+}
+
+/// Whether the answer can hold a row twice.
+pub(crate) fn keeps_duplicates(query: &Query) -> bool {
+    let goal = &query.goal;
+    let returned: HashSet<_> = goal.outputs().filter_map(Output::variable).collect();
+    let positive = goal.body.iter().filter(|literal| !matches!(literal, Literal::Not(_)));
+    goal.keep_duplicates
+        && !goal.aggregates()
+        && positive.flat_map(Literal::variables).any(|variable| !returned.contains(variable))
+}
+
+/// Every literal, those under a `not` included.
+fn literals(query: &Query) -> Vec<&Literal> {
+    let mut all = Vec::new();
+    query.bodies().flatten().for_each(|literal| literal.walk(&mut |inner| all.push(inner)));
+    all
+}
+
+/// The predicate of every head and call.
+pub(crate) fn predicates(query: &Query) -> impl Iterator<Item = &Predicate> {
+    let called = query.bodies().flatten().flat_map(Literal::atoms).map(|atom| &atom.predicate);
+    query.rules.iter().map(|rule| &rule.predicate).chain(called)
+}
+
+/// Every occurrence of a variable.
+pub(crate) fn variables(query: &Query) -> impl Iterator<Item = &Variable> {
+    let in_bodies = query.bodies().flatten().flat_map(Literal::variables);
+    outputs(query).filter_map(Output::variable).chain(in_bodies)
+}
+
+fn constants(query: &Query) -> impl Iterator<Item = &Term> {
+    let in_heads = outputs(query).filter_map(|output| match output {
+        Output::Arg(arg) => Some(arg),
+        _ => None,
+    });
+    let in_bodies = literals(query).into_iter().flat_map(|literal| match literal {
+        Literal::Atom(atom) | Literal::Optional(atom) => atom.args.iter().collect(),
+        Literal::Builtin(call) => [call.left.args(), call.right.args()].concat(),
+        _ => Vec::new(),
+    });
+    in_heads.chain(in_bodies).filter_map(Arg::term)
+}
+
+fn outputs(query: &Query) -> impl Iterator<Item = &Output> {
+    query.rules.iter().flat_map(|rule| &rule.head).chain(query.goal.outputs())
+}
+
+fn facts(predicate: &Predicate, table: &Table) -> Vec<Rule> {
+    if table.rows.is_empty() {
+        // A predicate needs a rule to be defined. `not ()` never holds.
+        let head = table.variables.iter().map(|_| qel_model::oxrdf::Literal::from(false));
+        return vec![Rule::new(predicate.clone(), head, vec![Literal::Not(Vec::new())])];
+    }
+    let output = |cell: Option<Term>| cell.map_or(Output::Null, Output::from);
+    let head = |row: qel_model::Row<'_>| row.to_terms().into_iter().map(output);
+    table.rows.rows().map(|row| Rule::new(predicate.clone(), head(row), Vec::new())).collect()
+}
