@@ -40,10 +40,29 @@ pub trait Backend: Send + Sync {
         Ok(None)
     }
 
+    /// Says whether a description may be kept. By default none is: the store is described for each
+    /// query that spans several sources. A backend whose [`describe`](Self::describe) is costly overrides this.
+    async fn freshness(&self, _context: &Context) -> Result<Freshness> {
+        Ok(Freshness::Live)
+    }
+
     /// Applies `changes` in order: all of them or, after any error, none. By default the store is read-only.
     async fn write(&self, _changes: ChangeStream, _context: &Context) -> Result<WriteReport> {
         Err(Error::unsupported("this source is read-only"))
     }
+}
+
+/// How long a store's description stays true.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Freshness {
+    /// Describing is cheap, so no description is kept.
+    Live,
+    /// A description holds for as long as the store gives this text. Every write changes it, and
+    /// so does replacing the store.
+    Revision(String),
+    /// The store cannot tell whether it has changed, so a description is kept until it expires.
+    Unknown,
 }
 
 /// A query in a store's own language. It holds no secret.

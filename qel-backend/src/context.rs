@@ -87,6 +87,13 @@ impl Context {
         }
     }
 
+    /// Collects notices apart from the context that this one came from, for a caller that passes them on itself.
+    #[must_use]
+    pub fn with_own_notices(mut self) -> Self {
+        self.notices = Arc::default();
+        self
+    }
+
     /// The time left, if there is a deadline.
     pub fn remaining(&self) -> Option<Duration> {
         self.deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()))

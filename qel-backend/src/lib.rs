@@ -9,7 +9,7 @@ mod source;
 mod stream;
 
 pub use async_trait::async_trait;
-pub use backend::{Backend, Change, ChangeStream, Translation, WriteReport};
+pub use backend::{Backend, Change, ChangeStream, Freshness, Translation, WriteReport};
 pub use context::{Context, Notice};
 pub use error::{Error, ErrorKind, Result};
 #[doc(hidden)]
