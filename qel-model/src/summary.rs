@@ -17,6 +17,33 @@ pub struct Summary {
     pub classes: Option<BTreeMap<String, u64>>,
 }
 
+impl Summary {
+    /// The summary of a source that holds nothing.
+    pub fn empty() -> Self {
+        Self { properties: BTreeMap::new(), classes: Some(BTreeMap::new()) }
+    }
+
+    /// Makes room for all that `other` describes.
+    pub fn merge(&mut self, other: &Self) {
+        for (iri, theirs) in &other.properties {
+            let Some(ours) = self.properties.get_mut(iri) else {
+                self.properties.insert(iri.clone(), theirs.clone());
+                continue;
+            };
+            ours.triples = ours.triples.saturating_add(theirs.triples);
+            ours.subjects.merge(&theirs.subjects);
+            ours.objects.merge(&theirs.objects);
+        }
+        self.classes = self.classes.take().zip(other.classes.as_ref()).map(|(mut ours, theirs)| {
+            for (class, &instances) in theirs {
+                let total = ours.entry(class.clone()).or_default();
+                *total = total.saturating_add(instances);
+            }
+            ours
+        });
+    }
+}
+
 /// The triples with one property.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -41,15 +68,34 @@ pub struct NodeSummary {
     pub blank_nodes: bool,
     /// Whether there may be literals.
     pub literals: bool,
+    /// Every IRI and literal, each as an [`EncodedTerm`], if they are listed.
+    #[serde(default)]
+    pub values: Option<BTreeSet<String>>,
 }
 
 impl NodeSummary {
     /// Past this many prefixes a position is taken to hold any IRI.
     pub const MOST_PREFIXES: usize = 4096;
 
+    /// Past this many values, or with one of more than [`LONGEST_VALUE`](Self::LONGEST_VALUE) bytes, none is listed.
+    pub const MOST_VALUES: usize = 32;
+    /// The longest value that is listed, in bytes.
+    pub const LONGEST_VALUE: usize = 128;
+
     /// A position that holds nothing, until [`add`](Self::add) says otherwise.
     pub fn empty() -> Self {
-        Self { distinct: 0, iri_prefixes: BTreeSet::new(), blank_nodes: false, literals: false }
+        Self {
+            iri_prefixes: BTreeSet::new(),
+            blank_nodes: false,
+            literals: false,
+            ..Self::default()
+        }
+    }
+
+    /// Like [`empty`](Self::empty), for a caller that will [`add`](Self::add) every term. While
+    /// they are few and short, the terms themselves are listed.
+    pub fn listing() -> Self {
+        Self { values: Some(BTreeSet::new()), ..Self::empty() }
     }
 
     /// The prefix that stands for `iri`: up to the first `/` or `#` after its authority, or its
@@ -68,12 +114,43 @@ impl NodeSummary {
         self.blank_nodes |= term.is_blank();
         self.literals |= term.is_literal();
         if let Some(iri) = term.text().filter(|_| term.is_iri()) {
-            self.add_prefix(Self::prefix_of(iri));
+            self.insert_prefix(Self::prefix_of(iri));
+        }
+        if !term.is_blank() {
+            self.list(term.as_str());
         }
     }
 
     /// Makes room for the IRIs that start with `prefix`.
     pub fn add_prefix(&mut self, prefix: &str) {
+        self.values = None;
+        self.insert_prefix(prefix);
+    }
+
+    fn merge(&mut self, other: &Self) {
+        let known = self.distinct > 0 && other.distinct > 0;
+        self.distinct = if known { self.distinct.saturating_add(other.distinct) } else { 0 };
+        self.blank_nodes |= other.blank_nodes;
+        self.literals |= other.literals;
+        other.iri_prefixes.iter().for_each(|prefix| self.insert_prefix(prefix));
+        match &other.values {
+            Some(values) => values.iter().for_each(|value| self.list(value)),
+            None => self.values = None,
+        }
+    }
+
+    fn list(&mut self, value: &str) {
+        let Some(values) = self.values.as_mut().filter(|values| !values.contains(value)) else {
+            return;
+        };
+        if values.len() < Self::MOST_VALUES && value.len() <= Self::LONGEST_VALUE {
+            values.insert(value.to_owned());
+        } else {
+            self.values = None;
+        }
+    }
+
+    fn insert_prefix(&mut self, prefix: &str) {
         if self.iri_prefixes.contains(prefix) || self.iri_prefixes.contains("") {
             return;
         }
@@ -91,6 +168,42 @@ impl Default for NodeSummary {
             iri_prefixes: BTreeSet::from([String::new()]),
             blank_nodes: true,
             literals: true,
+            values: None,
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn listing(terms: impl IntoIterator<Item = String>) -> NodeSummary {
+        let mut nodes = NodeSummary::listing();
+        terms.into_iter().for_each(|term| nodes.add(EncodedTerm::new(&term).unwrap()));
+        nodes
+    }
+
+    #[test]
+    fn an_iri_is_known_by_its_authority_or_scheme() {
+        assert_eq!(NodeSummary::prefix_of("http://a.example/b/c"), "http://a.example");
+        assert_eq!(NodeSummary::prefix_of("http://a.example#b"), "http://a.example");
+        assert_eq!(NodeSummary::prefix_of("urn:isbn:1"), "urn:");
+    }
+
+    #[test]
+    fn values_are_listed_only_while_they_are_few_and_short() {
+        let numbers = |count: usize| listing((0..count).map(|n| format!("\"{n}\"")));
+        assert_eq!(numbers(NodeSummary::MOST_VALUES).values.unwrap().len(), 32);
+        assert_eq!(numbers(NodeSummary::MOST_VALUES + 1).values, None);
+        assert_eq!(listing([format!("<x:{}>", "y".repeat(200))]).values, None);
+    }
+
+    #[test]
+    fn merging_never_understates() {
+        let mut ours = listing(["<x:a>".to_owned()]);
+        ours.merge(&listing(["\"b\"".to_owned(), "_:c".to_owned()]));
+        assert_eq!(ours, listing(["<x:a>", "\"b\"", "_:c"].map(str::to_owned)));
+        ours.merge(&NodeSummary::default());
+        assert!(ours.values.is_none() && ours.iri_prefixes.contains(""));
     }
 }
