@@ -1,0 +1,21 @@
+//! Finding a server's program, and saying so when it is missing.
+
+use std::io::Write;
+use std::path::PathBuf;
+use std::{env, io, thread};
+
+/// Finds `program` in `folders`, else on `PATH`. `remedy` is the command that installs it.
+pub(crate) fn find(program: &str, folders: Vec<PathBuf>, remedy: &str) -> Option<PathBuf> {
+    let path = env::var_os("PATH").unwrap_or_default();
+    let folders = folders.into_iter().chain(env::split_paths(&path));
+    let found = folders.map(|folder| folder.join(program)).find(|file| file.is_file());
+    if found.is_none() {
+        let missing = format!("`{program}` is not installed: `{remedy}` brings it");
+        assert!(env::var_os("CI").is_none(), "{missing}");
+        let current = thread::current();
+        let test = current.name().unwrap_or("a test");
+        // The test harness captures `eprintln!`, but not this.
+        writeln!(io::stderr(), "SKIPPED {test}: {missing}").ok();
+    }
+    found
+}

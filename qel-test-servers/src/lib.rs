@@ -1,0 +1,25 @@
+#![doc = include_str!("../README.md")]
+
+mod basex;
+mod installed;
+mod oxigraph;
+mod postgres;
+mod process;
+mod virtuoso;
+
+pub use basex::BaseX;
+pub use oxigraph::Oxigraph;
+pub use postgres::Postgres;
+pub use virtuoso::Virtuoso;
+
+/// A name that no other call in this process gets.
+fn fresh_name() -> String {
+    use std::sync::atomic::{AtomicU32, Ordering};
+    static NEXT: AtomicU32 = AtomicU32::new(0);
+    format!("test{}", NEXT.fetch_add(1, Ordering::Relaxed))
+}
+
+/// Keeps other users of the machine out of a server.
+fn random_password() -> String {
+    std::iter::repeat_with(fastrand::alphanumeric).take(20).collect()
+}

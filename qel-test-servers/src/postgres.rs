@@ -1,0 +1,132 @@
+//! PostgreSQL.
+
+use std::os::unix::fs::{PermissionsExt, chown};
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::sync::OnceLock;
+use std::{fs, io};
+
+use nix::unistd::{Uid, User};
+
+use crate::process::{Launch, Process, run, run_as};
+use crate::{fresh_name, installed, random_password};
+
+const SETTINGS: [&str; 11] = [
+    "listen_addresses=127.0.0.1",
+    "unix_socket_directories=",
+    "fsync=off",
+    "synchronous_commit=off",
+    "full_page_writes=off",
+    "wal_level=minimal",
+    "max_wal_senders=0",
+    "lc_messages=C",
+    "ssl=on",
+    "ssl_cert_file=../server.crt",
+    "ssl_key_file=../server.key",
+];
+
+/// A PostgreSQL server that asks for a password, and takes connections with or without TLS.
+///
+/// Where it is built with ICU it sorts text as English does, like most real servers.
+#[derive(Debug)]
+pub struct Postgres {
+    process: Process,
+    programs: PathBuf,
+    password: String,
+}
+
+impl Postgres {
+    /// The server that all tests of this process share.
+    pub fn shared() -> Option<&'static Self> {
+        static SHARED: OnceLock<Postgres> = OnceLock::new();
+        let initdb = installed::find("initdb", debian_folders(), "apt-get install postgresql")?;
+        let programs = initdb.canonicalize().ok()?.parent()?.to_owned();
+        Some(SHARED.get_or_init(|| Self::start(programs)))
+    }
+
+    /// Creates an empty database, and returns its `postgres://` URL with the password.
+    pub fn fresh_database(&self) -> String {
+        let name = fresh_name();
+        self.sql(&self.url("postgres"), &format!("CREATE DATABASE {name} STRATEGY FILE_COPY"));
+        self.url(&name)
+    }
+
+    /// Runs `statements` in the database at `url`, and returns the rows with `|` between cells.
+    pub fn sql(&self, url: &str, statements: &str) -> String {
+        let mut psql = Command::new(self.programs.join("psql"));
+        psql.args(["--no-psqlrc", "--quiet", "--no-align", "--tuples-only", "--command"]);
+        run(psql.args([statements, url])).unwrap_or_else(|error| panic!("{error}"))
+    }
+
+    /// The PEM file of the authority that signed the server's certificate for `localhost` and `127.0.0.1`.
+    pub fn root_certificate(&self) -> PathBuf {
+        self.process.folder().join("root.crt")
+    }
+
+    /// The password of the user `qel`.
+    pub fn password(&self) -> &str {
+        &self.password
+    }
+
+    fn url(&self, database: &str) -> String {
+        format!("postgres://qel:{}@127.0.0.1:{}/{database}", self.password, self.process.port)
+    }
+
+    fn start(programs: PathBuf) -> Self {
+        let password = random_password();
+        let process = Process::start("postgres", |folder, port| {
+            let owner = unprivileged_owner()?;
+            make_certificates(folder)?;
+            fs::write(folder.join("password"), &password)?;
+            fs::set_permissions(folder, fs::Permissions::from_mode(0o700))?;
+            if let Some((user, group)) = owner {
+                for file in ["", "server.key", "server.crt", "password"] {
+                    chown(folder.join(file), Some(user), Some(group))?;
+                }
+            }
+            let initdb = |collation: &[&str]| {
+                let mut initdb = Command::new(programs.join("initdb"));
+                initdb.args(["--pgdata=data", "--username=qel", "--pwfile=password", "--no-sync"]);
+                initdb.args(["--auth=password", "--encoding=UTF8", "--locale=C"]).args(collation);
+                run(run_as(initdb.current_dir(folder), owner))
+            };
+            initdb(&["--locale-provider=icu", "--icu-locale=en"]).or_else(|_| initdb(&[]))?;
+
+            let mut command = Command::new(programs.join("postgres"));
+            command.args(["-D", "data", "-p", &port.to_string()]);
+            command.args(SETTINGS.into_iter().flat_map(|setting| ["-c", setting]));
+            Ok(Launch { command, owner, signal: "QUIT", ready: "ready to accept connections" })
+        });
+        Self { process, programs, password }
+    }
+}
+
+/// Debian keeps each version's programs off `PATH`. The newest comes first.
+fn debian_folders() -> Vec<PathBuf> {
+    let versions = fs::read_dir("/usr/lib/postgresql").into_iter().flatten().flatten();
+    let mut folders: Vec<_> = versions.map(|version| version.path().join("bin")).collect();
+    folders.sort_by(|a, b| b.cmp(a));
+    folders
+}
+
+/// PostgreSQL refuses to run as root.
+fn unprivileged_owner() -> io::Result<Option<(u32, u32)>> {
+    if !Uid::effective().is_root() {
+        return Ok(None);
+    }
+    let user = User::from_name("nobody")?.ok_or_else(|| io::Error::other("no user `nobody`"))?;
+    Ok(Some((user.uid.as_raw(), user.gid.as_raw())))
+}
+
+fn make_certificates(folder: &Path) -> io::Result<()> {
+    let request = "req -x509 -days 2 -nodes -newkey ec -pkeyopt ec_paramgen_curve:prime256v1";
+    let root = "-subj /CN=qel-test-root -keyout root.key -out root.crt";
+    let server = "-subj /CN=localhost -keyout server.key -out server.crt -CA root.crt -CAkey root.key \
+                  -addext basicConstraints=critical,CA:FALSE \
+                  -addext subjectAltName=DNS:localhost,IP:127.0.0.1";
+    for subject in [root, server] {
+        let arguments = request.split_whitespace().chain(subject.split_whitespace());
+        run(Command::new("openssl").args(arguments).current_dir(folder))?;
+    }
+    Ok(())
+}
