@@ -1,8 +1,12 @@
 #![doc = include_str!("../README.md")]
 
+mod constants;
+mod escape;
 mod language;
+mod markup;
 mod portable;
 pub mod qel;
+pub mod results;
 mod scan;
 mod unknown_name;
 mod words;

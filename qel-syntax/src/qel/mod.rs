@@ -14,7 +14,7 @@
 
 mod body;
 mod clauses;
-mod spelling;
+mod renames;
 mod write;
 
 use std::sync::Arc;

@@ -5,11 +5,12 @@ use std::collections::HashSet;
 use qel_model::oxrdf::{NamedNode, Term};
 use qel_model::{
     AggregateFunction, Arg, Atom, Builtin, BuiltinCall, Column, Expression, Function, Goal,
-    Literal, Operand, Output, Predicate, Query, Rule, Variable, vocab,
+    Literal, Operand, Output, Predicate, Prefixes, Query, Rule, Variable, vocab,
 };
 
 use super::body::{COMPARISONS, PRECEDENCE};
-use super::spelling::{Constants, Renames};
+use super::renames::Renames;
+use crate::constants::Constants;
 use crate::{portable, words};
 
 /// A longer clause gets one line for each literal.
@@ -19,12 +20,12 @@ pub(super) fn query(query: &Query) -> String {
     let mut printer = Printer::new(query);
     let rules: String = query.rules.iter().map(|rule| printer.rule(rule)).collect();
     let goal = printer.goal(&query.goal, portable::keeps_duplicates(query));
-    let sections = [printer.constants.declarations(), rules, goal];
+    let sections = [printer.constants.declarations(Prefixes::default().iter()), rules, goal];
     sections.into_iter().filter(|section| !section.is_empty()).collect::<Vec<_>>().join("\n")
 }
 
 struct Printer<'a> {
-    constants: Constants<'a>,
+    constants: Constants,
     variables: Renames<'a>,
     predicates: Renames<'a>,
     /// The properties for which `ex:p(S, O)` matches more than `qel:s(S, ex:p, O)`.
@@ -48,7 +49,7 @@ impl<'a> Printer<'a> {
             .iter()
             .any(|rule| rule.head.len() == 3 && rule.predicate == Predicate::named("s"));
         Self {
-            constants: Constants::new(&query.prefixes),
+            constants: Constants::new(query.prefixes.clone()),
             variables: Renames::new(variables, &[], 'V'),
             predicates: Renames::new(predicates, if hides_triples { &["s"] } else { &[] }, 'p'),
             extended: extended.collect(),
