@@ -1,0 +1,3 @@
+//! Rewrites, held against the plain evaluator.
+
+mod unfold;
