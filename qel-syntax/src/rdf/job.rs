@@ -1,0 +1,137 @@
+//! One thread's unit of work: a document, or a run of lines of a large one.
+
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
+use std::ops::Range;
+use std::path::Path;
+
+use qel_model::QuadSink;
+
+use super::format::{self, Kind};
+use super::output::{Output, Scope};
+use super::report::Tally;
+use super::stream::{self, Advance, Metered};
+use super::{Format, Input, Reader, json_ld, lines, rdf_xml, turtle};
+use crate::decode::{self, Error, Flaw, Position, TextReader};
+
+/// Large enough to make opening the file negligible, small enough for threads to finish together.
+const PART_BYTES: u64 = 2 << 20;
+
+pub(super) struct Job<'a> {
+    pub(super) input: &'a Input,
+    part: Option<Part>,
+}
+
+/// The lines that start within a range of bytes.
+struct Part {
+    bytes: Range<u64>,
+    format: Format,
+    scope: Scope,
+}
+
+impl<'a> Job<'a> {
+    /// The jobs that read `input`: several if it is a large file with a statement on each line.
+    pub(super) fn split(reader: &Reader<'_>, input: &'a Input) -> io::Result<Vec<Self>> {
+        let whole = || Ok(vec![Self { input, part: None }]);
+        let size = input.size().unwrap_or(0);
+        if size <= PART_BYTES || input.path().is_none() || input.kind != Kind::Rdf {
+            return whole();
+        }
+        let head = stream::head(&mut input.open()?)?;
+        let format = format_of(reader, input, &decode::preview(&head));
+        let is_plain =
+            reader.encoding.is_none() && !stream::is_gzip(&head) && decode::is_splittable(&head);
+        if !is_plain || !matches!(format, Format::NTriples | Format::NQuads) {
+            return whole();
+        }
+        let scope = Scope::of(input, &head);
+        let part =
+            |index| Part { bytes: index * PART_BYTES..(index + 1) * PART_BYTES, format, scope };
+        Ok((0..size.div_ceil(PART_BYTES))
+            .map(|index| Self { input, part: Some(part(index)) })
+            .collect())
+    }
+
+    pub(super) fn starts_file(&self) -> bool {
+        self.part.as_ref().is_none_or(|part| part.bytes.start == 0)
+    }
+
+    pub(super) fn run(
+        &self,
+        reader: &Reader<'_>,
+        advance: Advance<'_>,
+        sink: &mut (dyn QuadSink + Send),
+    ) -> Result<Tally, Error> {
+        if self.input.kind == Kind::Packed {
+            return Ok(passed_over("this archive was not read; unpack it first"));
+        }
+        if let Some(part) = &self.part {
+            let bytes = Metered::new(part.open(self.input)?, advance);
+            return self.parse(reader, part.format, part.scope, Box::new(bytes), sink);
+        }
+        let stored = Metered::new(self.input.open()?, advance);
+        let (head, bytes) = stream::unpack(stored, reader.limits.gzip_ratio)?;
+        let preview = decode::preview(&head);
+        if self.input.kind == Kind::Perhaps && !format::shows_rdf(&preview) {
+            return Ok(passed_over("this file shows no sign of RDF, and was not read"));
+        }
+        let (format, scope) =
+            (format_of(reader, self.input, &preview), Scope::of(self.input, &head));
+        self.parse(reader, format, scope, Box::new(head.as_slice().chain(bytes)), sink)
+    }
+
+    fn parse(
+        &self,
+        reader: &Reader<'_>,
+        format: Format,
+        scope: Scope,
+        bytes: Box<dyn Read + '_>,
+        sink: &mut (dyn QuadSink + Send),
+    ) -> Result<Tally, Error> {
+        let text = TextReader::new(bytes, reader.limits.statement_bytes)
+            .with_encoding(reader.encoding)
+            .with_repairs(reader.lenient);
+        let source = reader.source.as_deref().unwrap_or(self.input.iri());
+        let base = reader.base.as_deref().unwrap_or(self.input.iri());
+        let mut output = Output::new(sink, source, scope, reader.lenient);
+        match format {
+            Format::NTriples | Format::NQuads => lines::read(text, format, &mut output),
+            Format::Turtle | Format::TriG => turtle::read(text, format, base, &mut output),
+            Format::RdfXml => rdf_xml::read(text, reader.limits, base, &mut output),
+            Format::JsonLd => {
+                json_ld::read(text, reader.contexts.beside(self.input), base, &mut output)
+            }
+        }?;
+        Ok(output.tally)
+    }
+}
+
+impl Part {
+    fn open(&self, input: &Input) -> io::Result<io::Take<File>> {
+        let mut file = input.open_unchanged()?;
+        let start = line_start(&mut file, self.bytes.start, self.bytes.end)?;
+        let end = if start < self.bytes.end {
+            line_start(&mut file, self.bytes.end, u64::MAX)?
+        } else {
+            start
+        };
+        file.seek(SeekFrom::Start(start))?;
+        Ok(file.take(end - start))
+    }
+}
+
+/// The offset of the first line that starts at `from` or later, looking no further than `until`.
+fn line_start(file: &mut File, from: u64, until: u64) -> io::Result<u64> {
+    let Some(before) = from.checked_sub(1) else { return Ok(0) };
+    file.seek(SeekFrom::Start(before))?;
+    let skipped = BufReader::with_capacity(1024, file.take(until - before)).skip_until(b'\n')?;
+    Ok(before + skipped as u64)
+}
+
+fn format_of(reader: &Reader<'_>, input: &Input, head: &str) -> Format {
+    reader.format.unwrap_or_else(|| Format::of(Path::new(input.name()), head))
+}
+
+fn passed_over(why: &str) -> Tally {
+    Tally { warnings: vec![Flaw::new(Position::START, why)], ..Tally::default() }
+}

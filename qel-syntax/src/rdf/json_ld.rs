@@ -1,0 +1,152 @@
+//! JSON-LD. A document is held in memory whole, because its context may come last.
+
+use std::cell::Cell;
+use std::collections::HashMap;
+use std::io::{self, Read};
+use std::panic::{self, AssertUnwindSafe};
+use std::sync::{Arc, OnceLock};
+use std::thread;
+
+use oxjsonld::{JsonLdParser, JsonLdRemoteDocument};
+use serde_json::{Map, Value};
+
+use super::Contexts;
+use super::output::Output;
+use crate::decode::{Error, Flaw, Piece, Position, TextReader};
+
+/// How many terms of a context may be defined each through the next. `oxjsonld` recurses on them.
+const MAX_DEFINITION_CHAIN: usize = 16;
+/// `oxjsonld` also recurses on nesting, with frames too large for a usual stack. Only used pages count.
+const STACK_BYTES: usize = 128 << 20;
+
+pub(super) fn read(
+    mut text: TextReader<impl Read>,
+    contexts: Contexts,
+    base: &str,
+    output: &mut Output<'_>,
+) -> Result<(), Error> {
+    let document = text.next(|_| None)?.unwrap_or(Piece { text: "", start: Position::START });
+    check(document.text)?;
+    thread::scope(|scope| {
+        let parser = thread::Builder::new().stack_size(STACK_BYTES);
+        let parser = parser.spawn_scoped(scope, || parse(document, contexts, base, output))?;
+        parser.join().unwrap_or_else(|cause| panic::resume_unwind(cause))
+    })?;
+    output.tally.warnings = text.take_warnings();
+    if output.tally.statements + output.tally.skipped == 0 {
+        let note = "this JSON gives no statement; does it have an `@context`?";
+        output.tally.warnings.push(Flaw::new(Position::START, note));
+    }
+    Ok(())
+}
+
+/// Refuses what is not JSON, and what would overflow the stack of the JSON-LD processor.
+pub(super) fn check(text: &str) -> Result<(), Error> {
+    let value = serde_json::from_str(text).map_err(|error| {
+        let line = text.split('\n').nth(error.line().saturating_sub(1)).unwrap_or_default();
+        let before = &line[..line.floor_char_boundary(error.column().saturating_sub(1))];
+        let position = Position { line: error.line() as u64, column: 1 }.after(before);
+        let message = error.to_string();
+        match message.rsplit_once(" at line ").map_or(&*message, |(cause, _)| cause) {
+            "recursion limit exceeded" => Error::limit(position, "the JSON nests over 127 deep"),
+            cause => Error::malformed(position, cause),
+        }
+    })?;
+    if has_long_chain(&value, false) {
+        let cause = format!(
+            "a context defines over {MAX_DEFINITION_CHAIN} terms each through the next, or in a circle"
+        );
+        return Err(Error::limit(Position::START, cause));
+    }
+    Ok(())
+}
+
+fn parse(
+    document: Piece<'_>,
+    contexts: Contexts,
+    base: &str,
+    output: &mut Output<'_>,
+) -> Result<(), Error> {
+    let (read, missing) = (Cell::new(0), Arc::new(OnceLock::new()));
+    let loader = AssertUnwindSafe((contexts, Arc::clone(&missing)));
+    // A strict parser drops a statement with a bad term in silence, so terms are checked here.
+    let mut quads = JsonLdParser::new()
+        .lenient()
+        .with_base_iri(base)
+        .map_err(|cause| Error::malformed(Position::START, cause.to_string()))?
+        .for_reader(ByObject { text: document.text.as_bytes(), read: &read })
+        .with_load_document_callback(move |url, _| {
+            let (contexts, missing) = &*loader;
+            let text = contexts
+                .load(url)
+                .inspect_err(|cause| _ = missing.set((url.to_owned(), cause.clone())))?;
+            Ok(JsonLdRemoteDocument { document: text.into_bytes(), document_url: url.to_owned() })
+        });
+    let reached = || read.get().saturating_sub(1);
+    let locate = |text: &str| document.position(document.text.find(text).unwrap_or(reached()));
+    for quad in &mut quads {
+        let quad = quad.map_err(|cause| match missing.get() {
+            Some((url, cause)) => Error::malformed(
+                locate(url),
+                format!("the JSON-LD context {url} cannot be read: {cause}"),
+            ),
+            None => Error::malformed(
+                document.position(reached()),
+                format!("in the object that ends here: {cause}"),
+            ),
+        })?;
+        output.push_unchecked(quad.as_ref(), locate)?;
+    }
+    output.declare(quads.prefixes());
+    Ok(())
+}
+
+/// Reads up to one `}` at a time. Errors of JSON-LD carry no place, so this is the best there is.
+struct ByObject<'a> {
+    text: &'a [u8],
+    read: &'a Cell<usize>,
+}
+
+impl Read for ByObject<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let rest = &self.text[self.read.get()..];
+        let rest = &rest[..rest.len().min(buffer.len())];
+        let count = memchr::memchr(b'}', rest).map_or(rest.len(), |end| end + 1);
+        buffer[..count].copy_from_slice(&rest[..count]);
+        self.read.set(self.read.get() + count);
+        Ok(count)
+    }
+}
+
+fn has_long_chain(value: &Value, is_context: bool) -> bool {
+    match value {
+        Value::Array(items) => items.iter().any(|item| has_long_chain(item, is_context)),
+        Value::Object(members) => {
+            let mut lengths = HashMap::new();
+            is_context && members.keys().any(|term| chain(members, term, 0, &mut lengths).is_none())
+                || members.iter().any(|(key, member)| has_long_chain(member, key == "@context"))
+        }
+        _ => false,
+    }
+}
+
+/// The length of the longest chain of definitions from `term`, unless it is too long after `before`.
+fn chain<'a>(
+    context: &'a Map<String, Value>,
+    term: &'a str,
+    before: usize,
+    known: &mut HashMap<&'a str, usize>,
+) -> Option<usize> {
+    let Some(definition) = context.get(term) else { return Some(0) };
+    let mut length = known.get(term).copied().unwrap_or(1);
+    if before < MAX_DEFINITION_CHAIN && !known.contains_key(term) {
+        let parts = ["@id", "@type", "@reverse", "@index"].map(|key| &definition[key]);
+        let texts = parts.into_iter().chain([definition]).filter_map(Value::as_str).chain([term]);
+        let uses = texts.flat_map(|text| [text, text.split(':').next().unwrap_or(text)]);
+        for used in uses.filter(|used| *used != term) {
+            length = length.max(1 + chain(context, used, before + 1, known)?);
+        }
+        known.insert(term, length);
+    }
+    (before + length <= MAX_DEFINITION_CHAIN).then_some(length)
+}

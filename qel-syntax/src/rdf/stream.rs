@@ -1,0 +1,101 @@
+//! A document's bytes: counted, and unpacked if they are gzip.
+
+use std::io::{self, Chain, Cursor, Read};
+
+use flate2::read::MultiGzDecoder;
+
+use crate::decode::{Error, Position};
+
+/// How much of a document is looked at to tell what it is.
+const HEAD_BYTES: u64 = 32 << 10;
+/// What a file may unpack to before its ratio is limited.
+const FREE_UNPACKED_BYTES: u64 = 16 << 20;
+
+/// Takes the size of each block that is read, and fails when reading should stop.
+pub(super) type Advance<'a> = &'a dyn Fn(usize) -> io::Result<()>;
+
+/// Reports what is read through it.
+pub(super) struct Metered<'a, R> {
+    input: R,
+    advance: Advance<'a>,
+    count: u64,
+}
+
+impl<'a, R> Metered<'a, R> {
+    pub(super) fn new(input: R, advance: Advance<'a>) -> Self {
+        Self { input, advance, count: 0 }
+    }
+}
+
+impl<R: Read> Read for Metered<'_, R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.input.read(buffer)?;
+        self.count += count as u64;
+        (self.advance)(count).map(|()| count)
+    }
+}
+
+pub(super) fn head(input: &mut impl Read) -> io::Result<Vec<u8>> {
+    let mut head = Vec::new();
+    input.take(HEAD_BYTES).read_to_end(&mut head)?;
+    Ok(head)
+}
+
+pub(super) fn is_gzip(head: &[u8]) -> bool {
+    head.starts_with(&[0x1F, 0x8B])
+}
+
+/// The head of the document in `stored`, and the rest of it.
+pub(super) fn unpack<'a>(
+    mut stored: Metered<'a, impl Read + 'a>,
+    max_ratio: u64,
+) -> io::Result<(Vec<u8>, Box<dyn Read + 'a>)> {
+    let start = head(&mut stored)?;
+    if let Some(name) = other_packing(&start) {
+        let cause = format!("this is a {name} file; unpack it first, or pack it with gzip");
+        return Err(io::Error::new(io::ErrorKind::InvalidData, cause));
+    }
+    if !is_gzip(&start) {
+        return Ok((start, Box::new(stored)));
+    }
+    let decoder = MultiGzDecoder::new(Cursor::new(start).chain(stored));
+    let mut unpacked = Gunzip { decoder, max_ratio, count: 0 };
+    Ok((head(&mut unpacked)?, Box::new(unpacked)))
+}
+
+fn other_packing(head: &[u8]) -> Option<&'static str> {
+    match head {
+        [b'P', b'K', 3, 4, ..] => Some("zip"),
+        [b'B', b'Z', b'h', _, b'1', b'A', b'Y', ..] => Some("bzip2"),
+        [0xFD, b'7', b'z', b'X', b'Z', ..] => Some("xz"),
+        [0x28, 0xB5, 0x2F, 0xFD, ..] => Some("Zstandard"),
+        _ => None,
+    }
+}
+
+struct Gunzip<'a, R> {
+    decoder: MultiGzDecoder<Chain<Cursor<Vec<u8>>, Metered<'a, R>>>,
+    max_ratio: u64,
+    count: u64,
+}
+
+impl<R: Read> Read for Gunzip<'_, R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.decoder.read(buffer).map_err(|error| match error.kind() {
+            io::ErrorKind::UnexpectedEof | io::ErrorKind::InvalidInput => io::Error::new(
+                error.kind(),
+                format!("the gzip data is damaged or cut short: {error}"),
+            ),
+            _ => error,
+        })?;
+        self.count += count as u64;
+        let packed = self.decoder.get_ref().get_ref().1.count;
+        if self.count.saturating_sub(FREE_UNPACKED_BYTES) > packed.saturating_mul(self.max_ratio) {
+            let ratio = self.max_ratio;
+            let cause =
+                format!("the file unpacks to over {ratio} times its size (limit `gzip-ratio`)");
+            return Err(Error::limit(Position::START, cause).into());
+        }
+        Ok(count)
+    }
+}

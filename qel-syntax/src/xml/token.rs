@@ -1,0 +1,75 @@
+//! Cutting XML into tokens.
+//!
+//! The declarations of a DTD are tokens of their own, so a `>` in an entity's value or in a
+//! comment does not end the DTD early, as it does in `quick-xml`.
+
+use memchr::{memchr, memmem};
+
+/// The tokens that end at a fixed string, whatever they hold.
+const COMMENT: (&str, &str) = ("<!--", "-->");
+const CDATA: (&str, &str) = ("<![CDATA[", "]]>");
+const INSTRUCTION: (&str, &str) = ("<?", "?>");
+
+/// A token without its delimiters.
+#[derive(Debug, Clone, Copy)]
+pub(super) enum Token<'a> {
+    Text(&'a str),
+    CData(&'a str),
+    Start {
+        content: &'a str,
+        is_empty: bool,
+    },
+    End(&'a str),
+    Doctype {
+        has_subset: bool,
+    },
+    Declaration(&'a str),
+    /// A comment or a processing instruction.
+    Aside,
+}
+
+impl<'a> Token<'a> {
+    /// Reads a piece of the [`length`] that was measured. `None` if the input ended inside it.
+    pub(super) fn new(piece: &'a str) -> Option<Self> {
+        let within = |(open, close): (&str, &str)| piece.strip_prefix(open)?.strip_suffix(close);
+        Some(match piece.as_bytes() {
+            [b'<', b'!', b'-', b'-', ..] => within(COMMENT).map(|_| Self::Aside)?,
+            [b'<', b'?', ..] => within(INSTRUCTION).map(|_| Self::Aside)?,
+            [b'<', b'!', b'[', ..] => Self::CData(within(CDATA)?),
+            _ if is_doctype(piece) => Self::Doctype { has_subset: piece.ends_with('[') },
+            [b'<', b'!', ..] => Self::Declaration(within(("<!", ">"))?),
+            [b'<', b'/', ..] => Self::End(within(("</", ">"))?.trim_ascii_end()),
+            [b'<', .., b'/', b'>'] => Self::Start { content: within(("<", "/>"))?, is_empty: true },
+            [b'<', ..] => Self::Start { content: within(("<", ">"))?, is_empty: false },
+            _ => Self::Text(piece),
+        })
+    }
+}
+
+/// The length of the token that `text` starts with, if it ends within `text`.
+pub(super) fn length(text: &str) -> Option<usize> {
+    if !text.starts_with('<') {
+        return memchr(b'<', text.as_bytes());
+    }
+    for (open, close) in [COMMENT, CDATA, INSTRUCTION] {
+        if let Some(rest) = text.strip_prefix(open) {
+            return Some(
+                open.len() + memmem::find(rest.as_bytes(), close.as_bytes())? + close.len(),
+            );
+        }
+    }
+    let (bytes, mut at) = (text.as_bytes(), 1);
+    loop {
+        match *bytes.get(at)? {
+            quote @ (b'"' | b'\'') => at += 1 + memchr(quote, &bytes[at + 1..])?,
+            b'>' => return Some(at + 1),
+            b'[' if is_doctype(text) => return Some(at + 1),
+            _ => {}
+        }
+        at += 1;
+    }
+}
+
+fn is_doctype(text: &str) -> bool {
+    text.get(..9).is_some_and(|start| start.eq_ignore_ascii_case("<!DOCTYPE"))
+}
