@@ -1,5 +1,8 @@
 //! Expressions with SPARQL's meaning, for the languages that have more than QEL's built-ins.
 
+#[cfg(feature = "sparql")]
+mod sparql;
+
 use std::sync::Arc;
 
 use oxrdf::{NamedNode, Term};
@@ -19,6 +22,11 @@ pub enum Expression {
 }
 
 impl Expression {
+    /// A call of the [`Function::Keyword`] spelled `keyword`.
+    pub fn keyword(keyword: &str, args: impl IntoIterator<Item = Self>) -> Self {
+        Self::Call(Function::Keyword(keyword.into()), args.into_iter().collect())
+    }
+
     /// Every occurrence of a variable.
     pub fn variables(&self) -> Vec<&Variable> {
         match self {
