@@ -1,0 +1,122 @@
+//! Collecting statements for a store.
+
+use std::collections::BTreeMap;
+
+use qel_model::{EncodedTerm, QuadSink};
+
+use super::{Dictionary, Sources, Store, Table};
+use crate::Error;
+use crate::rows::{CAPACITY, Id};
+use crate::run::cores;
+
+/// Collects statements. Give each parsing thread its own, and join them with [`Store::build`].
+#[derive(Debug, Default)]
+pub struct StoreBuilder {
+    dictionary: Dictionary,
+    /// Subjects and objects in turn, by property and source.
+    pairs: foldhash::HashMap<[Id; 2], Vec<Id>>,
+    /// The last statement's subject and source, which the next one usually repeats.
+    last: [Id; 2],
+    statements: usize,
+}
+
+impl QuadSink for StoreBuilder {
+    #[inline]
+    fn push(&mut self, [subject, property, object, source]: [EncodedTerm<'_>; 4]) {
+        for (last, term) in self.last.iter_mut().zip([subject, source]) {
+            if !self.dictionary.spells(*last, term) {
+                *last = self.dictionary.intern(term);
+            }
+        }
+        let [subject, source] = self.last;
+        let [property, object] = [property, object].map(|term| self.dictionary.intern(term));
+        self.pairs.entry([property, source]).or_default().extend([subject, object]);
+        self.statements += 1;
+    }
+}
+
+impl Store {
+    /// Joins what `parts` have collected. A triple that came twice is held once.
+    ///
+    /// # Errors
+    /// When there are over four billion terms or statements.
+    pub fn build(parts: Vec<StoreBuilder>) -> Result<Self, Error> {
+        let terms: usize = parts.iter().map(|part| part.dictionary.len()).sum();
+        if terms.max(parts.iter().map(|part| part.statements).sum()) >= CAPACITY / 2 {
+            return Err(Error::Limit(format!(
+                "a store in memory holds at most {} terms and as many statements",
+                CAPACITY / 2
+            )));
+        }
+        let StoreBuilder { dictionary, pairs, statements, .. } =
+            parts.into_iter().reduce(StoreBuilder::merge).unwrap_or_default();
+        let sources = sources(&pairs);
+        let mut by_property = BTreeMap::<Id, Vec<Id>>::new();
+        for ([property, _], cells) in pairs {
+            append(by_property.entry(property).or_default(), cells);
+        }
+        Ok(Self::assemble(dictionary, sort_all(by_property, statements), sources))
+    }
+}
+
+impl StoreBuilder {
+    fn merge(mut self, other: Self) -> Self {
+        let renumbered: Vec<_> =
+            other.dictionary.iter().map(|term| self.dictionary.intern(term)).collect();
+        for (key, mut cells) in other.pairs {
+            cells.iter_mut().for_each(|id| *id = renumbered[*id as usize]);
+            append(self.pairs.entry(key.map(|id| renumbered[id as usize])).or_default(), cells);
+        }
+        self.statements += other.statements;
+        self
+    }
+}
+
+fn append(cells: &mut Vec<Id>, more: Vec<Id>) {
+    if cells.is_empty() { *cells = more } else { cells.extend(more) }
+}
+
+fn sources(pairs: &foldhash::HashMap<[Id; 2], Vec<Id>>) -> Sources {
+    let mut sources = pairs.keys().map(|&[_, source]| source);
+    let first = sources.next().unwrap_or_default();
+    if sources.all(|source| source == first) {
+        return Sources::One(first);
+    }
+    let mut quads = Vec::with_capacity(pairs.values().map(|cells| cells.len() * 2).sum());
+    for (&[property, source], cells) in pairs {
+        quads.extend(
+            cells
+                .as_chunks()
+                .0
+                .iter()
+                .flat_map(|&[subject, object]| [subject, property, object, source]),
+        );
+    }
+    Sources::Many(quads)
+}
+
+/// Sorts each property's pairs, on all cores when there are enough to repay the threads.
+fn sort_all(by_property: BTreeMap<Id, Vec<Id>>, statements: usize) -> BTreeMap<Id, Table> {
+    let sort = |share: Vec<(Id, Vec<Id>)>| -> Vec<_> {
+        share.into_iter().map(|(property, cells)| (property, Table::new(2, cells))).collect()
+    };
+    let mut properties: Vec<_> = by_property.into_iter().collect();
+    if statements < 50_000 {
+        return sort(properties).into_iter().collect();
+    }
+    properties.sort_by_key(|(_, cells)| std::cmp::Reverse(cells.len()));
+    let mut shares = vec![Vec::new(); cores()];
+    for (turn, property) in properties.into_iter().enumerate() {
+        shares[turn % cores()].push(property);
+    }
+    std::thread::scope(|scope| {
+        let threads: Vec<_> =
+            shares.into_iter().map(|share| scope.spawn(move || sort(share))).collect();
+        threads
+            .into_iter()
+            .flat_map(|thread| {
+                thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+            })
+            .collect()
+    })
+}

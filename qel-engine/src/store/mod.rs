@@ -1,0 +1,112 @@
+//! The in-memory store.
+
+mod builder;
+mod dictionary;
+mod summary;
+mod table;
+
+use std::collections::BTreeMap;
+use std::sync::OnceLock;
+
+pub use builder::StoreBuilder;
+pub(crate) use dictionary::Dictionary;
+use qel_model::vocab;
+pub(crate) use table::{Sorted, Table};
+
+use crate::rows::Id;
+
+/// A set of triples, each with its sources. It never changes, and any number of threads may query it.
+///
+/// Each property's triples are sorted by subject at once. Every other index is built when a query first needs it.
+#[derive(Debug)]
+pub struct Store {
+    dictionary: Dictionary,
+    properties: BTreeMap<Id, Table>,
+    sources: Sources,
+    no_pairs: Table,
+    triples: OnceLock<Table>,
+    quads: OnceLock<Table>,
+    members: OnceLock<Table>,
+}
+
+/// Where the triples came from.
+#[derive(Debug)]
+enum Sources {
+    /// All from here, which takes no room to remember.
+    One(Id),
+    /// The cells of every statement: subject, property, object and source.
+    Many(Vec<Id>),
+}
+
+impl Store {
+    /// The number of different triples.
+    pub fn len(&self) -> usize {
+        self.properties.values().map(|pairs| pairs.rows().len()).sum()
+    }
+
+    /// Whether there is no triple.
+    pub fn is_empty(&self) -> bool {
+        self.properties.is_empty()
+    }
+
+    pub(crate) fn dictionary(&self) -> &Dictionary {
+        &self.dictionary
+    }
+
+    /// The subjects and objects of `property`.
+    pub(crate) fn pairs(&self, property: Id) -> &Table {
+        self.properties.get(&property).unwrap_or(&self.no_pairs)
+    }
+
+    pub(crate) fn triples(&self) -> &Table {
+        self.triples.get_or_init(|| Table::new(3, self.each_triple().flatten().collect()))
+    }
+
+    pub(crate) fn quads(&self) -> &Table {
+        self.quads.get_or_init(|| match &self.sources {
+            Sources::One(source) => {
+                Table::new(4, self.each_triple().flat_map(|[s, p, o]| [s, p, o, *source]).collect())
+            }
+            Sources::Many(cells) => Table::new(4, cells.clone()),
+        })
+    }
+
+    /// The subjects and objects of `rdf:_1`, `rdf:_2` and so on.
+    pub(crate) fn members(&self) -> &Table {
+        self.members.get_or_init(|| {
+            let numbered = self.properties.iter().filter(|(property, _)| {
+                self.iri(**property).and_then(vocab::member_index).is_some()
+            });
+            Table::new(2, numbered.flat_map(|(_, pairs)| pairs.rows().cells()).copied().collect())
+        })
+    }
+
+    fn assemble(dictionary: Dictionary, properties: BTreeMap<Id, Table>, sources: Sources) -> Self {
+        let no_pairs = Table::new(2, Vec::new());
+        Self {
+            dictionary,
+            properties,
+            sources,
+            no_pairs,
+            triples: OnceLock::new(),
+            quads: OnceLock::new(),
+            members: OnceLock::new(),
+        }
+    }
+
+    fn iri(&self, id: Id) -> Option<&str> {
+        self.dictionary.get(id).filter(|term| term.is_iri())?.text()
+    }
+
+    fn each_triple(&self) -> impl Iterator<Item = [Id; 3]> {
+        self.properties.iter().flat_map(|(&property, pairs)| {
+            pairs.rows().iter().map(move |pair| [pair[0], property, pair[1]])
+        })
+    }
+}
+
+impl Default for Store {
+    fn default() -> Self {
+        Self::assemble(Dictionary::default(), BTreeMap::new(), Sources::One(0))
+    }
+}

@@ -1,0 +1,6 @@
+//! The engine, through its public interface.
+
+mod external;
+mod random;
+mod shapes;
+mod support;
