@@ -1,0 +1,82 @@
+//! A node's settings.
+
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+use libp2p::{Multiaddr, PeerId};
+use qel_backend::{Error, Result};
+use serde::Deserialize;
+
+/// How a node takes part in a network. The default contacts nobody and listens nowhere.
+#[derive(Debug, Clone, Deserialize)]
+#[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
+#[non_exhaustive]
+pub struct Config {
+    /// What others call this peer in lists and errors, beside its id.
+    pub name: Option<String>,
+    /// The hubs to join. An address that ends in a peer id must lead to that peer.
+    pub join: Vec<Multiaddr>,
+    /// Where a serving node accepts connections. A provider needs none.
+    pub listen: Vec<Multiaddr>,
+    /// Whether a serving node takes registrations.
+    pub hub: bool,
+    /// The only peers that are served, beside the hubs in `join`. `None` serves all.
+    pub allow: Option<BTreeSet<PeerId>>,
+    /// Whether to find further peers, and be found, through Kademlia.
+    pub discover: bool,
+    /// Whether to find peers on the local network, and be found, by multicast.
+    pub mdns: bool,
+    /// How long a hub keeps a registration that is not renewed.
+    #[serde(with = "humantime_serde")]
+    pub lease: Duration,
+    /// How long a hub that has just started holds queries back while providers register.
+    #[serde(with = "humantime_serde")]
+    pub settle: Duration,
+    /// How often a provider checks whether its offer has changed.
+    #[serde(with = "humantime_serde")]
+    pub refresh: Duration,
+}
+
+impl Config {
+    pub(crate) const SHORTEST_LEASE: Duration = Duration::from_millis(100);
+
+    /// Whether these settings lead to any other peer.
+    pub fn joins(&self) -> bool {
+        !self.join.is_empty() || self.mdns
+    }
+
+    pub(crate) fn finds_peers(&self) -> bool {
+        self.discover || self.mdns
+    }
+
+    pub(crate) fn allows(&self, peer: &PeerId) -> bool {
+        self.allow.as_ref().is_none_or(|allowed| allowed.contains(peer))
+    }
+
+    pub(crate) fn check(&self) -> Result<()> {
+        if self.lease < Self::SHORTEST_LEASE {
+            return Err(Error::config("the network's `lease` must be at least 100ms"));
+        }
+        if self.refresh.is_zero() {
+            return Err(Error::config("the network's `refresh` must be more than zero"));
+        }
+        Ok(())
+    }
+}
+
+impl Default for Config {
+    fn default() -> Self {
+        Self {
+            name: None,
+            join: Vec::new(),
+            listen: Vec::new(),
+            hub: false,
+            allow: None,
+            discover: false,
+            mdns: false,
+            lease: Duration::from_secs(30),
+            settle: Duration::from_secs(3),
+            refresh: Duration::from_secs(1),
+        }
+    }
+}

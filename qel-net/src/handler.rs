@@ -1,0 +1,70 @@
+//! What a serving node asks of its owner.
+
+use std::collections::BTreeSet;
+use std::net::IpAddr;
+use std::sync::Arc;
+
+use libp2p::PeerId;
+use qel_backend::model::{Capabilities, Query, Summary};
+use qel_backend::{Context, Result, RowStream, async_trait};
+use serde::{Deserialize, Serialize};
+
+use crate::Network;
+
+/// Answers the requests of other peers. Only callers that the allow-list admits get this far.
+#[async_trait]
+pub trait Handler: Send + Sync {
+    /// What this peer offers now, or `None` if it holds no data. It is asked every
+    /// [`refresh`](crate::Config::refresh), and each change goes to the hubs.
+    async fn offer(&self) -> Result<Option<Offer>>;
+
+    /// Answers a query. `context` is cancelled when the caller leaves.
+    async fn query(&self, call: Call, context: &Context) -> Result<RowStream>;
+}
+
+/// A query from another peer.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Call {
+    /// Who sent it.
+    pub caller: Caller,
+    /// The query, checked and in normal form.
+    pub query: Query,
+    /// The network to answer from, beside this peer's own data. Only a hub is given one.
+    pub network: Option<Network>,
+}
+
+/// The other end of a connection. For a forwarded request, that is the last hub on its way.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Caller {
+    /// The id, proven by the connection's handshake.
+    pub peer: PeerId,
+    /// The IP address, unless this node dialled the caller by name.
+    pub ip: Option<IpAddr>,
+}
+
+/// What a provider can do and what it holds.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Offer {
+    /// The queries that it wants to be sent whole.
+    pub capabilities: Capabilities,
+    /// Its contents. A provider without a summary may hold anything.
+    pub summary: Option<Arc<Summary>>,
+}
+
+impl Offer {
+    /// An offer of the data that `summary` describes.
+    pub fn new(capabilities: Capabilities, summary: Option<Arc<Summary>>) -> Self {
+        Self { capabilities, summary }
+    }
+
+    /// The namespaces of the properties and classes in the data.
+    pub fn schemas(&self) -> BTreeSet<&str> {
+        let iris = self.summary.iter().flat_map(|summary| {
+            summary.properties.keys().chain(summary.classes.iter().flat_map(|all| all.keys()))
+        });
+        iris.filter_map(|iri| Some(&iri[..=iri.rfind(['#', '/', ':'])?])).collect()
+    }
+}

@@ -1,0 +1,34 @@
+#![doc = include_str!("../README.md")]
+
+mod config;
+mod contact;
+mod directory;
+mod discovery;
+mod handler;
+mod identity;
+mod listing;
+mod network;
+mod node;
+mod register;
+mod remote;
+mod roll;
+mod serve;
+mod survey;
+mod transport;
+mod wire;
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+pub use config::Config;
+pub use handler::{Call, Caller, Handler, Offer};
+pub use identity::Identity;
+pub use libp2p::{Multiaddr, PeerId};
+pub use network::Network;
+pub use node::Node;
+pub use survey::{RemotePeer, Survey};
+pub use wire::Missing;
+
+/// No lock here guards a change that a panic could leave half made.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

@@ -1,0 +1,117 @@
+//! Takes the requests of other peers.
+
+mod answer;
+mod lease;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use qel_backend::{Context, Error, ErrorKind, Result};
+use tokio_util::task::TaskTracker;
+
+use crate::wire::{
+    Channel, Frame, Head, MOST_HEAD_BYTES, MOST_REQUEST_BYTES, Receiver, Reply, Request, Sender,
+};
+use crate::{Handler, Network};
+
+/// How long a caller may take to send its request.
+const PATIENCE: Duration = Duration::from_secs(60);
+/// The most peers on a request's way.
+const MOST_HOPS: usize = 64;
+
+#[derive(Clone)]
+pub(crate) struct Server {
+    pub network: Network,
+    pub handler: Arc<dyn Handler>,
+    /// The replies under way, which a clean stop waits for.
+    pub replying: TaskTracker,
+}
+
+impl Server {
+    /// Serves the one request of `channel`.
+    pub(crate) async fn serve(self, channel: Channel) {
+        let Channel { mut sender, mut receiver } = channel;
+        let reading = Context::default().with_timeout(PATIENCE);
+        let (head, query) = match reading.run(self.accept(&mut receiver)).await {
+            Ok(request) => request,
+            Err(error) => return sender.finish(Err(error)).await,
+        };
+        if matches!(head.request, Request::Register) && head.route.is_empty() {
+            return lease::keep(&self.network.0, Channel { sender, receiver }).await;
+        }
+        let _replying = self.replying.token();
+        let caller = receiver.connection().caller();
+        let reply = async {
+            match (head.request, query) {
+                (request @ (Request::Query(_) | Request::List { .. }), query)
+                    if !head.route.is_empty() =>
+                {
+                    self.forward(Head { route: head.route, request }, query, &mut sender).await
+                }
+                (Request::Query(ask), Some(query)) => {
+                    answer::answer(&self, caller, ask, query, &mut sender).await
+                }
+                (Request::List { since }, _) => {
+                    self.network.0.report().await.send(since, &mut sender).await
+                }
+                _ => Err(Error::unsupported("this peer does not know or forward that request")),
+            }
+        };
+        tokio::select! {
+            outcome = reply => sender.finish(outcome).await,
+            () = receiver.ended() => return,
+        }
+        // The reply has only left this process for sure once the caller has hung up.
+        let _ = tokio::time::timeout(PATIENCE, receiver.ended()).await;
+    }
+
+    /// Reads a request whole, even one that is then refused: its sender reads nothing until it has sent it.
+    async fn accept(&self, receiver: &mut Receiver) -> Result<(Head, Option<Vec<u8>>)> {
+        let head: Head = receiver.message(MOST_HEAD_BYTES).await?;
+        let mut query = None;
+        if let Request::Query(_) = head.request {
+            let Frame::Query(text) = receiver.frame(MOST_REQUEST_BYTES).await? else {
+                return Err(receiver.nonsense("a request without its query"));
+            };
+            query = Some(text);
+        }
+        let peer = receiver.connection().caller().peer;
+        if !self.network.0.admits(peer) {
+            tracing::warn!(%peer, "refused a peer that is not on the allow-list");
+            let message = format!("{peer} is not on the allow-list of {}", self.network.0.id);
+            return Err(Error::new(ErrorKind::Denied, message));
+        }
+        Ok((head, query))
+    }
+
+    /// Passes a request on, and its replies back. Only requests that change nothing get here,
+    /// because the next peer takes them to be this one's.
+    async fn forward(&self, head: Head, query: Option<Vec<u8>>, sender: &mut Sender) -> Result<()> {
+        let shared = &self.network.0;
+        if !shared.config.hub {
+            return Err(not_a_hub());
+        }
+        let route = &head.route;
+        let loops = |(index, peer)| route[..index].contains(peer) || *peer == shared.id;
+        if route.len() > MOST_HOPS || route.iter().enumerate().any(loops) {
+            let message = format!("a route may pass {MOST_HOPS} peers, and each of them once");
+            return Err(Error::new(ErrorKind::Limit, message));
+        }
+        let mut next = shared.request(route, head.request).await?;
+        if let Some(text) = query {
+            next.sender.frame(&Frame::Query(text)).await?;
+        }
+        loop {
+            // Each reply is decoded, so that whoever sends nonsense is dropped by its own neighbour.
+            let reply = next.receiver.reply().await?;
+            sender.reply(&reply).await?;
+            if let Reply::End { .. } = reply {
+                return Ok(());
+            }
+        }
+    }
+}
+
+fn not_a_hub() -> Error {
+    Error::config("that peer is not a hub")
+}

@@ -1,0 +1,95 @@
+//! A handle on one encrypted connection.
+
+use std::convert::Infallible;
+use std::net::IpAddr;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use libp2p::multiaddr::Protocol;
+use libp2p::swarm::StreamUpgradeError;
+use libp2p::{Multiaddr, PeerId, Stream};
+use qel_backend::{Error, ErrorKind, Result};
+use tokio::sync::{Semaphore, mpsc, oneshot};
+
+use super::MOST_STREAMS;
+use crate::Caller;
+use crate::wire::{Channel, Head, MOST_HEAD_BYTES, PROTOCOL};
+
+/// It does not keep the connection open: only a stream does.
+#[derive(Clone)]
+pub(crate) struct Connection(Arc<Shared>);
+
+struct Shared {
+    caller: Caller,
+    orders: mpsc::UnboundedSender<Order>,
+    /// The multiplexer ends a connection that has too many streams, so further ones wait here.
+    room: Arc<Semaphore>,
+    expelled: AtomicBool,
+}
+
+pub(super) enum Order {
+    Open(Opened),
+    Expel,
+}
+
+pub(super) type Opened = oneshot::Sender<Result<Stream, StreamUpgradeError<Infallible>>>;
+
+impl Connection {
+    pub(super) fn new(peer: PeerId, address: &Multiaddr) -> (Self, mpsc::UnboundedReceiver<Order>) {
+        let (orders, receiver) = mpsc::unbounded_channel();
+        let shared = Shared {
+            caller: Caller { peer, ip: ip_of(address) },
+            orders,
+            room: Arc::new(Semaphore::new(MOST_STREAMS / 4)),
+            expelled: AtomicBool::new(false),
+        };
+        (Self(Arc::new(shared)), receiver)
+    }
+
+    pub(crate) fn caller(&self) -> Caller {
+        self.0.caller
+    }
+
+    pub(crate) fn is_open(&self) -> bool {
+        !self.0.orders.is_closed()
+    }
+
+    /// Opens a stream, and sends `head` on it.
+    pub(crate) async fn request(&self, head: &Head) -> Result<Channel> {
+        let closed = || Error::new(ErrorKind::Unavailable, "the connection is lost");
+        let room = Arc::clone(&self.0.room).acquire_owned().await.map_err(|_| closed())?;
+        let (opened, stream) = oneshot::channel();
+        self.0.orders.send(Order::Open(opened)).map_err(|_| closed())?;
+        let stream = stream.await.map_err(|_| closed())?.map_err(|error| match error {
+            StreamUpgradeError::NegotiationFailed => Error::new(
+                ErrorKind::Unavailable,
+                format!("it does not speak the protocol {PROTOCOL}: it may be a newer qel"),
+            ),
+            StreamUpgradeError::Timeout => {
+                Error::new(ErrorKind::Unavailable, "it does not respond")
+            }
+            _ => closed(),
+        })?;
+        let mut channel = Channel::new(self.clone(), stream).for_request(head, room);
+        channel.sender.message(head, MOST_HEAD_BYTES).await?;
+        Ok(channel)
+    }
+
+    /// Closes every connection to this peer, and refuses new ones for a while.
+    pub(crate) fn expel(&self) {
+        self.0.expelled.store(true, Ordering::Relaxed);
+        let _ = self.0.orders.send(Order::Expel);
+    }
+
+    pub(crate) fn is_expelled(&self) -> bool {
+        self.0.expelled.load(Ordering::Relaxed)
+    }
+}
+
+pub(super) fn ip_of(address: &Multiaddr) -> Option<IpAddr> {
+    match address.iter().next()? {
+        Protocol::Ip4(ip) => Some(ip.into()),
+        Protocol::Ip6(ip) => Some(ip.into()),
+        _ => None,
+    }
+}

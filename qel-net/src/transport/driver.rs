@@ -1,0 +1,101 @@
+//! The task that owns the swarm.
+
+use std::collections::HashMap;
+
+use futures::StreamExt;
+use libp2p::swarm::dial_opts::DialOpts;
+use libp2p::swarm::{ConnectionId, DialError, SwarmEvent};
+use libp2p::{Multiaddr, Swarm, ping};
+use tokio::sync::{mpsc, oneshot};
+
+use super::Connection;
+use super::finder::{Finder, Found, Role};
+use super::swarm::{Behaviour, BehaviourEvent};
+
+type Dialled = oneshot::Sender<Result<Connection, DialError>>;
+
+pub(super) enum Command {
+    Dial(DialOpts, Dialled),
+    Find(Role, oneshot::Sender<Found>),
+    Publish(Role),
+}
+
+pub(crate) struct Driver {
+    swarm: Swarm<Behaviour>,
+    commands: mpsc::UnboundedReceiver<Command>,
+    dials: HashMap<ConnectionId, Dialled>,
+    finder: Finder,
+}
+
+impl Driver {
+    pub(super) fn new(
+        mut swarm: Swarm<Behaviour>,
+        commands: mpsc::UnboundedReceiver<Command>,
+        addresses: &[Multiaddr],
+    ) -> Self {
+        // Kademlia serves, and publishes records, only under addresses that are confirmed.
+        addresses.iter().for_each(|address| swarm.add_external_address(address.clone()));
+        Self { swarm, commands, dials: HashMap::new(), finder: Finder::default() }
+    }
+
+    /// Runs until it is dropped, which closes every connection.
+    pub(crate) async fn run(mut self) {
+        loop {
+            tokio::select! {
+                event = self.swarm.select_next_some() => self.observe(event),
+                Some(command) = self.commands.recv() => self.obey(command),
+            }
+        }
+    }
+
+    fn obey(&mut self, command: Command) {
+        let kademlia = self.swarm.behaviour_mut().kademlia.as_mut();
+        match command {
+            Command::Find(role, done) => self.finder.find(kademlia, role, done),
+            Command::Publish(role) => Finder::publish(kademlia, role),
+            Command::Dial(options, done) => {
+                let id = options.connection_id();
+                self.dials.insert(id, done);
+                if let Err(error) = self.swarm.dial(options) {
+                    self.dialled(id, Err(error));
+                }
+            }
+        }
+    }
+
+    fn observe(&mut self, event: SwarmEvent<BehaviourEvent>) {
+        let behaviour = self.swarm.behaviour_mut();
+        match event {
+            SwarmEvent::ConnectionEstablished { peer_id, connection_id, endpoint, .. } => {
+                if let Some(kademlia) = behaviour.kademlia.as_mut().filter(|_| endpoint.is_dialer())
+                {
+                    kademlia.add_address(&peer_id, endpoint.get_remote_address().clone());
+                }
+                let connection = behaviour.streams.connection(connection_id);
+                self.dialled(connection_id, connection.ok_or(DialError::Aborted));
+            }
+            SwarmEvent::OutgoingConnectionError { connection_id, error, .. } => {
+                self.dialled(connection_id, Err(error));
+            }
+            SwarmEvent::ListenerError { error, .. } => {
+                tracing::warn!(%error, "could not accept a connection");
+            }
+            SwarmEvent::Behaviour(BehaviourEvent::Ping(ping::Event {
+                peer,
+                connection,
+                result: Err(ping::Failure::Timeout | ping::Failure::Other { .. }),
+            })) => {
+                tracing::debug!(%peer, "closing a connection that has gone silent");
+                self.swarm.close_connection(connection);
+            }
+            SwarmEvent::Behaviour(event) => self.finder.observe(behaviour.kademlia.as_mut(), event),
+            _ => {}
+        }
+    }
+
+    fn dialled(&mut self, id: ConnectionId, outcome: Result<Connection, DialError>) {
+        if let Some(done) = self.dials.remove(&id) {
+            let _ = done.send(outcome);
+        }
+    }
+}

@@ -1,0 +1,135 @@
+//! Finds peers through Kademlia and mDNS.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::time::Duration;
+
+use libp2p::core::Endpoint;
+use libp2p::kad::store::{MemoryStore, MemoryStoreConfig, RecordStore};
+use libp2p::kad::{self, GetProvidersOk, QueryId, QueryResult, RecordKey};
+use libp2p::swarm::{ConnectionId, NetworkBehaviour};
+use libp2p::{Multiaddr, PeerId, StreamProtocol, identify, mdns};
+use tokio::sync::oneshot;
+
+use super::swarm::BehaviourEvent;
+
+/// A protocol of its own keeps this DHT apart from every other libp2p network.
+const DHT: StreamProtocol = StreamProtocol::new("/qel/kad/1");
+
+pub(super) type Kademlia = kad::Behaviour<MemoryStore>;
+
+/// Peers, each with the addresses that it may be at.
+pub(crate) type Found = BTreeMap<PeerId, BTreeSet<Multiaddr>>;
+
+/// What a peer can be looked up as.
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Role {
+    Hub,
+    Provider,
+}
+
+impl Role {
+    fn key(self) -> RecordKey {
+        RecordKey::new(&match self {
+            Self::Hub => "/qel/hubs",
+            Self::Provider => "/qel/providers",
+        })
+    }
+}
+
+/// A DHT that knows no peer until this one dials or is dialled.
+pub(super) fn kademlia(id: PeerId) -> Kademlia {
+    let mut config = kad::Config::new(DHT);
+    config
+        .set_query_timeout(Duration::from_secs(10))
+        .set_provider_record_ttl(Some(Duration::from_secs(300)))
+        .set_provider_publication_interval(None)
+        .set_max_packet_size(1 << 20);
+    let store =
+        MemoryStoreConfig { max_records: 0, max_providers_per_key: 1024, ..Default::default() };
+    Kademlia::with_config(id, MemoryStore::with_config(id, store), config)
+}
+
+#[derive(Default)]
+pub(super) struct Finder {
+    lookups: HashMap<QueryId, (Found, oneshot::Sender<Found>)>,
+    nearby: Found,
+}
+
+impl Finder {
+    pub(super) fn publish(kademlia: Option<&mut Kademlia>, role: Role) {
+        if let Some(Err(error)) = kademlia.map(|kademlia| kademlia.start_providing(role.key())) {
+            tracing::warn!(%error, "could not publish this peer in the DHT");
+        }
+    }
+
+    pub(super) fn find(
+        &mut self,
+        kademlia: Option<&mut Kademlia>,
+        role: Role,
+        done: oneshot::Sender<Found>,
+    ) {
+        let mut found = self.nearby.clone();
+        let Some(kademlia) = kademlia else { return drop(done.send(found)) };
+        for record in kademlia.store_mut().providers(&role.key()) {
+            found.entry(record.provider).or_default().extend(record.addresses);
+        }
+        self.lookups.insert(kademlia.get_providers(role.key()), (found, done));
+    }
+
+    pub(super) fn observe(&mut self, kademlia: Option<&mut Kademlia>, event: BehaviourEvent) {
+        match (event, kademlia) {
+            (BehaviourEvent::Mdns(mdns::Event::Discovered(peers)), _) => {
+                for (peer, address) in peers {
+                    self.nearby.entry(peer).or_default().insert(address);
+                }
+            }
+            (BehaviourEvent::Mdns(mdns::Event::Expired(peers)), _) => {
+                for (peer, address) in peers {
+                    self.nearby.entry(peer).or_default().remove(&address);
+                }
+                self.nearby.retain(|_, addresses| !addresses.is_empty());
+            }
+            (
+                BehaviourEvent::Identify(identify::Event::Received { peer_id, info, .. }),
+                Some(kademlia),
+            ) if info.protocols.contains(&DHT) => {
+                for address in info.listen_addrs {
+                    kademlia.add_address(&peer_id, address);
+                }
+            }
+            (
+                BehaviourEvent::Kademlia(kad::Event::OutboundQueryProgressed {
+                    id,
+                    result,
+                    step,
+                    ..
+                }),
+                Some(kademlia),
+            ) => self.progress(kademlia, id, result, step.last),
+            _ => {}
+        }
+    }
+
+    fn progress(&mut self, kademlia: &mut Kademlia, id: QueryId, result: QueryResult, last: bool) {
+        let Some((mut found, done)) = self.lookups.remove(&id) else { return };
+        if let QueryResult::GetProviders(Ok(GetProvidersOk::FoundProviders { providers, .. })) =
+            result
+        {
+            for peer in providers {
+                // Kademlia tells a provider's addresses only to a dial, and only during the lookup.
+                let addresses = kademlia.handle_pending_outbound_connection(
+                    ConnectionId::new_unchecked(0),
+                    Some(peer),
+                    &[],
+                    Endpoint::Dialer,
+                );
+                found.entry(peer).or_default().extend(addresses.into_iter().flatten());
+            }
+        }
+        if last {
+            let _ = done.send(found);
+        } else {
+            self.lookups.insert(id, (found, done));
+        }
+    }
+}

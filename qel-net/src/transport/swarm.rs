@@ -1,0 +1,129 @@
+//! Puts the swarm together, and makes it listen.
+
+use std::collections::HashSet;
+use std::net::TcpListener;
+use std::time::Duration;
+
+use futures::StreamExt;
+use libp2p::connection_limits::{self, ConnectionLimits};
+use libp2p::core::upgrade::Version;
+use libp2p::multiaddr::Protocol;
+use libp2p::swarm::behaviour::toggle::Toggle;
+use libp2p::swarm::{self, NetworkBehaviour, SwarmEvent};
+use libp2p::{Multiaddr, Swarm, Transport, dns, identify, mdns, noise, ping, tcp, yamux};
+use qel_backend::{Error, ErrorKind};
+use tokio::sync::mpsc;
+
+use super::connection::ip_of;
+use super::finder::{self, Kademlia};
+use super::streams::Streams;
+use super::{MOST_STREAMS, root_cause};
+use crate::wire::{Channel, PROTOCOL};
+use crate::{Config, Identity};
+
+/// How long a handshake or a ping may take, and the pause between pings.
+const PATIENCE: Duration = Duration::from_secs(10);
+/// How long a connection without a stream stays open.
+const IDLE: Duration = Duration::from_secs(60);
+const MOST_CONNECTIONS: u32 = 1 << 16;
+const MOST_HANDSHAKES: u32 = 1024;
+
+#[derive(NetworkBehaviour)]
+pub(super) struct Behaviour {
+    limits: connection_limits::Behaviour,
+    pub streams: Streams,
+    ping: ping::Behaviour,
+    pub kademlia: Toggle<Kademlia>,
+    identify: Toggle<identify::Behaviour>,
+    mdns: Toggle<mdns::tokio::Behaviour>,
+}
+
+pub(super) fn build(
+    config: &Config,
+    identity: &Identity,
+    inbound: mpsc::UnboundedSender<Channel>,
+) -> Result<Swarm<Behaviour>, Error> {
+    let tcp = || tcp::tokio::Transport::new(tcp::Config::new());
+    // A machine without a resolver can still reach IP addresses.
+    let sockets =
+        dns::tokio::Transport::system(tcp()).map_or_else(|_| tcp().boxed(), Transport::boxed);
+    let noise = noise::Config::new(&identity.key)
+        .map_err(|cause| Error::caused_by(ErrorKind::Failed, &cause))?;
+    let mut yamux = yamux::Config::default();
+    yamux.set_max_num_streams(MOST_STREAMS);
+    let transport =
+        sockets.upgrade(Version::V1).authenticate(noise).multiplex(yamux).timeout(PATIENCE).boxed();
+    let settings = swarm::Config::with_tokio_executor()
+        .with_idle_connection_timeout(IDLE)
+        .with_max_negotiating_inbound_streams(MOST_STREAMS);
+    Ok(Swarm::new(transport, behaviour(config, identity, inbound)?, identity.id(), settings))
+}
+
+fn behaviour(
+    config: &Config,
+    identity: &Identity,
+    inbound: mpsc::UnboundedSender<Channel>,
+) -> Result<Behaviour, Error> {
+    let limits = ConnectionLimits::default()
+        .with_max_pending_incoming(Some(MOST_HANDSHAKES))
+        .with_max_established_incoming(Some(MOST_CONNECTIONS));
+    let identify = || {
+        identify::Behaviour::new(identify::Config::new(PROTOCOL.to_string(), identity.key.public()))
+    };
+    let mdns = || mdns::tokio::Behaviour::new(mdns::Config::default(), identity.id());
+    let mdns = (config.mdns.then(mdns).transpose())
+        .map_err(|cause| Error::caused_by(ErrorKind::Failed, &cause).context("starting mDNS"))?;
+    Ok(Behaviour {
+        limits: connection_limits::Behaviour::new(limits),
+        streams: Streams::new(inbound),
+        ping: ping::Behaviour::new(
+            ping::Config::new().with_interval(PATIENCE).with_timeout(PATIENCE),
+        ),
+        kademlia: config.discover.then(|| finder::kademlia(identity.id())).into(),
+        identify: config.discover.then(identify).into(),
+        mdns: mdns.into(),
+    })
+}
+
+/// Listens on each of `wanted`, and returns the addresses that came of it.
+pub(super) async fn listen(
+    swarm: &mut Swarm<Behaviour>,
+    wanted: &[Multiaddr],
+) -> Result<Vec<Multiaddr>, Error> {
+    let mut silent = HashSet::new();
+    for address in wanted {
+        let listener = check_free(address).and_then(|()| {
+            swarm.listen_on(address.clone()).map_err(|cause| Error::config(root_cause(&cause)))
+        });
+        silent.insert(listener.map_err(|error| error.context(format!("listening on {address}")))?);
+    }
+    let mut addresses = Vec::new();
+    // A wildcard stands for one address for each interface, and nothing says which is the last.
+    let wildcard = wanted.iter().filter_map(ip_of).any(|ip| ip.is_unspecified());
+    while wildcard || !silent.is_empty() {
+        let wait = if silent.is_empty() { Duration::from_millis(50) } else { PATIENCE };
+        match tokio::time::timeout(wait, swarm.select_next_some()).await {
+            Ok(SwarmEvent::NewListenAddr { listener_id, address }) => {
+                silent.remove(&listener_id);
+                addresses.push(address);
+            }
+            Ok(_) => {}
+            Err(_) => break,
+        }
+    }
+    Ok(addresses)
+}
+
+/// libp2p binds with `SO_REUSEPORT`, under which two peers would share a port without a word.
+fn check_free(address: &Multiaddr) -> Result<(), Error> {
+    let (Some(ip), Some(Protocol::Tcp(port))) = (ip_of(address), address.iter().nth(1)) else {
+        return Err(unsupported_address());
+    };
+    TcpListener::bind((ip, port))
+        .map(drop)
+        .map_err(|cause| Error::caused_by(ErrorKind::Unavailable, &cause))
+}
+
+pub(super) fn unsupported_address() -> Error {
+    Error::config("expected a TCP address, such as /ip4/127.0.0.1/tcp/7400")
+}

@@ -1,0 +1,172 @@
+//! The messages.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use libp2p::{Multiaddr, PeerId};
+use qel_backend::model::RowBatch;
+use qel_backend::{Error, ErrorKind, Notice};
+use serde::{Deserialize, Deserializer, Serialize};
+
+use crate::Offer;
+
+/// The message that opens a stream.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Head {
+    /// The peers that the request has still to travel to. Empty when it is for the receiver.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub route: Vec<PeerId>,
+    #[serde(flatten)]
+    pub request: Request,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(tag = "request", rename_all = "kebab-case")]
+pub(crate) enum Request {
+    /// A query frame follows.
+    Query(Ask),
+    /// Asks who is registered, apart from what the asker has from an earlier listing.
+    List { since: Option<Version> },
+    /// [`Renewal`]s follow for as long as the sender is there.
+    Register,
+    /// A request of a later release. It is declined, and its sender is not at fault.
+    #[serde(other)]
+    Unknown,
+}
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(default, rename_all = "kebab-case")]
+pub(crate) struct Ask {
+    pub scope: Scope,
+    /// The name of a query language, or none for the query model in JSON.
+    pub language: Option<String>,
+    pub timeout_ms: Option<u64>,
+    pub allow_partial: bool,
+    /// The run that the asker planned for. Blank node labels mean nothing in another.
+    pub run: Option<u32>,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Scope {
+    /// The receiver's data and, if it is a hub, that of every provider that it can reach.
+    #[default]
+    Network,
+    /// The receiver's data alone.
+    Own,
+}
+
+/// What a member sends on its registration stream.
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Renewal {
+    Card(Arc<Card>),
+    Renew,
+    Withdraw,
+}
+
+/// What a peer says of itself.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Card {
+    #[serde(default, deserialize_with = "short_name")]
+    pub name: Option<String>,
+    /// Chosen anew each time the peer starts.
+    pub run: u32,
+    #[serde(default)]
+    pub hub: bool,
+    #[serde(default)]
+    pub addresses: Vec<Multiaddr>,
+    pub offer: Option<Offer>,
+}
+
+/// A state of one peer's directory.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Version {
+    pub run: u32,
+    pub revision: u64,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case", rename_all_fields = "kebab-case")]
+pub(crate) enum Reply {
+    Columns(Vec<String>),
+    /// It travels in a frame of its own kind.
+    #[serde(skip)]
+    Rows(RowBatch),
+    Notice(Notice),
+    Listing(ListingHead),
+    /// The card is left out if the asker has it.
+    Member {
+        peer: PeerId,
+        card: Option<Arc<Card>>,
+    },
+    Lease {
+        ms: u64,
+    },
+    /// The reply is complete, after this many rows or members.
+    End {
+        count: u64,
+    },
+    Error {
+        kind: ErrorKind,
+        message: String,
+        retry_after_ms: Option<u64>,
+    },
+}
+
+/// The part of a listing that is sent even when no member has changed.
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct ListingHead {
+    pub version: Version,
+    /// The hubs that this one has joined. Those that joined it are among its members.
+    pub joined: Vec<PeerId>,
+    pub missing: Vec<Missing>,
+}
+
+/// A peer that belongs to the network, but of which nobody can say now what it holds.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Missing {
+    /// Its id, if it was ever reached.
+    pub peer: Option<PeerId>,
+    /// What to call it.
+    #[serde(deserialize_with = "printable_text")]
+    pub label: String,
+    /// Why it is missing.
+    #[serde(deserialize_with = "printable_text")]
+    pub cause: String,
+}
+
+impl From<&Error> for Reply {
+    fn from(error: &Error) -> Self {
+        Self::Error {
+            kind: error.kind(),
+            message: error.to_string(),
+            retry_after_ms: error.retry_delay().map(Reply::millis),
+        }
+    }
+}
+
+impl Reply {
+    pub(crate) fn millis(duration: Duration) -> u64 {
+        u64::try_from(duration.as_millis()).unwrap_or(u64::MAX)
+    }
+}
+
+/// A peer in words. Anyone can take any name, so the id is always there.
+pub(crate) fn label(peer: PeerId, name: Option<&str>) -> String {
+    name.map_or_else(|| peer.to_string(), |name| format!("{name} ({peer})"))
+}
+
+/// Another peer's text, made safe for a terminal and for a line of a log.
+pub(crate) fn printable(text: &str, most_characters: usize) -> String {
+    text.chars().take(most_characters).map(|c| if c.is_control() { ' ' } else { c }).collect()
+}
+
+fn short_name<'de, D: Deserializer<'de>>(input: D) -> Result<Option<String>, D::Error> {
+    Ok(Option::<String>::deserialize(input)?.map(|name| printable(&name, 64)))
+}
+
+fn printable_text<'de, D: Deserializer<'de>>(input: D) -> Result<String, D::Error> {
+    Ok(printable(&String::deserialize(input)?, 4096))
+}

@@ -1,0 +1,10 @@
+//! Nodes in one process, talking over loopback.
+#![allow(clippy::unwrap_used)]
+
+mod access;
+mod answers;
+mod identity;
+mod leases;
+mod support;
+mod topology;
+mod wire;
