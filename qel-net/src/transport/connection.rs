@@ -1,6 +1,7 @@
 //! A handle on one encrypted connection.
 
 use std::convert::Infallible;
+use std::io;
 use std::net::IpAddr;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -52,6 +53,19 @@ impl Connection {
 
     pub(crate) fn is_open(&self) -> bool {
         !self.0.orders.is_closed()
+    }
+
+    /// Runs `work` on one of this connection's streams. Yamux does not wake a stream's reader when
+    /// this side closes the connection, so without this it could wait for ever.
+    pub(crate) async fn while_open<T>(
+        &self,
+        work: impl Future<Output = io::Result<T>>,
+    ) -> io::Result<T> {
+        tokio::select! {
+            biased;
+            outcome = work => outcome,
+            () = self.0.orders.closed() => Err(io::ErrorKind::ConnectionAborted.into()),
+        }
     }
 
     /// Opens a stream, and sends `head` on it.

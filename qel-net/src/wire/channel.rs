@@ -23,8 +23,9 @@ pub(crate) struct Channel {
 impl Channel {
     pub(crate) fn new(connection: Connection, stream: Stream) -> Self {
         let (reader, writer) = stream.split();
+        let sender = Sender { writer, connection: connection.clone() };
         let receiver = Receiver { reader, connection, received: 0, relayed: false, _room: None };
-        Self { sender: Sender(writer), receiver }
+        Self { sender, receiver }
     }
 
     /// Makes this the channel of a request, which keeps its `room` on the connection while replies are read.
@@ -35,12 +36,15 @@ impl Channel {
     }
 }
 
-pub(crate) struct Sender(WriteHalf<Stream>);
+pub(crate) struct Sender {
+    writer: WriteHalf<Stream>,
+    connection: Connection,
+}
 
 impl Sender {
     /// Waits while the other side is behind.
     pub(crate) async fn frame(&mut self, frame: &Frame) -> Result<()> {
-        frame.write(&mut self.0).await.map_err(|_| lost())
+        self.connection.while_open(frame.write(&mut self.writer)).await.map_err(|_| lost())
     }
 
     pub(crate) async fn message(&mut self, message: &impl Serialize, limit: usize) -> Result<()> {
@@ -60,7 +64,7 @@ impl Sender {
         if let Err(error) = outcome {
             let _ = self.reply(&Reply::from(&error)).await;
         }
-        let _ = self.0.close().await;
+        let _ = self.connection.while_open(self.writer.close()).await;
     }
 
     /// A frame past the receiver's limit would get this peer expelled.
@@ -96,7 +100,7 @@ impl Receiver {
     }
 
     pub(crate) async fn frame(&mut self, limit: usize) -> Result<Frame> {
-        match Frame::read(&mut self.reader, limit).await {
+        match self.connection.while_open(Frame::read(&mut self.reader, limit)).await {
             Ok(frame) => {
                 self.received += frame.len();
                 Ok(frame)
@@ -129,7 +133,7 @@ impl Receiver {
 
     /// Waits until the other side, which has nothing more to send, hangs up.
     pub(crate) async fn ended(&mut self) {
-        let _ = self.reader.read(&mut [0]).await;
+        let _ = self.connection.while_open(self.reader.read(&mut [0])).await;
     }
 
     /// Expels the other side for sending `what`.

@@ -1,5 +1,8 @@
 //! The protocol as `docs/protocol.md` gives it, spoken by a client that shares no code with the crate.
 
+use std::sync::Arc;
+use std::time::Duration;
+
 use futures::{AsyncReadExt, AsyncWriteExt, StreamExt};
 use libp2p::swarm::SwarmEvent;
 use libp2p::{PeerId, Stream, StreamProtocol, SwarmBuilder, noise, tcp, yamux};
@@ -28,9 +31,7 @@ impl Client {
             .unwrap()
             .with_behaviour(|_| Behaviour::new())
             .unwrap()
-            .with_swarm_config(|config| {
-                config.with_idle_connection_timeout(std::time::Duration::MAX)
-            })
+            .with_swarm_config(|config| config.with_idle_connection_timeout(Duration::MAX))
             .build();
         swarm.dial(server.addresses()[0].clone()).unwrap();
         while !matches!(swarm.select_next_some().await, SwarmEvent::ConnectionEstablished { .. }) {}
@@ -120,7 +121,9 @@ async fn a_caller_that_sends_nonsense_is_dropped() {
 
 #[tokio::test]
 async fn a_provider_that_answers_nonsense_is_named_and_loses_its_registration() {
-    let hub = hub("hub", &[]).await;
+    let mut config = hub_config(&[]);
+    config.lease = Duration::from_secs(3600);
+    let hub = serve("hub", config, Arc::default()).await;
     let card: Value = serde_json::from_str(include_str!("../samples/card-1.json")).unwrap();
     for nonsense in
         [frame(b'R', b"\x01\x01\x02AI\x01\x02"), message(json!({ "end": { "count": 7 } }))]
@@ -129,7 +132,7 @@ async fn a_provider_that_answers_nonsense_is_named_and_loses_its_registration() 
         let mut queries = client.control.accept(PROTOCOL).unwrap();
         let head = message(json!({ "request": "register" }));
         let mut lease = client.send(&[head, message(card.clone())]).await;
-        assert_eq!(read_message(&mut lease).await, json!({ "lease": { "ms": 30_000 } }));
+        assert_eq!(read_message(&mut lease).await, json!({ "lease": { "ms": 3_600_000 } }));
 
         let backend = survey(&hub).await.peers[0].backend(hub.network());
         let asking = async { texts(backend.execute(&query(), &Context::default()).await?).await };
