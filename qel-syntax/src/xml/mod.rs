@@ -18,7 +18,7 @@ mod token;
 use std::io::{self, BufRead, Read};
 
 use self::document::Document;
-pub(crate) use self::document::{Rewrite, StartTag};
+pub(crate) use self::document::{Content, Rewrite, StartTag};
 use crate::Limits;
 use crate::decode::{Decoded, Error, Flaw, Position, TextReader};
 

@@ -127,6 +127,8 @@ fn errors_name_the_file_the_line_and_the_column() {
         ("a.ttl", "<e:s> <e:p> 'open .\n<e:s> <e:p> 2 .", "a.ttl:1:13: "),
         ("a.ttl", "<e:g> { <e:s> <e:p> 1 }", "a.ttl:1:7: "),
         ("a.rdf", &format!("{RDF}<!--\n\n-->\n  <A rdf:about='a b'/></rdf:RDF>"), "a.rdf:4:3: "),
+        ("a.rdf", &format!("{RDF}<A>\n<p rdf:about='e:o'/></A></rdf:RDF>"), "a.rdf:2:1: "),
+        ("a.rdf", &format!("{RDF}\n<A rdf:resource='e:s'/></rdf:RDF>"), "a.rdf:2:1: "),
         ("a.jsonld", "{\n\"é\": 1,,}", "a.jsonld:2:8: "),
         ("a.jsonld", "{\"@id\": \"e:s\",\n\"e:p\": {\"@id\": \"e:a b\"}}", "a.jsonld:2:17: "),
     ] {
@@ -188,7 +190,14 @@ fn rare_forms_of_rdf_xml_lose_nothing() {
     assert_eq!(object("<p resource='e:o'/>"), "<e:o>");
     assert_eq!(object("<p xml:lang=''>a<!-- and -->b</p>"), "\"ab\"");
     assert!(object("<p rdf:type='e:C'/>").starts_with("_:"));
-    assert!(object("<p parseType='Other'><i about='x'/></p>").starts_with("\"<i about=\"x\""));
+    let xml = |text| format!("\"{text}\"^^<http://www.w3.org/1999/02/22-rdf-syntax-ns#XMLLiteral>");
+    assert_eq!(object("<p parseType='Literal'></p>"), xml(""));
+    assert_eq!(
+        object(
+            "<p parseType='Other' xmlns:h='h:'>a &lt; <h:i z='1' about='&amp;'><h:b/><u/></h:i></p>"
+        ),
+        xml(r#"a &lt; <h:i xmlns:h="h:" about="&amp;" z="1"><h:b></h:b><u xmlns="e:"></u></h:i>"#)
+    );
 }
 
 #[test]

@@ -1,24 +1,32 @@
 //! Checking a document's tokens and writing their plain form.
 
-use std::collections::BTreeSet;
-use std::fmt::Write;
+mod text;
 
+use std::collections::BTreeSet;
+
+use quick_xml::escape::partial_escape;
 use quick_xml::events::attributes::Attributes;
 
-use super::entities::{Entities, Reference};
-use super::token::{self, Token};
+use self::text::Within;
+use super::entities::Entities;
+use super::token::Token;
 use crate::Limits;
 use crate::decode::{Error, Flaw, Piece, Position};
 
-const MAX_ENTITY_DEPTH: usize = 32;
 const MAX_ATTRIBUTES: usize = 4096;
-/// What entities may add before [`Limits::entity_ratio`] applies.
-const FREE_ENTITY_BYTES: u64 = 4 << 20;
 
 /// Changes start tags on their way through.
 pub(crate) trait Rewrite: Send {
-    /// `depth` is the number of elements around `tag`.
-    fn rewrite(&mut self, tag: &mut StartTag, depth: usize);
+    /// `depth` is the number of elements around the element `name`. An error is why it is refused.
+    fn rewrite(&mut self, name: &str, tag: &mut StartTag, depth: usize) -> Result<Content, String>;
+}
+
+/// What becomes of an element's content.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Content {
+    Markup,
+    /// It becomes text that spells it out.
+    Quoted,
 }
 
 /// The attributes of a start tag, as names and escaped values.
@@ -41,6 +49,8 @@ pub(super) struct Document {
     unclosed: (Position, &'static str),
     /// The escaped text since the latest tag.
     text: String,
+    /// The depth of the open element whose content is [`Content::Quoted`].
+    quoting: Option<usize>,
     output_line: u64,
     /// The place in the input that an error would be about.
     here: Position,
@@ -60,12 +70,6 @@ enum Part {
     Finished,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Within {
-    Content,
-    Attribute,
-}
-
 impl Document {
     pub(super) fn new(limits: Limits, rewrite: Option<Box<dyn Rewrite>>) -> Self {
         Self {
@@ -80,6 +84,7 @@ impl Document {
             open: Vec::new(),
             unclosed: (Position::START, ""),
             text: String::new(),
+            quoting: None,
             output_line: 1,
             here: Position::START,
             input_bytes: 0,
@@ -157,36 +162,40 @@ impl Document {
             let cause = format!("elements nest over {} deep (limit `xml-depth`)", self.open.len());
             return Err(Error::limit(self.here, cause));
         }
-        self.close_tag();
+        let depth = self.open.len();
         let mut attributes = self.attributes(content, name)?;
-        if let Some(rewrite) = &mut self.rewrite {
-            rewrite.rewrite(&mut attributes, self.open.len());
-        }
-        self.output.extend(["<", name]);
-        for (name, value) in &attributes {
-            self.output.extend([" ", name, "=\"", value, "\""]);
-        }
+        let content = self.rewrite.as_mut().map(|hook| hook.rewrite(name, &mut attributes, depth));
+        let content = content.transpose().map_err(|cause| self.malformed(cause))?;
         if !is_empty {
             self.open.push((name.to_owned(), self.here.line));
         }
+        if self.quoting.is_some() {
+            write_start(&mut self.text, name, &attributes);
+            self.text.extend(if is_empty { ["></", name, ">"] } else { [">", "", ""] });
+            return Ok(());
+        }
+        self.close_tag();
+        write_start(&mut self.output, name, &attributes);
         self.leave_unclosed(if is_empty { "/>" } else { ">" });
+        self.quoting = (content == Some(Content::Quoted) && !is_empty).then_some(depth);
         Ok(())
     }
 
     fn attributes(&mut self, content: &str, element: &str) -> Result<StartTag, Error> {
-        let start = self.here;
+        let text = std::mem::take(&mut self.text);
         let mut attributes = Vec::new();
         for attribute in Attributes::new(content, element.len()) {
             let attribute = attribute
                 .map_err(|cause| self.malformed(format!("in the tag <{element}>, {cause}")))?;
             if attributes.len() == MAX_ATTRIBUTES {
                 let cause = format!("a tag has over {MAX_ATTRIBUTES} attributes");
-                return Err(Error::limit(start, cause));
+                return Err(Error::limit(self.here, cause));
             }
             self.expand(&String::from_utf8_lossy(&attribute.value), Within::Attribute)?;
             let name = String::from_utf8_lossy(attribute.key.as_ref()).into_owned();
             attributes.push((name, std::mem::take(&mut self.text)));
         }
+        self.text = text;
         Ok(attributes)
     }
 
@@ -195,6 +204,12 @@ impl Document {
             return Err(
                 self.malformed(format!("</{name}> does not close the <{open}> of line {line}"))
             );
+        }
+        if self.quoting.take_if(|depth| *depth == self.open.len()).is_some() {
+            self.text = partial_escape(self.text.as_str()).into_owned();
+        } else if self.quoting.is_some() {
+            self.text.extend(["</", name, ">"]);
+            return Ok(());
         }
         self.close_tag();
         self.output.extend(["</", name]);
@@ -217,117 +232,6 @@ impl Document {
         self.text.clear();
     }
 
-    /// Adds `source` to the text, with its references replaced.
-    fn expand(&mut self, mut source: &str, within: Within) -> Result<(), Error> {
-        while let Some((before, after)) = source.split_once('&') {
-            self.escape(before, within)?;
-            let rest = self.reference(after, within)?;
-            self.pass(&source[before.len()..source.len() - rest.len()], within);
-            source = rest;
-        }
-        self.escape(source, within)
-    }
-
-    /// Replaces the reference that `source` starts with, after its `&`, and returns what follows.
-    fn reference<'a>(&mut self, source: &'a str, within: Within) -> Result<&'a str, Error> {
-        let (reference, rest) = match self.entities.resolve(source) {
-            Ok(resolved) => resolved,
-            Err(cause) => {
-                self.repair(&cause, "each such `&` was read as text")?;
-                (Reference::Character('&'), source)
-            }
-        };
-        match reference {
-            // XML 1.1 allows references to control characters, and RDF's writers use them.
-            Reference::Character(c) if c.is_ascii_control() && c != '\0' && !self.repairs => {
-                self.push_reference(c);
-            }
-            Reference::Character(c @ ('\t' | '\n' | '\r')) => self.push_reference(c),
-            Reference::Character(c) => self.push_char(c)?,
-            Reference::Entity(text) => self.entity(&text, within)?,
-        }
-        Ok(rest)
-    }
-
-    fn entity(&mut self, mut text: &str, within: Within) -> Result<(), Error> {
-        self.entity_bytes += text.len() as u64;
-        let allowed = self.input_bytes.saturating_mul(self.limits.entity_ratio);
-        if self.entity_bytes.saturating_sub(FREE_ENTITY_BYTES) > allowed {
-            let cause = "entities expand to far more than the file's size (limit `entity-ratio`)";
-            return Err(Error::limit(self.here, cause));
-        }
-        if self.entity_depth == MAX_ENTITY_DEPTH {
-            let cause =
-                format!("entities refer to themselves, or nest over {MAX_ENTITY_DEPTH} deep");
-            return Err(Error::limit(self.here, cause));
-        }
-        self.entity_depth += 1;
-        if within == Within::Attribute {
-            self.expand(text, within)?;
-        }
-        while within == Within::Content && !text.is_empty() {
-            let (piece, rest) = text.split_at(token::length(text).unwrap_or(text.len()));
-            self.token(piece)?;
-            text = rest;
-        }
-        self.entity_depth -= 1;
-        Ok(())
-    }
-
-    /// Adds `source`, which holds no reference, to the text.
-    fn escape(&mut self, mut source: &str, within: Within) -> Result<(), Error> {
-        let is_special = |c| matches!(c, ..' ' | '<' | '>' | '&' | '"' | '\u{FFFE}' | '\u{FFFF}');
-        while let Some((at, c)) = source.char_indices().find(|(_, c)| is_special(*c)) {
-            let (plain, rest) = source.split_at(at);
-            let (special, rest) = rest.split_at(c.len_utf8());
-            self.text.push_str(plain);
-            self.pass(plain, within);
-            match c {
-                '\t' | '\n' | '\r' if within == Within::Attribute => self.text.push(' '),
-                '\n' if self.entity_depth == 0 => self.text.push('\n'),
-                '\n' | '\r' => self.push_reference('\n'),
-                '"' if within == Within::Content => self.text.push('"'),
-                _ => self.push_char(c)?,
-            }
-            self.pass(special, within);
-            source = rest;
-        }
-        self.text.push_str(source);
-        self.pass(source, within);
-        if self.text.len() > self.limits.statement_bytes {
-            return Err(Error::limit(self.here, "this text is too long (limit `statement-bytes`)"));
-        }
-        Ok(())
-    }
-
-    fn push_char(&mut self, c: char) -> Result<(), Error> {
-        match c {
-            '<' => self.text.push_str("&lt;"),
-            '>' => self.text.push_str("&gt;"),
-            '&' => self.text.push_str("&amp;"),
-            '"' => self.text.push_str("&quot;"),
-            '\t' => self.text.push(c),
-            ..' ' | '\u{FFFE}' | '\u{FFFF}' => {
-                let cause = format!("XML forbids the character U+{:04X}", u32::from(c));
-                self.repair(&cause, "all such were replaced by U+FFFD")?;
-                self.text.push(char::REPLACEMENT_CHARACTER);
-            }
-            _ => self.text.push(c),
-        }
-        Ok(())
-    }
-
-    fn push_reference(&mut self, c: char) {
-        let _ = write!(self.text, "&#{};", u32::from(c));
-    }
-
-    /// Moves past `source`. Errors in a tag or an entity stay at its start.
-    fn pass(&mut self, source: &str, within: Within) {
-        if within == Within::Content && self.entity_depth == 0 {
-            self.here = self.here.after(source);
-        }
-    }
-
     /// Fails with `cause` unless repairs are wanted, and tells of the first repair of each kind.
     fn repair(&mut self, cause: &str, remedy: &'static str) -> Result<(), Error> {
         if !self.repairs {
@@ -347,5 +251,12 @@ impl Document {
 
     fn malformed(&self, cause: impl Into<String>) -> Error {
         Error::malformed(self.here, cause)
+    }
+}
+
+fn write_start(out: &mut String, name: &str, attributes: &StartTag) {
+    out.extend(["<", name]);
+    for (name, value) in attributes {
+        out.extend([" ", name, "=\"", value, "\""]);
     }
 }
