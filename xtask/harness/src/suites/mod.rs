@@ -1,6 +1,8 @@
 //! `cargo xtask suites`: other people's tests and data, one module for each suite.
 
 mod lubm;
+mod manifest;
+mod rdf;
 mod shared;
 mod tally;
 
@@ -18,6 +20,7 @@ type Suite = fn(&Shared, &mut Tally) -> Result<()>;
 const SUITES: &[(&str, Suite)] = &[
     // One line for each suite.
     ("lubm", lubm::run),
+    ("rdf", rdf::run),
 ];
 
 #[derive(clap::Args)]
