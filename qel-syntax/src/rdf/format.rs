@@ -46,11 +46,11 @@ impl Format {
 
     /// The format of the file `name` that starts with `head`.
     pub(super) fn of(name: &Path, head: &str) -> Self {
-        Self::of_name(name).unwrap_or_else(|| Self::of_text(head))
+        Self::of_path(name).unwrap_or_else(|| Self::of_text(head))
     }
 
     /// The format that the extension settles. `.rdf` and `.owl` do not: many such files are Turtle.
-    pub(super) fn of_name(name: &Path) -> Option<Self> {
+    pub fn of_path(name: &Path) -> Option<Self> {
         match extension(name).as_str() {
             "ttl" | "turtle" | "n3" => Some(Self::Turtle),
             "nt" | "ntriples" => Some(Self::NTriples),
@@ -91,7 +91,7 @@ impl FromStr for Format {
     fn from_str(text: &str) -> Result<Self, Error> {
         let word = text.to_ascii_lowercase().replace(['-', '/'], "");
         let rdf_xml = ["rdfxml", "rdf", "xml"].contains(&word.as_str()).then_some(Self::RdfXml);
-        rdf_xml.or_else(|| Self::of_name(&Path::new("file").with_extension(word))).ok_or_else(
+        rdf_xml.or_else(|| Self::of_path(&Path::new("file").with_extension(word))).ok_or_else(
             || {
                 let names: Vec<_> = Self::ALL.iter().map(|format| format.name()).collect();
                 Error::Option(format!("`{text}` is not an RDF format; use {}", names.join(", ")))
@@ -125,7 +125,7 @@ impl Kind {
             "rdf" | "rdfs" | "owl" | "daml" => Self::Rdf,
             "xml" | "json" | "rss" => Self::Perhaps,
             "zip" | "bz2" | "xz" | "zst" | "7z" | "tar" | "tgz" => Self::Packed,
-            _ if Format::of_name(name).is_some() => Self::Rdf,
+            _ if Format::of_path(name).is_some() => Self::Rdf,
             _ => Self::Other,
         }
     }
