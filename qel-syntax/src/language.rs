@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use qel_model::{Diagnostic, Query, Rule, SourceText};
 
-use crate::{UnknownName, qel};
+use crate::{UnknownName, qel, rql};
 
 type Parse<T> = fn(&Arc<SourceText>) -> Result<T, Diagnostic>;
 
@@ -29,8 +29,12 @@ impl Language {
         parse_rules: Some(qel::parse_rules),
     };
 
+    /// RQL's data queries.
+    pub const RQL: Self =
+        Self { name: "rql", extensions: &["rql"], parse: rql::parse_query, parse_rules: None };
+
     /// Every language.
-    pub const ALL: &[Self] = &[Self::QEL];
+    pub const ALL: &[Self] = &[Self::QEL, Self::RQL];
 
     /// The language that the extension of `path` stands for, in any letter case.
     pub fn from_path(path: impl AsRef<Path>) -> Option<Self> {

@@ -10,6 +10,7 @@ mod portable;
 pub mod qel;
 pub mod rdf;
 pub mod results;
+pub mod rql;
 mod scan;
 mod unknown_name;
 mod words;

@@ -1,3 +1,4 @@
 //! Rewrites, held against the plain evaluator.
+#![cfg(test)]
 
 mod unfold;

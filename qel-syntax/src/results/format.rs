@@ -25,6 +25,8 @@ pub enum Format {
     QelXml,
     /// An `edu:ResultSet` of variable bindings.
     EduXml,
+    /// The result file of RSSDB's RQL interpreter.
+    Rssdb,
     /// A graph in Turtle.
     Turtle,
     /// A graph in N-Triples.
@@ -44,6 +46,7 @@ impl Format {
         Self::Xml,
         Self::QelXml,
         Self::EduXml,
+        Self::Rssdb,
         Self::Turtle,
         Self::NTriples,
         Self::RdfXml,
@@ -91,6 +94,7 @@ impl Format {
             Self::Xml => ("xml", "application/sparql-results+xml", "srx"),
             Self::QelXml => ("qel-xml", "application/rdf+xml", "rdf"),
             Self::EduXml => ("edu-xml", "application/rdf+xml", "rdf"),
+            Self::Rssdb => ("rssdb", "application/xml", "xml"),
             Self::Turtle => ("turtle", "text/turtle; charset=utf-8", "ttl"),
             Self::NTriples => ("ntriples", "application/n-triples", "nt"),
             Self::RdfXml => ("rdfxml", "application/rdf+xml", "rdf"),

@@ -21,6 +21,7 @@ mod edutella;
 mod format;
 mod graph;
 mod json;
+mod rssdb;
 mod table;
 mod xml;
 
@@ -29,6 +30,8 @@ use std::io::{self, Write};
 use qel_model::{Prefixes, Query, RowBatch};
 
 pub use format::Format;
+pub use rssdb::Nesting;
+pub(crate) use rssdb::Shape;
 
 use crate::markup;
 
@@ -81,6 +84,7 @@ impl<W: Write> Writer<W> {
             prefixes: Prefixes::default(),
             width: None,
             is_boolean: false,
+            nesting: None,
         };
         Self { out, layout, state: State::Fresh, buffer: String::new() }
     }
@@ -105,6 +109,13 @@ impl<W: Write> Writer<W> {
     #[must_use]
     pub fn boolean(mut self) -> Self {
         self.layout.is_boolean = true;
+        self
+    }
+
+    /// Folds the rows into the collections of an RQL query, in [`Format::Rssdb`].
+    #[must_use]
+    pub fn with_nesting(mut self, nesting: Nesting) -> Self {
+        self.layout.nesting = Some(nesting);
         self
     }
 
@@ -219,6 +230,7 @@ struct Layout {
     prefixes: Prefixes,
     width: Option<usize>,
     is_boolean: bool,
+    nesting: Option<Nesting>,
 }
 
 impl Layout {
@@ -237,6 +249,7 @@ impl Layout {
             Format::Xml => Box::new(xml::Xml::begin(columns, out)?),
             Format::QelXml => Box::new(edutella::QelResultSet::begin(columns, out)?),
             Format::EduXml => Box::new(edutella::EduResultSet::begin(columns, out)?),
+            Format::Rssdb => Box::new(rssdb::Rssdb::begin(self.nesting.as_ref(), out)),
             Format::Turtle => Box::new(graph::Turtle::new(self.prefixes.clone())),
             Format::NTriples => Box::new(graph::NTriples),
             Format::RdfXml => Box::new(graph::RdfXml::begin(&self.prefixes, out)?),

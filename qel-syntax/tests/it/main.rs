@@ -7,4 +7,5 @@ mod rdf_files;
 mod rdf_formats;
 mod rdf_lines;
 mod results;
+mod rql;
 mod xml;
