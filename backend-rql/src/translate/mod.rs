@@ -1,0 +1,115 @@
+//! QEL to RQL: each branch of the decision tree is a select, and each starred literal a sub-select.
+
+mod conditions;
+mod select;
+mod spelling;
+mod write;
+
+use qel_backend::model::Query;
+use qel_backend::rules::{Clause, Unfolder, needs};
+use qel_backend::{Error, Result};
+
+use crate::dialect::Dialect;
+use crate::plan::Plan;
+
+/// The most selects in a query, sub-selects included. It bounds their nesting too.
+const MOST_SELECTS: usize = 128;
+
+/// What becomes of the interpreter's answer.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Purpose {
+    /// It is taken as it comes, so a condition that RQL cannot spell is an error.
+    Standalone,
+    /// Its tuples are checked here, so the variables that conditions test are selected too.
+    Rechecked,
+}
+
+pub(crate) fn translate(query: &Query, dialect: Dialect, purpose: Purpose) -> Result<Plan> {
+    let lacking = dialect.capabilities().lacks(&needs(query));
+    if !lacking.is_empty() {
+        return Err(Error::unsupported(format!("this RQL dialect lacks {}", lacking.join(", "))));
+    }
+    let mut translator = Translator {
+        dialect,
+        purpose,
+        unfolder: Unfolder::new(query),
+        namespaces: Vec::new(),
+        counters: [0; 3],
+        selects: 0,
+    };
+    let mut branches = Vec::new();
+    for clause in translator.branches((&query.goal).into())? {
+        translator.counters = [0; 3];
+        branches.push(translator.select(&clause, &[])?);
+    }
+    if branches.is_empty() {
+        return Err(Error::unsupported("no rule's head fits its call, so there is nothing to ask"));
+    }
+    let text = write::query(&branches, &translator.namespaces, dialect, purpose);
+    Ok(Plan { dialect, text, branches })
+}
+
+/// What the selects of one query share.
+struct Translator<'a> {
+    dialect: Dialect,
+    purpose: Purpose,
+    unfolder: Unfolder<'a>,
+    /// RQL refuses a namespace that is declared twice, so all selects use one list.
+    namespaces: Vec<String>,
+    /// The variables named so far in this branch, by [`Stands`].
+    counters: [usize; 3],
+    selects: usize,
+}
+
+/// What an RQL variable stands for. A path holds no constant, only a variable that a condition fixes.
+#[derive(Debug, Clone, Copy)]
+enum Stands {
+    Variable,
+    Resource,
+    Literal,
+}
+
+impl Translator<'_> {
+    fn branches(&mut self, clause: Clause) -> Result<Vec<Clause>> {
+        // The slack is for dead ends, which count against the cap.
+        let branches: Result<Vec<_>, _> = self.unfolder.branches(clause, MOST_SELECTS).collect();
+        let branches = branches.map_err(|cause| Error::unsupported(cause.to_string()))?;
+        self.selects += branches.len();
+        let most = self.dialect.most_branches();
+        if branches.len() > most {
+            let count = branches.len();
+            let message =
+                format!("the rules expand to {count} branches, and one query takes {most}");
+            return Err(Error::unsupported(message));
+        }
+        if self.selects > MOST_SELECTS {
+            return Err(Error::unsupported(format!("it would take over {MOST_SELECTS} selects")));
+        }
+        Ok(branches)
+    }
+
+    fn fresh(&mut self, stands: Stands, is_property: bool) -> String {
+        let sigil = if is_property { "@" } else { "" };
+        let counter = &mut self.counters[stands as usize];
+        *counter += 1;
+        match stands {
+            Stands::Variable => format!("{sigil}VAR{}", *counter - 1),
+            Stands::Resource => format!("{sigil}R{counter}"),
+            Stands::Literal => format!("{sigil}L{counter}"),
+        }
+    }
+
+    /// `n0:title`, unless the IRI does not split into a namespace and a name that RQL can spell.
+    fn qualified_name(&mut self, iri: &str) -> Option<String> {
+        let (namespace, name) = iri.split_at(iri.rfind('#').or_else(|| iri.rfind('/'))? + 1);
+        let is_name = name.starts_with(|c: char| c.is_ascii_alphabetic() || c == '_')
+            && name.chars().all(|c| c.is_ascii_alphanumeric() || matches!(c, '_' | '-'));
+        let namespace = self.dialect.iri(namespace).filter(|_| is_name)?;
+        let index = self.namespaces.iter().position(|known| *known == namespace);
+        let index = index.unwrap_or_else(|| {
+            self.namespaces.push(namespace);
+            self.namespaces.len() - 1
+        });
+        Some(format!("n{index}:{name}"))
+    }
+}
