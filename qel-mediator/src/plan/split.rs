@@ -1,0 +1,246 @@
+//! Rewrites a query into a residual program and the parts that it calls.
+
+use std::collections::{BTreeSet, HashMap};
+
+use qel_model::oxrdf::Literal as Constant;
+use qel_model::{Arg, Atom, Column, Goal, Literal, Output, Predicate, Query, Signature, Variable};
+use qel_rules::{Dependencies, Names, required_variables, uses, visible_variables};
+
+use super::goal;
+use super::group::{Body, Group, Variables};
+use crate::Source;
+use crate::locality::{Bounds, Domain, Extent, Locality, Relation, Share, Values};
+
+/// A part, before its sources' backends are considered.
+pub(super) struct Draft {
+    pub predicate: Predicate,
+    pub query: Query,
+    pub relation: Relation,
+    /// Whether each source's rows get a last column with its index.
+    pub names_source: bool,
+}
+
+/// What is pushed, and how much of it.
+#[derive(Clone, Copy)]
+pub(super) struct Judge<'a> {
+    query: &'a Query,
+    dependencies: &'a Dependencies<'a>,
+    pub locality: &'a Locality<'a>,
+    /// The one source whose backend must take each part, if the split is for one.
+    pub gate: Option<&'a Source>,
+}
+
+pub(super) struct Splitter<'a> {
+    judge: Judge<'a>,
+    names: Names,
+    drafts: Vec<Draft>,
+    /// The drafts of single atoms, so that rules which repeat one share its rows.
+    single_atoms: HashMap<Goal, usize>,
+}
+
+impl Draft {
+    pub(super) fn signature(&self) -> Signature {
+        let arity = self.query.goal.columns.len() + usize::from(self.names_source);
+        Signature { predicate: self.predicate.clone(), arity }
+    }
+
+    /// The query for one source, and what it gives.
+    pub(super) fn at(
+        &self,
+        source: usize,
+        share: &Share<Vec<Values>>,
+    ) -> (Query, Share<Vec<Values>>) {
+        let (mut query, mut share) = (self.query.clone(), share.clone());
+        if self.names_source {
+            let value = Constant::from(source.to_string()).into();
+            query.goal.columns.push(Column { name: "source index".to_owned(), value });
+            share.columns.push(Values::new(Domain::anything(), 1.0));
+        }
+        (query, share)
+    }
+
+    /// Makes room for the rows that another call wants.
+    fn serve_also(&mut self, relation: Relation) {
+        for (source, theirs) in relation {
+            let ours = self.relation.entry(source).or_insert_with(|| theirs.clone());
+            for (ours, theirs) in ours.columns.iter_mut().zip(&theirs.columns) {
+                ours.domain = Domain::union([&ours.domain, &theirs.domain]);
+            }
+        }
+    }
+}
+
+impl Judge<'_> {
+    /// `goal` with the rules that it reaches.
+    fn sub_query(&self, goal: Goal) -> Query {
+        let reached = self.dependencies.reachable(&goal.body);
+        let rules = reached.iter().flat_map(|signature| self.dependencies.rules(signature));
+        let mut query = Query::new(rules.map(|&rule| rule.clone()).collect(), goal);
+        query.prefixes = self.query.prefixes.clone();
+        query
+    }
+
+    /// Whether `goal` can be a part that the engine takes as it comes.
+    fn takes(&self, goal: &Goal) -> bool {
+        self.gate.is_none_or(|source| source.answers(&self.sub_query(goal.clone())))
+    }
+
+    /// Whether the goal that `make` gives can be a part whose inexact built-ins the engine repeats.
+    pub(super) fn takes_with_recheck(&self, make: impl FnOnce() -> Goal) -> bool {
+        self.gate.is_none_or(|source| source.approximates(&self.sub_query(make())))
+    }
+}
+
+impl<'a> Splitter<'a> {
+    pub(super) fn new(
+        query: &'a Query,
+        dependencies: &'a Dependencies<'a>,
+        locality: &'a Locality<'a>,
+        gate: Option<&'a Source>,
+    ) -> Self {
+        let judge = Judge { query, dependencies, locality, gate };
+        Self { judge, names: Names::of(query), drafts: Vec::new(), single_atoms: HashMap::new() }
+    }
+
+    pub(super) fn split(mut self) -> (Query, Vec<Draft>) {
+        let Judge { query, dependencies, .. } = self.judge;
+        let mut residual = Query::new(Vec::new(), self.goal(&query.goal));
+        residual.prefixes = query.prefixes.clone();
+        let called = |body: &[Literal]| uses(body).map(|(a, _)| a.signature()).collect::<Vec<_>>();
+        let (mut pending, mut done) = (called(&residual.goal.body), BTreeSet::new());
+        while let Some(signature) = pending.pop() {
+            if !done.insert(signature.clone()) {
+                continue;
+            }
+            for &rule in dependencies.rules(&signature) {
+                let mut rule = rule.clone();
+                rule.body = self.clause(rule.head.iter(), &rule.body, rule.aggregates());
+                pending.extend(called(&rule.body));
+                residual.rules.push(rule);
+            }
+        }
+        (residual, self.drafts)
+    }
+
+    fn goal(&mut self, goal: &Goal) -> Goal {
+        if let Some(extent) = self.judge.locality.whole(&goal.body) {
+            let predicate = self.names.predicate("answer");
+            let liftings = goal::liftings(goal, &extent, &predicate);
+            if let Some(lifted) = liftings.into_iter().find(|way| self.judge.takes(&way.pushed)) {
+                self.drafts.push(Draft {
+                    predicate,
+                    relation: extent.project(lifted.pushed.outputs()),
+                    query: self.judge.sub_query(lifted.pushed),
+                    names_source: lifted.names_source,
+                });
+                return lifted.rest;
+            }
+        }
+        let mut residual = goal.clone();
+        let counts_bindings = goal.aggregates() || goal.keep_duplicates;
+        residual.body = self.clause(goal.outputs(), &goal.body, counts_bindings);
+        residual
+    }
+
+    /// What is left of a clause's body. If the head `counts_bindings`, no variable is projected away.
+    fn clause<'h>(
+        &mut self,
+        head: impl Iterator<Item = &'h Output>,
+        body: &[Literal],
+        counts_bindings: bool,
+    ) -> Vec<Literal> {
+        let returned: Variables = head.filter_map(Output::variable).cloned().collect();
+        let mut needed = visible_variables(body);
+        needed.retain(|variable| counts_bindings || returned.contains(variable));
+        let goal = Goal::select(needed.clone(), body.to_vec());
+        match self.judge.locality.whole(body) {
+            Some(extent) if self.judge.takes(&goal) => vec![self.part(goal, &extent).into()],
+            _ => self.body(body, &needed.into_iter().collect(), &Variables::new(), &Bounds::new()),
+        }
+    }
+
+    /// What is left of `literals`. `outer` are the variables bound around them, within `bounds`.
+    fn body(
+        &mut self,
+        literals: &[Literal],
+        needed: &Variables,
+        outer: &Variables,
+        bounds: &Bounds,
+    ) -> Vec<Literal> {
+        let bound: Variables =
+            required_variables(literals, &outer.iter().collect()).into_iter().cloned().collect();
+        let body = Body::new(self.judge, literals, needed, &bound, bounds);
+        let groups = body.groups();
+        let mut residual: Vec<Literal> =
+            groups.iter().map(|group| self.group(&body, group).into()).collect();
+        for (index, literal) in literals.iter().enumerate() {
+            if groups.iter().any(|group| body.settles(group, index)) {
+                continue;
+            }
+            residual.push(match literal {
+                Literal::Not(inner) => {
+                    Literal::Not(self.body(inner, &bound, &bound, &body.bounds_for(literal)))
+                }
+                Literal::Optional(_) => match body.alone(index) {
+                    Some(group) => Literal::Optional(self.group(&body, &group)),
+                    None => literal.clone(),
+                },
+                _ => literal.clone(),
+            });
+        }
+        residual
+    }
+
+    /// Makes a part of `group`, and returns its call.
+    fn group(&mut self, body: &Body<'_>, group: &Group) -> Atom {
+        let goal = body.goal(&group.members);
+        match &goal.body[..] {
+            [Literal::Atom(atom)] if !self.judge.takes(&goal) => self.plain_pattern(atom),
+            _ => self.part(goal, &group.extent),
+        }
+    }
+
+    /// Asks for `atom` in the form that every backend takes, with a column for each place that is
+    /// not a constant. The call repeats or ignores them.
+    fn plain_pattern(&mut self, atom: &Atom) -> Atom {
+        let (mut pattern, mut passed) = (atom.clone(), Vec::new());
+        let mut names = Names::default();
+        for arg in pattern.args.iter_mut().filter(|arg| arg.term().is_none()) {
+            let column = names.variable(arg.variable().map_or("Any", Variable::name));
+            passed.push(std::mem::replace(arg, column.into()));
+        }
+        let extent = self.judge.locality.extent(&pattern).unwrap_or_default();
+        let goal = Goal::select(pattern.variables().cloned(), vec![pattern.clone().into()]);
+        Atom::new(self.part(goal, &extent).predicate, passed)
+    }
+
+    /// Makes a part of `goal`, whose columns are variables, and returns its call.
+    fn part(&mut self, goal: Goal, extent: &Extent) -> Atom {
+        let args: Vec<_> = goal.outputs().filter_map(Output::variable).cloned().collect();
+        let relation = extent.project(goal.outputs());
+        let next = self.drafts.len();
+        let index =
+            shape(&goal).map_or(next, |shape| *self.single_atoms.entry(shape).or_insert(next));
+        if index == next {
+            let predicate = self.names.predicate(&format!("part{}", next + 1));
+            let query = self.judge.sub_query(goal);
+            self.drafts.push(Draft { predicate, query, relation, names_source: false });
+        } else {
+            self.drafts[index].serve_also(relation);
+        }
+        Atom::new(self.drafts[index].predicate.clone(), args)
+    }
+}
+
+/// A goal of one atom, with each variable named after its first place.
+fn shape(goal: &Goal) -> Option<Goal> {
+    let [Literal::Atom(atom)] = &goal.body[..] else { return None };
+    let renamed = |variable: &Variable| {
+        let place = atom.args.iter().position(|arg| arg.variable() == Some(variable));
+        Variable::new(place.unwrap_or_default().to_string())
+    };
+    let args =
+        atom.args.iter().map(|arg| arg.variable().map_or(arg.clone(), |v| Arg::from(renamed(v))));
+    let columns = goal.outputs().filter_map(Output::variable).map(renamed);
+    Some(Goal::select(columns, vec![Atom::new(atom.predicate.clone(), args).into()]))
+}

@@ -1,0 +1,182 @@
+//! The rows with blank nodes, from a source whose labels mean nothing across requests.
+//!
+//! Once a reply shows a blank node, such rows are fetched for all the query's requests at once, so
+//! that their labels agree. Every other reply gives only its rows without blank nodes.
+
+use std::ops::ControlFlow;
+use std::sync::Arc;
+
+use qel_backend::Result;
+use qel_engine::{Evaluation, Store, StoreBuilder};
+use qel_model::oxrdf::{Literal as Text, Term};
+use qel_model::{
+    Arg, Atom, Builtin, BuiltinCall, EncodedTerm, Goal, Literal, NodeType, Predicate, QuadSink,
+    Query, RowBatch, Rule, Table, Variable,
+};
+use qel_rules::visible_variables;
+
+use super::Ask;
+use super::engine::{from_engine, off_the_pool, run_within};
+use super::keys::has_blank;
+use super::link::Link;
+use crate::Source;
+use crate::pattern::{Pattern, atoms};
+use crate::plan::Request;
+
+/// The rows with blank nodes of each of `requests`, from one reply.
+pub(super) async fn fetch(
+    link: &Link,
+    requests: &[Arc<Request>],
+    ask: &Ask,
+) -> Result<Vec<RowBatch>> {
+    let queries: Vec<_> = requests.iter().map(|request| unlimited(&request.query)).collect();
+    match union(&queries, link.source()) {
+        Some(union) => by_union(link, &queries, &union, ask).await,
+        None => by_copy(link, queries, ask).await,
+    }
+}
+
+/// The source evaluates all the queries, and numbers each row with its query.
+async fn by_union(
+    link: &Link,
+    queries: &[Query],
+    union: &Query,
+    ask: &Ask,
+) -> Result<Vec<RowBatch>> {
+    let mut found: Vec<_> = queries.iter().map(|q| RowBatch::new(q.goal.columns.len())).collect();
+    let mut call = link.call(union, ask, false);
+    while let Some(rows) = call.next().await? {
+        for row in rows.rows().filter(|row| has_blank(*row)) {
+            let number = row.get(0).and_then(|cell| cell.text()?.parse::<usize>().ok());
+            if let Some(rows) = number.and_then(|number| found.get_mut(number)) {
+                rows.push(row.cells().skip(1));
+            }
+        }
+    }
+    Ok(found)
+}
+
+/// The source gives all the triples that the queries read, and the engine evaluates them.
+async fn by_copy(link: &Link, queries: Vec<Query>, ask: &Ask) -> Result<Vec<RowBatch>> {
+    let (copy, property) = copy(&queries, link.source());
+    let mut builder = StoreBuilder::default();
+    let mut call = link.call(&copy, ask, false);
+    let mut constants = RowBatch::new(2);
+    constants.push_terms([
+        property.as_ref().map(Term::as_ref),
+        Some(link.source().iri().as_ref().into()),
+    ]);
+    let constant = |column| constants.rows().next()?.get(column);
+    while let Some(rows) = call.next().await? {
+        for row in rows.rows() {
+            let mut cells = row.cells().flatten();
+            let quad = [cells.next(), constant(0).or_else(|| cells.next()), cells.next()];
+            if let ([Some(s), Some(p), Some(o)], Some(g)) = (quad, cells.next().or(constant(1))) {
+                builder.push([s, p, o, g] as [EncodedTerm<'_>; 4]);
+            }
+        }
+    }
+    let context = ask.context.clone();
+    off_the_pool(move || {
+        let store = Store::build(vec![builder]).map_err(|error| from_engine(error, &context))?;
+        let evaluate = |query: &Query| {
+            let mut found = RowBatch::new(query.goal.columns.len());
+            run_within(&context, Evaluation::new(&store), query, |rows| {
+                rows.rows().filter(|row| has_blank(*row)).for_each(|row| found.push(row.cells()));
+                ControlFlow::Continue(())
+            })?;
+            Ok(found)
+        };
+        queries.iter().map(evaluate).collect()
+    })
+    .await
+}
+
+/// One query for the rows of all `queries`, if `source` takes it.
+fn union(queries: &[Query], source: &Source) -> Option<Query> {
+    let width = queries.iter().map(|query| query.goal.columns.len()).max()?;
+    let cells: Vec<_> = (0..=width).map(|column| Variable::new(format!("C{column}"))).collect();
+    let all = Predicate::named("rows");
+    let tests_nodes = source.capabilities().support(Builtin::NodeType).is_some();
+    let mut rules = Vec::new();
+    for (number, query) in queries.iter().enumerate() {
+        let Query { rules: called, goal, .. } = apart(query, number);
+        let (one, own) =
+            (Predicate::named(format!("rows{number}")), &cells[1..=goal.columns.len()]);
+        rules.extend(called);
+        rules.push(Rule::new(one.clone(), goal.outputs().cloned(), goal.body.clone()));
+        let head = (std::iter::once(Text::from(number.to_string()).into()))
+            .chain(own.iter().cloned().map(Arg::from))
+            .chain(std::iter::repeat_n(Text::from("").into(), width - own.len()));
+        let call = Literal::from(Atom::new(one, own.to_vec()));
+        let is_blank = |cell: &Variable| {
+            BuiltinCall::new(Builtin::NodeType, cell.clone(), NodeType::AnonymousResource.iri())
+        };
+        let bodies = match tests_nodes {
+            true => own.iter().map(|cell| vec![call.clone(), is_blank(cell).into()]).collect(),
+            false => vec![vec![call]],
+        };
+        rules.extend(bodies.into_iter().map(|body| Rule::new(all.clone(), head.clone(), body)));
+    }
+    let goal = Goal::select(cells.clone(), vec![Atom::new(all, cells).into()]);
+    let union = qel_rules::normalize(&Query::new(rules, goal));
+    source.takes_variant(&union).then_some(union)
+}
+
+/// `query` with its number in the name of each of its predicates.
+fn apart(query: &Query, number: usize) -> Query {
+    let rename = |predicate: &mut Predicate| {
+        if let Predicate::Name(name) = predicate {
+            *predicate = Predicate::named(format!("q{number}_{name}"));
+        }
+    };
+    let mut query = query.clone();
+    query.rules.iter_mut().for_each(|rule| rename(&mut rule.predicate));
+    for literal in query.bodies_mut().flatten() {
+        literal.walk_mut(&mut |literal| {
+            if let Literal::Atom(atom) | Literal::Optional(atom) = literal {
+                rename(&mut atom.predicate);
+            }
+        });
+    }
+    query
+}
+
+/// One pattern for all that `queries` read, and its property if that is a constant.
+fn copy(queries: &[Query], source: &Source) -> (Query, Option<Term>) {
+    let atoms = || queries.iter().flat_map(atoms);
+    let mut properties = Some(Vec::new());
+    for Pattern { constants: [_, property, _], .. } in atoms().filter_map(Pattern::of) {
+        properties = properties.zip(property).map(|(mut all, property)| {
+            all.extend((!all.contains(&property)).then_some(property));
+            all
+        });
+    }
+    let variable = Variable::new("P");
+    let constant = properties.as_ref().filter(|all| all.len() == 1).map(|all| all[0].clone());
+    let property = constant.clone().map_or(variable.clone().into(), Arg::from);
+    let mut atom = Atom::triple(Variable::new("S"), property, Variable::new("O"));
+    if atoms().any(|atom| atom.predicate == Predicate::Quad) {
+        atom.predicate = Predicate::Quad;
+        atom.args.push(Variable::new("G").into());
+    }
+    let body = vec![atom.into()];
+    let plain = Query::new(Vec::new(), Goal::select(visible_variables(&body), body));
+    let listed = properties.filter(|_| constant.is_none()).map(|properties| {
+        let mut rows = RowBatch::new(1);
+        properties.iter().for_each(|property| rows.push_terms([Some(property.as_ref())]));
+        let mut listed = plain.clone();
+        listed
+            .goal
+            .body
+            .push(Literal::Table(Table { variables: vec![variable], rows: rows.into() }));
+        listed
+    });
+    (listed.filter(|listed| source.answers(listed)).unwrap_or(plain), constant)
+}
+
+fn unlimited(query: &Query) -> Query {
+    let mut query = query.clone();
+    (query.goal.order, query.goal.limit) = (Vec::new(), None);
+    query
+}

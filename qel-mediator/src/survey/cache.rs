@@ -1,0 +1,191 @@
+//! Keeping summaries, for as long as they can be trusted.
+
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, SystemTime};
+
+use qel_backend::{Context, ErrorKind, Freshness, Notice, Result};
+use qel_model::Summary;
+
+use super::file::{self, Record};
+use crate::Source;
+use crate::explain::Knowledge;
+use crate::failure::retrying;
+use crate::locality::Contents;
+use crate::run::crashed;
+
+const DEFAULT_LIFETIME: Duration = Duration::from_secs(15 * 60);
+/// A source that takes longer to describe itself, or more than half the time left, is probed instead.
+const LONGEST_DESCRIPTION: Duration = Duration::from_secs(120);
+
+/// Where summaries are kept, and for how long.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Cache {
+    pub state_dir: Option<Arc<Path>>,
+    /// The lifetime that the user chose, if any.
+    pub lifetime: Option<Duration>,
+}
+
+/// What this process remembers of one source.
+#[derive(Debug, Default)]
+pub(crate) struct Memory {
+    /// Held while describing, so that queries which arrive together share one description.
+    describing: tokio::sync::Mutex<()>,
+    state: Mutex<State>,
+}
+
+#[derive(Debug, Default)]
+struct State {
+    kept: Option<Kept>,
+    /// A description that was begun before this time may have missed a write.
+    forgotten: Option<SystemTime>,
+}
+
+#[derive(Debug, Clone)]
+struct Kept {
+    record: Record,
+    contents: Option<Arc<Contents>>,
+}
+
+impl Cache {
+    /// Whether the user should hear that a summary may be stale.
+    pub(super) fn warns(&self) -> bool {
+        self.lifetime.is_none()
+    }
+
+    /// The contents of `source` by its summary, or `None` if it gives none.
+    pub(super) async fn describe(
+        &self,
+        source: &Source,
+        context: &Context,
+    ) -> Result<Option<(Arc<Contents>, Knowledge)>> {
+        let revision = match retrying(context, || source.backend().freshness(context)).await? {
+            Freshness::Live => {
+                let summary = summarise(source, context).await?;
+                return Ok(summary.map(|s| (Arc::new(Contents::summarised(s)), Knowledge::Summary)));
+            }
+            Freshness::Revision(revision) => Some(revision),
+            _ => None,
+        };
+        let _describing = context.run(async { Ok(source.memory.describing.lock().await) }).await?;
+        if let Some(Kept { record, contents }) = self.recall(source, &revision, context).await? {
+            let knowledge = match revision {
+                Some(_) => Knowledge::Summary,
+                None => Knowledge::CachedSummary {
+                    age_seconds: record.taken.elapsed().unwrap_or_default().as_secs(),
+                },
+            };
+            return Ok(contents.map(|contents| (contents, knowledge)));
+        }
+        let taken = SystemTime::now();
+        let kept =
+            Kept::from(Record { taken, revision, summary: summarise(source, context).await? });
+        self.keep(source, &kept, context).await?;
+        Ok(kept.contents.map(|contents| (contents, Knowledge::Summary)))
+    }
+
+    /// Has `source` described anew when it is next needed.
+    pub(crate) fn forget(&self, source: &Source) {
+        *source.memory.state() = State { kept: None, forgotten: Some(SystemTime::now()) };
+        if let Some(path) = self.path(source)
+            && let Err(error) = std::fs::remove_file(&path)
+            && error.kind() != std::io::ErrorKind::NotFound
+        {
+            tracing::warn!(%error, path = %path.display(), "cannot remove a summary");
+        }
+    }
+
+    async fn recall(
+        &self,
+        source: &Source,
+        revision: &Option<String>,
+        context: &Context,
+    ) -> Result<Option<Kept>> {
+        let holds = |kept: &Kept| {
+            let Record { taken, revision: described, summary } = &kept.record;
+            let lifetime = self.lifetime.unwrap_or(DEFAULT_LIFETIME);
+            let is_young = taken.elapsed().is_ok_and(|age| age < lifetime);
+            described == revision
+                && source.memory.is_after_forgetting(*taken)
+                && (is_young || (revision.is_some() && summary.is_some()))
+        };
+        let in_memory = source.memory.state().kept.clone().filter(holds);
+        let Some(path) = self.path(source).filter(|_| in_memory.is_none()) else {
+            return Ok(in_memory);
+        };
+        let on_disk =
+            on_file(path, context, file::read).await?.flatten().map(Kept::from).filter(holds);
+        source.memory.state().kept.clone_from(&on_disk);
+        Ok(on_disk)
+    }
+
+    async fn keep(&self, source: &Source, kept: &Kept, context: &Context) -> Result<()> {
+        if !source.memory.is_after_forgetting(kept.record.taken) {
+            return Ok(());
+        }
+        source.memory.state().kept = Some(kept.clone());
+        if let Some(path) = self.path(source) {
+            let record = kept.record.clone();
+            on_file(path, context, move |path| file::write(path, &record)).await?;
+        }
+        Ok(())
+    }
+
+    fn path(&self, source: &Source) -> Option<PathBuf> {
+        Some(file::path(self.state_dir.as_ref()?, source.cache_key.as_ref()?))
+    }
+}
+
+impl Memory {
+    fn is_after_forgetting(&self, taken: SystemTime) -> bool {
+        self.state().forgotten.is_none_or(|forgotten| taken >= forgotten)
+    }
+
+    fn state(&self) -> MutexGuard<'_, State> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl From<Record> for Kept {
+    fn from(record: Record) -> Self {
+        let contents =
+            record.summary.clone().map(|summary| Arc::new(Contents::summarised(summary)));
+        Self { record, contents }
+    }
+}
+
+/// Asks `source` for its summary. One that is there but cannot make it has none.
+async fn summarise(source: &Source, context: &Context) -> Result<Option<Arc<Summary>>> {
+    let half = context.remaining().map_or(Duration::MAX, |left| left / 2);
+    // A summary that lacks a source would rule out its rows in later, complete answers.
+    let within =
+        context.child().with_timeout(half.min(LONGEST_DESCRIPTION)).with_partial_answers(false);
+    let error = match retrying(&within, || source.backend().describe(&within)).await {
+        Ok(summary) => return Ok(summary.map(Arc::new)),
+        Err(error) => error,
+    };
+    within.cancel();
+    context.check()?;
+    match error.kind() {
+        ErrorKind::Unavailable | ErrorKind::Denied | ErrorKind::Config => return Err(error),
+        ErrorKind::Unsupported => {}
+        _ => context.notify(Notice::Warning(format!(
+            "source `{}` gave no summary ({error}), so it is probed instead",
+            source.name()
+        ))),
+    }
+    Ok(None)
+}
+
+/// A cache that cannot be read or written costs time but no rows, so its errors are warnings.
+async fn on_file<T: Send + 'static>(
+    path: PathBuf,
+    context: &Context,
+    work: impl FnOnce(&Path) -> std::io::Result<T> + Send + 'static,
+) -> Result<Option<T>> {
+    let outcome = tokio::task::spawn_blocking(move || {
+        work(&path).map_err(|error| format!("{}: {error}", path.display()))
+    });
+    let outcome = outcome.await.map_err(|panic| crashed(&panic))?;
+    Ok(outcome.map_err(|message| context.notify(Notice::Warning(message))).ok())
+}
