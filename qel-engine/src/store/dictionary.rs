@@ -19,6 +19,30 @@ pub(crate) struct Dictionary {
 }
 
 impl Dictionary {
+    /// The dictionary whose [`text`](Self::text) this is, unless `lengths` do not cut it into terms.
+    pub(crate) fn from_text(text: String, lengths: &[u32]) -> Option<Self> {
+        let mut dictionary = Self {
+            text,
+            ends: Vec::with_capacity(lengths.len()),
+            ids: HashTable::with_capacity(lengths.len()),
+            ..Self::default()
+        };
+        let mut start = 0;
+        for &length in lengths {
+            let end = start + length as usize;
+            let hash =
+                dictionary.hash(EncodedTerm::new_unchecked(dictionary.text.get(start..end)?));
+            dictionary.number(end, hash);
+            start = end;
+        }
+        Some(dictionary)
+    }
+
+    /// All terms, end to end.
+    pub(crate) fn text(&self) -> &str {
+        &self.text
+    }
+
     pub(crate) fn len(&self) -> usize {
         self.ends.len()
     }
@@ -42,11 +66,8 @@ impl Dictionary {
     pub(crate) fn intern(&mut self, term: EncodedTerm<'_>) -> Id {
         let hash = self.hash(term);
         self.find_hashed(term, hash).unwrap_or_else(|| {
-            let id = self.ends.len() as Id;
             self.text.push_str(term.as_str());
-            self.ends.push(self.text.len());
-            self.ids.insert_unique(widen(hash), (id, hash), |&(_, hash)| widen(hash));
-            id
+            self.number(self.text.len(), hash)
         })
     }
 
@@ -56,6 +77,15 @@ impl Dictionary {
         self.ends.get(id as usize).is_some_and(|&end| {
             &self.text.as_bytes()[self.start(id)..end] == term.as_str().as_bytes()
         })
+    }
+
+    /// Gives the next id to the text from the last term up to `end`.
+    #[inline]
+    fn number(&mut self, end: usize, hash: u32) -> Id {
+        let id = self.ends.len() as Id;
+        self.ends.push(end);
+        self.ids.insert_unique(widen(hash), (id, hash), |&(_, hash)| widen(hash));
+        id
     }
 
     #[inline]

@@ -2,6 +2,7 @@
 
 mod builder;
 mod dictionary;
+mod image;
 mod summary;
 mod table;
 

@@ -1,6 +1,7 @@
 //! The engine, through its public interface.
 
 mod external;
+mod image;
 mod random;
 mod shapes;
 mod support;
