@@ -10,6 +10,9 @@ use qel_model::{Diagnostic, Literal, Output, Query, Span};
 
 use crate::Dependencies;
 
+/// The most literals in a body, those under a `not` included, and the most arguments of a head or a literal.
+pub(crate) const LONGEST_CLAUSE: usize = 500;
+
 /// A rule or the goal.
 struct Clause<'a> {
     head: Vec<&'a Output>,
@@ -25,6 +28,16 @@ pub fn check(query: &Query) -> Result<(), Vec<Diagnostic>> {
     let dependencies = Dependencies::of(&query.rules);
     let mut errors = Vec::new();
     for clause in clauses(query) {
+        if length(clause.body).max(clause.head.len()) > LONGEST_CLAUSE {
+            let message = format!(
+                "this clause has more than {LONGEST_CLAUSE} literals, or a list of as many arguments"
+            );
+            errors.push(
+                Diagnostic::new(message, clause.span)
+                    .with_hint("move a part of it into a rule of its own"),
+            );
+            continue;
+        }
         calls::check_defined(&clause, &dependencies, &query.prefixes, &mut errors);
         safety::check(&clause, &mut errors);
         for literal in clause.body {
@@ -95,4 +108,11 @@ fn check_columns(query: &Query, errors: &mut Vec<Diagnostic>) {
             &goal.span,
         ));
     }
+}
+
+/// The literals in `body`, or the arguments of its widest atom if those are more.
+pub(crate) fn length(body: &[Literal]) -> usize {
+    let mut literals = 0;
+    body.iter().for_each(|literal| literal.walk(&mut |_| literals += 1));
+    body.iter().flat_map(Literal::atoms).map(|atom| atom.args.len()).fold(literals, usize::max)
 }

@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use qel_model::{Literal, Query, Rule, Signature};
 
 use super::{Clause, Unfolder};
+use crate::check::{LONGEST_CLAUSE, length};
 use crate::uses;
 
 /// The most calls inlined into one clause. Later ones stay calls, so that nothing grows exponentially.
@@ -38,7 +39,8 @@ impl Unfolder<'_> {
     fn inline(&mut self, mut clause: Clause) -> Clause {
         for _ in 0..MOST_CALLS {
             // A call that matches nothing stays too: a body cannot spell "false".
-            let Some(next) = self.step(&clause, 1).and_then(|mut clauses| clauses.pop()) else {
+            let next = self.step(&clause, 1).and_then(|mut clauses| clauses.pop());
+            let Some(next) = next.filter(|next| length(&next.body) <= LONGEST_CLAUSE) else {
                 break;
             };
             clause = next;

@@ -1,4 +1,5 @@
 //! Rewrites, held against the plain evaluator.
 #![cfg(test)]
 
+mod check;
 mod unfold;
