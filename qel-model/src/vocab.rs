@@ -19,6 +19,10 @@ pub const DCTERMS: &str = "http://purl.org/dc/terms/";
 /// SKOS.
 pub const SKOS: &str = "http://www.w3.org/2004/02/skos/core#";
 
+/// The local names of the property annotations in [`EDU`].
+pub const ANNOTATIONS: [&str; 3] =
+    ["transitive_closure_of", "inherited_version_of", "reflexive_version_of"];
+
 /// The `n` of a container membership property `rdf:_n`, as its digits.
 pub fn member_index(iri: &str) -> Option<&str> {
     let digits = iri.strip_prefix(RDF)?.strip_prefix('_')?;

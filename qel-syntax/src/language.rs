@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use qel_model::{Diagnostic, Query, Rule, SourceText};
 
-use crate::{UnknownName, qel, rql};
+use crate::{UnknownName, qel, qel_xml, rql};
 
 type Parse<T> = fn(&Arc<SourceText>) -> Result<T, Diagnostic>;
 
@@ -29,12 +29,20 @@ impl Language {
         parse_rules: Some(qel::parse_rules),
     };
 
+    /// QEL in RDF/XML, in any of its three forms.
+    pub const QEL_XML: Self = Self {
+        name: "qel-xml",
+        extensions: &["rdf", "xml"],
+        parse: qel_xml::parse_query,
+        parse_rules: Some(qel_xml::parse_rules),
+    };
+
     /// RQL's data queries.
     pub const RQL: Self =
         Self { name: "rql", extensions: &["rql"], parse: rql::parse_query, parse_rules: None };
 
     /// Every language.
-    pub const ALL: &[Self] = &[Self::QEL, Self::RQL];
+    pub const ALL: &[Self] = &[Self::QEL, Self::QEL_XML, Self::RQL];
 
     /// The language that the extension of `path` stands for, in any letter case.
     pub fn from_path(path: impl AsRef<Path>) -> Option<Self> {

@@ -8,6 +8,7 @@ mod limits;
 mod markup;
 mod portable;
 pub mod qel;
+pub mod qel_xml;
 pub mod rdf;
 pub mod results;
 pub mod rql;

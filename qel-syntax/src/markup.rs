@@ -128,3 +128,24 @@ pub(crate) fn fragment(name: &str) -> String {
     const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'_');
     format!("#{}", utf8_percent_encode(name, ESCAPED))
 }
+
+/// Whether XML allows `xmlns:prefix="namespace"`.
+pub(crate) fn is_declarable(prefix: &str, namespace: &str) -> bool {
+    !prefix.is_empty()
+        && name_at_end(prefix) == prefix
+        && !prefix.to_ascii_lowercase().starts_with("xml")
+        && !["", "http://www.w3.org/XML/1998/namespace", "http://www.w3.org/2000/xmlns/"]
+            .contains(&namespace)
+}
+
+/// The longest end of `text` that is an XML name without a colon.
+pub(crate) fn name_at_end(text: &str) -> &str {
+    let starts = |c: char| {
+        matches!(c, 'A'..='Z' | '_' | 'a'..='z' | '\u{c0}'..='\u{2ff}' | '\u{370}'..='\u{1fff}'
+            | '\u{2c00}'..='\u{2fef}' | '\u{3001}'..='\u{d7ff}')
+            && !matches!(c, '\u{d7}' | '\u{f7}' | '\u{37e}')
+    };
+    let continues =
+        |c: char| starts(c) || matches!(c, '0'..='9' | '-' | '.' | '\u{300}'..='\u{36f}');
+    text[text.trim_end_matches(continues).len()..].trim_start_matches(|c| !starts(c))
+}

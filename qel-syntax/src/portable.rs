@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::collections::HashSet;
 
-use qel_model::oxrdf::Term;
+use qel_model::oxrdf::{NamedNode, Term};
 use qel_model::{
     Arg, Atom, Diagnostic, Literal, Output, Predicate, Query, Rule, Span, Table, Variable,
 };
@@ -71,6 +71,15 @@ pub(crate) fn keeps_duplicates(query: &Query) -> bool {
     goal.keep_duplicates
         && !goal.aggregates()
         && positive.flat_map(Literal::variables).any(|variable| !returned.contains(variable))
+}
+
+/// The properties for which `ex:p(S, O)` matches more than `qel:s(S, ex:p, O)`.
+pub(crate) fn extended_properties(query: &Query) -> HashSet<&NamedNode> {
+    let extended = query.rules.iter().filter_map(|rule| match &rule.predicate {
+        Predicate::Iri(iri) if rule.head.len() == 2 => Some(iri),
+        _ => None,
+    });
+    extended.collect()
 }
 
 /// Every literal, those under a `not` included.

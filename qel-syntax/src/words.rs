@@ -94,6 +94,10 @@ pub(crate) fn builtin_call(
     }
 }
 
+pub(crate) fn defined_builtin(builtin: Builtin, span: &Span) -> Diagnostic {
+    Diagnostic::new(format!("a rule cannot define the built-in `{builtin}`"), span)
+}
+
 pub(crate) fn starred_builtin(builtin: Builtin, span: &Span) -> Diagnostic {
     Diagnostic::new(format!("the built-in `{builtin}` cannot be starred"), span).with_hint(
         "to make a test optional, put it in a rule with the literal it tests, and star the call",

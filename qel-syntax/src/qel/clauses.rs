@@ -81,10 +81,7 @@ fn rule(scanner: &mut Scanner<'_>) -> Result<Rule> {
     let span = scanner.span_from(start);
     let predicate = match words::callee(predicate, head.len()) {
         Callee::Predicate(predicate) => predicate,
-        Callee::Builtin(builtin) => {
-            let message = format!("a rule cannot define the built-in `{builtin}`");
-            return Err(Diagnostic::new(message, &span));
-        }
+        Callee::Builtin(builtin) => return Err(words::defined_builtin(builtin, &span)),
     };
     let body = if scanner.eat(":-") { body(scanner)? } else { Vec::new() };
     if body.is_empty() && scanner.sees(",") {

@@ -28,7 +28,6 @@ struct Printer<'a> {
     constants: Constants,
     variables: Renames<'a>,
     predicates: Renames<'a>,
-    /// The properties for which `ex:p(S, O)` matches more than `qel:s(S, ex:p, O)`.
     extended: HashSet<&'a NamedNode>,
 }
 
@@ -40,10 +39,6 @@ impl<'a> Printer<'a> {
             Predicate::Name(name) => Some(&**name),
             _ => None,
         });
-        let extended = query.rules.iter().filter_map(|rule| match &rule.predicate {
-            Predicate::Iri(iri) if rule.head.len() == 2 => Some(iri),
-            _ => None,
-        });
         let hides_triples = query
             .rules
             .iter()
@@ -52,7 +47,7 @@ impl<'a> Printer<'a> {
             constants: Constants::new(query.prefixes.clone()),
             variables: Renames::new(variables, &[], 'V'),
             predicates: Renames::new(predicates, if hides_triples { &["s"] } else { &[] }, 'p'),
-            extended: extended.collect(),
+            extended: portable::extended_properties(query),
         }
     }
 

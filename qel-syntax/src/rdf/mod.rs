@@ -20,7 +20,7 @@ mod job;
 mod json_ld;
 mod lines;
 mod output;
-mod rdf_xml;
+pub(crate) mod rdf_xml;
 mod reader;
 mod report;
 mod schedule;

@@ -81,13 +81,9 @@ impl RdfXml {
     ];
 
     pub(super) fn begin(prefixes: &Prefixes, out: &mut String) -> Result<Self, Error> {
-        let usable = prefixes.iter().filter(|&(prefix, namespace)| {
-            prefix != "rdf"
-                && !prefix.to_ascii_lowercase().starts_with("xml")
-                && !prefix.is_empty()
-                && xml_name_at_end(prefix) == prefix
-                && !namespace.starts_with("http://www.w3.org/XML/1998/")
-        });
+        let usable = prefixes
+            .iter()
+            .filter(|&(prefix, iri)| prefix != "rdf" && markup::is_declarable(prefix, iri));
         let all = [("rdf", vocab::RDF)].into_iter().chain(usable);
         let declared: Vec<_> =
             all.map(|(prefix, iri)| (prefix.to_owned(), iri.to_owned())).collect();
@@ -102,7 +98,7 @@ impl RdfXml {
 
     /// The element name for `property`, with the declaration of its namespace if it needs one.
     fn element(&self, property: &str) -> Result<String, Error> {
-        let local = xml_name_at_end(property);
+        let local = markup::name_at_end(property);
         let namespace = &property[..property.len() - local.len()];
         if local.is_empty() || (namespace == vocab::RDF && Self::RESERVED.contains(&local)) {
             let why = format!("RDF/XML has no element for the property <{property}> (turtle can)");
@@ -154,16 +150,4 @@ fn triple(row: Row<'_>) -> Result<TripleRef<'_>, Error> {
         }
         _ => Err(Error::Unwritable(format!("the row {row:?} is not an RDF triple"))),
     }
-}
-
-/// The longest end of `text` that is an XML name without a colon.
-fn xml_name_at_end(text: &str) -> &str {
-    let starts = |c: char| {
-        matches!(c, 'A'..='Z' | '_' | 'a'..='z' | '\u{c0}'..='\u{2ff}' | '\u{370}'..='\u{1fff}'
-            | '\u{2c00}'..='\u{2fef}' | '\u{3001}'..='\u{d7ff}')
-            && !matches!(c, '\u{d7}' | '\u{f7}' | '\u{37e}')
-    };
-    let continues =
-        |c: char| starts(c) || matches!(c, '0'..='9' | '-' | '.' | '\u{300}'..='\u{36f}');
-    text[text.trim_end_matches(continues).len()..].trim_start_matches(|c| !starts(c))
 }

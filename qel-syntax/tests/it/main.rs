@@ -3,9 +3,11 @@
 
 mod decode;
 mod qel_text;
+mod qel_xml;
 mod rdf_files;
 mod rdf_formats;
 mod rdf_lines;
 mod results;
+mod round_trip;
 mod rql;
 mod xml;

@@ -5,13 +5,13 @@ mod dialect;
 use std::cell::RefCell;
 use std::io::{self, Read};
 
-use oxrdf::{GraphName, Literal, Term};
+use oxrdf::{GraphNameRef, Literal, Term, Triple};
 use oxrdfxml::{RdfXmlParseError, RdfXmlParser};
 
 use self::dialect::{Dialect, NO_LANGUAGE};
 use super::output::Output;
 use crate::Limits;
-use crate::decode::{Error, Position, TextReader};
+use crate::decode::{Error, Flaw, Position, TextReader};
 use crate::xml::Normalizer;
 
 pub(super) fn read(
@@ -20,38 +20,63 @@ pub(super) fn read(
     base: &str,
     output: &mut Output<'_>,
 ) -> Result<(), Error> {
+    let asides = parse(text, limits, base, output.lenient, |triple, position| {
+        let quad = triple.as_ref().in_graph(GraphNameRef::DefaultGraph);
+        if output.lenient {
+            return output.push_unchecked(quad, |_| position);
+        }
+        output.push(quad);
+        Ok(())
+    })?;
+    output.declare(asides.prefixes.iter().map(|(prefix, iri)| (prefix.as_str(), iri.as_str())));
+    output.tally.warnings = asides.warnings;
+    Ok(())
+}
+
+/// What a document holds besides its triples.
+pub(crate) struct Asides {
+    /// The namespaces in force at the first triple.
+    pub(crate) prefixes: Vec<(String, String)>,
+    warnings: Vec<Flaw>,
+}
+
+/// Passes each triple to `emit`, with the place of the tag that completes it.
+pub(crate) fn parse(
+    text: TextReader<impl Read>,
+    limits: Limits,
+    base: &str,
+    lenient: bool,
+    mut emit: impl FnMut(Triple, Position) -> Result<(), Error>,
+) -> Result<Asides, Error> {
     let xml = RefCell::new(Normalizer::over(text, limits, Some(Box::new(Dialect::default()))));
     let position = || xml.borrow().position();
     // A lenient parser leaves terms unchecked. No parser can go on after any other error: it would
     // take the nodes that follow for properties, and the properties for nodes.
-    let parser = if output.lenient { RdfXmlParser::new().lenient() } else { RdfXmlParser::new() };
+    let parser = if lenient { RdfXmlParser::new().lenient() } else { RdfXmlParser::new() };
     let mut triples = parser
         .with_base_iri(base)
         .map_err(|cause| Error::malformed(Position::START, cause.to_string()))?
         .for_reader(Shared(&xml));
-    let mut is_first = true;
+    let mut prefixes = None;
     while let Some(triple) = triples.next() {
-        let mut quad = match triple {
-            Ok(triple) => triple.in_graph(GraphName::DefaultGraph),
+        let mut triple = match triple {
+            Ok(triple) => triple,
             Err(RdfXmlParseError::Io(cause)) => return Err(cause.into()),
             Err(cause) => return Err(Error::malformed(position(), cause.to_string())),
         };
-        if let Term::Literal(literal) = &quad.object
+        if let Term::Literal(literal) = &triple.object
             && literal.language() == Some(NO_LANGUAGE)
         {
-            quad.object = Literal::new_simple_literal(literal.value()).into();
+            triple.object = Literal::new_simple_literal(literal.value()).into();
         }
-        if std::mem::take(&mut is_first) {
-            output.declare(triples.prefixes().filter(|(prefix, _)| !prefix.starts_with("qel-")));
-        }
-        if output.lenient {
-            output.push_unchecked(quad.as_ref(), |_| position())?;
-        } else {
-            output.push(quad.as_ref());
-        }
+        prefixes.get_or_insert_with(|| {
+            let declared = triples.prefixes().filter(|(prefix, _)| !prefix.starts_with("qel-"));
+            declared.map(|(prefix, iri)| (prefix.to_owned(), iri.to_owned())).collect()
+        });
+        emit(triple, position())?;
     }
-    output.tally.warnings = xml.borrow_mut().take_warnings();
-    Ok(())
+    let warnings = xml.borrow_mut().take_warnings();
+    Ok(Asides { prefixes: prefixes.unwrap_or_default(), warnings })
 }
 
 /// Lets the normalizer be asked for its position while the parser reads from it.
