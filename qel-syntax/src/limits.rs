@@ -9,7 +9,7 @@ use serde::Deserialize;
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
 #[non_exhaustive]
 pub struct Limits {
-    /// The bytes in one line of N-Triples, statement of Turtle, or tag or text of XML: 256 MiB.
+    /// The bytes in one line, Turtle statement, XML tag or text, or JSON-LD document: 256 MiB.
     pub statement_bytes: usize,
     /// How deep XML elements nest: 1,024.
     pub xml_depth: usize,

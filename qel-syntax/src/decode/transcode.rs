@@ -105,7 +105,7 @@ impl Transcoder {
     fn damaged(&mut self, encoding: &str, out: &mut String) -> Result<(), String> {
         let cause = format!("these bytes are not valid {encoding}");
         if !self.repairs {
-            return Err(cause);
+            return Err(cause + "; the file is damaged, or in another encoding");
         }
         if !std::mem::replace(&mut self.repaired, true) {
             self.notes.push((out.len(), format!("{cause}; all such were replaced by U+FFFD")));

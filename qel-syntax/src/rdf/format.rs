@@ -56,7 +56,7 @@ impl Format {
             "nt" | "ntriples" => Some(Self::NTriples),
             "nq" | "nquads" => Some(Self::NQuads),
             "trig" => Some(Self::TriG),
-            "jsonld" => Some(Self::JsonLd),
+            "jsonld" | "json" => Some(Self::JsonLd),
             _ => None,
         }
     }
@@ -133,12 +133,11 @@ impl Kind {
 
 /// Whether the XML or JSON that starts with `head` is meant as RDF.
 pub(super) fn shows_rdf(head: &str) -> bool {
-    match Format::of_text(head) {
-        Format::JsonLd => {
-            ["\"@context\"", "\"@id\"", "\"@graph\""].iter().any(|key| head.contains(key))
-        }
-        _ => head.contains(vocab::RDF) && !head.contains("<OAI-PMH"),
+    if head.trim_start().starts_with('<') {
+        // A saved OAI-PMH answer often mentions RDF in its records.
+        return head.contains(vocab::RDF) && !head.contains("<OAI-PMH");
     }
+    ["\"@context\"", "\"@id\"", "\"@graph\""].iter().any(|key| head.contains(key))
 }
 
 /// The extension in lower case, looking past `.gz`.

@@ -72,6 +72,9 @@ impl<'a> Job<'a> {
         let stored = Metered::new(self.input.open()?, advance);
         let (head, bytes) = stream::unpack(stored, reader.limits.gzip_ratio)?;
         let preview = decode::preview(&head);
+        if preview.is_empty() {
+            return Ok(passed_over("this file is empty"));
+        }
         if self.input.kind == Kind::Perhaps && !format::shows_rdf(&preview) {
             return Ok(passed_over("this file shows no sign of RDF, and was not read"));
         }

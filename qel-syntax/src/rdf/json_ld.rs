@@ -27,14 +27,15 @@ pub(super) fn read(
 ) -> Result<(), Error> {
     let document = text.next(|_| None)?.unwrap_or(Piece { text: "", start: Position::START });
     check(document.text)?;
+    let has_context = document.text.contains("\"@context\"");
     thread::scope(|scope| {
         let parser = thread::Builder::new().stack_size(STACK_BYTES);
         let parser = parser.spawn_scoped(scope, || parse(document, contexts, base, output))?;
         parser.join().unwrap_or_else(|cause| panic::resume_unwind(cause))
     })?;
     output.tally.warnings = text.take_warnings();
-    if output.tally.statements + output.tally.skipped == 0 {
-        let note = "this JSON gives no statement; does it have an `@context`?";
+    if output.tally.statements + output.tally.skipped == 0 && !has_context {
+        let note = "this JSON gives no statement, and has no `@context`";
         output.tally.warnings.push(Flaw::new(Position::START, note));
     }
     Ok(())

@@ -38,7 +38,10 @@ fn a_guessed_code_page_is_told() {
 
 #[test]
 fn damage_is_an_error_with_its_place() {
-    let error = |bytes: &[u8]| decode::text(bytes).unwrap_err().to_string();
+    let error = |bytes: &[u8]| {
+        let error = decode::text(bytes).unwrap_err().to_string();
+        error.split(';').next().unwrap().to_owned()
+    };
     assert_eq!(error(b"a\n\xC3\xA4\xC3\xB6 \xC3 b"), "2:4: these bytes are not valid UTF-8");
     assert_eq!(error(b"\xFF\xFEa\0\0\xD8b\0"), "1:2: these bytes are not valid UTF-16LE");
     assert!(error(b"\xFF\xFE\0\0a\0\0\0").contains("UTF-32"));

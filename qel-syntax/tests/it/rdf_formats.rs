@@ -99,6 +99,15 @@ fn a_file_that_is_cut_short_is_never_taken_for_whole() {
 }
 
 #[test]
+fn a_file_that_holds_no_rdf_is_told_of() {
+    for (name, text, words) in
+        [("a.rdf", "", "is empty"), ("a.json", r#"{"a": 1}"#, "no `@context`")]
+    {
+        assert!(read(false, name, text).unwrap().1.warnings[0].contains(words));
+    }
+}
+
+#[test]
 fn the_document_is_the_base_and_the_source() {
     let (lines, _) =
         read_all(&Reader::new(), &[Input::bytes("/d/my é.ttl", "<#a> <p> <../o> .")]).unwrap();
