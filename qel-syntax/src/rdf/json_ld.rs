@@ -8,10 +8,11 @@ use std::sync::{Arc, OnceLock};
 use std::thread;
 
 use oxjsonld::{JsonLdParser, JsonLdRemoteDocument};
+use oxrdf::{BlankNodeRef, Quad, TermRef};
 use serde_json::{Map, Value};
 
 use super::Contexts;
-use super::output::Output;
+use super::output::{self, Output};
 use crate::decode::{Error, Flaw, Piece, Position, TextReader};
 
 /// How many terms of a context may be defined each through the next. `oxjsonld` recurses on them.
@@ -27,17 +28,12 @@ pub(super) fn read(
 ) -> Result<(), Error> {
     let document = text.next(|_| None)?.unwrap_or(Piece { text: "", start: Position::START });
     check(document.text)?;
-    let has_context = document.text.contains("\"@context\"");
     thread::scope(|scope| {
         let parser = thread::Builder::new().stack_size(STACK_BYTES);
-        let parser = parser.spawn_scoped(scope, || parse(document, contexts, base, output))?;
+        let parser = parser.spawn_scoped(scope, || convert(document, &contexts, base, output))?;
         parser.join().unwrap_or_else(|cause| panic::resume_unwind(cause))
     })?;
-    output.tally.warnings = text.take_warnings();
-    if output.tally.statements + output.tally.skipped == 0 && !has_context {
-        let note = "this JSON gives no statement, and has no `@context`";
-        output.tally.warnings.push(Flaw::new(Position::START, note));
-    }
+    output.tally.warnings.extend(text.take_warnings());
     Ok(())
 }
 
@@ -62,19 +58,57 @@ pub(super) fn check(text: &str) -> Result<(), Error> {
     Ok(())
 }
 
-fn parse(
+/// The specification drops what has a bad term in silence, with all that is nested in it. So a lenient
+/// parser goes first, to find such terms. If there are any, a strict one says what remains.
+fn convert(
     document: Piece<'_>,
-    contexts: Contexts,
+    contexts: &Contexts,
     base: &str,
     output: &mut Output<'_>,
 ) -> Result<(), Error> {
-    let (read, missing) = (Cell::new(0), Arc::new(OnceLock::new()));
-    let loader = AssertUnwindSafe((contexts, Arc::clone(&missing)));
-    // A strict parser drops a statement with a bad term in silence, so terms are checked here.
-    let mut quads = JsonLdParser::new()
-        .lenient()
+    let parser = JsonLdParser::new()
         .with_base_iri(base)
-        .map_err(|cause| Error::malformed(Position::START, cause.to_string()))?
+        .map_err(|cause| Error::malformed(Position::START, cause.to_string()))?;
+    let mut quads = parse(parser.clone().lenient(), document, contexts, output)?;
+    if quads.iter().any(|quad| output::validate(quad.as_ref()).is_err()) {
+        tell_losses(&quads, document, output)?;
+        quads = parse(parser, document, contexts, output)?;
+    }
+    quads.iter().for_each(|quad| output.push(quad.as_ref()));
+    Ok(())
+}
+
+fn tell_losses(quads: &[Quad], document: Piece<'_>, output: &mut Output<'_>) -> Result<(), Error> {
+    let is_defined = |quad: &&Quad| quad.predicate.as_str().contains(':');
+    if let Some(quad) = quads.iter().find(|quad| !is_defined(quad)) {
+        let key = quad.predicate.as_str();
+        let note =
+            format!("`{key}` and any other key that no `@context` defines give no statement");
+        output.tally.warnings.push(Flaw::new(locate(document, &format!("\"{key}\"")), note));
+    }
+    for quad in quads.iter().filter(is_defined) {
+        let bad_label = output::terms(quad.as_ref()).find_map(|term| match term {
+            TermRef::BlankNode(node) if BlankNodeRef::new(node.as_str()).is_err() => {
+                Some((node.as_str(), "is not a blank node's label".to_owned()))
+            }
+            _ => None,
+        });
+        if let Some((text, cause)) = output::validate(quad.as_ref()).err().or(bad_label) {
+            output.reject(|| Flaw::new(locate(document, text), format!("`{text}` {cause}")))?;
+        }
+    }
+    Ok(())
+}
+
+fn parse(
+    parser: JsonLdParser,
+    document: Piece<'_>,
+    contexts: &Contexts,
+    output: &mut Output<'_>,
+) -> Result<Vec<Quad>, Error> {
+    let (read, missing) = (Cell::new(0), Arc::new(OnceLock::new()));
+    let loader = AssertUnwindSafe((contexts.clone(), Arc::clone(&missing)));
+    let mut parser = parser
         .for_reader(ByObject { text: document.text.as_bytes(), read: &read })
         .with_load_document_callback(move |url, _| {
             let (contexts, missing) = &*loader;
@@ -83,23 +117,25 @@ fn parse(
                 .inspect_err(|cause| _ = missing.set((url.to_owned(), cause.clone())))?;
             Ok(JsonLdRemoteDocument { document: text.into_bytes(), document_url: url.to_owned() })
         });
-    let reached = || read.get().saturating_sub(1);
-    let locate = |text: &str| document.position(document.text.find(text).unwrap_or(reached()));
-    for quad in &mut quads {
-        let quad = quad.map_err(|cause| match missing.get() {
-            Some((url, cause)) => Error::malformed(
-                locate(url),
-                format!("the JSON-LD context {url} cannot be read: {cause}"),
-            ),
-            None => Error::malformed(
-                document.position(reached()),
-                format!("in the object that ends here: {cause}"),
-            ),
-        })?;
-        output.push_unchecked(quad.as_ref(), locate)?;
-    }
-    output.declare(quads.prefixes());
-    Ok(())
+    let quads = parser.by_ref().collect::<Result<_, _>>().map_err(|cause| match missing.get() {
+        Some((url, cause)) => {
+            let cause = format!("the JSON-LD context {url} cannot be read: {cause}");
+            Error::malformed(locate(document, url), cause)
+        }
+        None => {
+            let reached = document.position(read.get().saturating_sub(1));
+            Error::malformed(reached, format!("in the object that ends here: {cause}"))
+        }
+    })?;
+    output.declare(parser.prefixes());
+    Ok(quads)
+}
+
+/// Where an IRI, or the last part of it that a prefix or a base leaves, is first written.
+fn locate(document: Piece<'_>, text: &str) -> Position {
+    let last_part = text.rsplit(['/', '#']).next().unwrap_or(text);
+    document
+        .position(document.text.find(text).or_else(|| document.text.find(last_part)).unwrap_or(0))
 }
 
 /// Reads up to one `}` at a time. Errors of JSON-LD carry no place, so this is the best there is.

@@ -99,7 +99,7 @@ impl<'a> Output<'a> {
         quad: QuadRef<'_>,
         locate: impl FnOnce(&str) -> Position,
     ) -> Result<(), Error> {
-        let Err((text, cause)) = terms(quad).try_for_each(validate) else {
+        let Err((text, cause)) = validate(quad) else {
             self.push(quad);
             return Ok(());
         };
@@ -142,8 +142,12 @@ fn keeps_label(node: BlankNodeRef<'_>) -> bool {
         && BlankNodeRef::new(node.as_str()).is_ok()
 }
 
-/// The text that makes `term` invalid, and why.
-fn validate(term: TermRef<'_>) -> Result<(), (&str, String)> {
+/// Fails with the text that makes `quad` invalid, and why.
+pub(super) fn validate(quad: QuadRef<'_>) -> Result<(), (&str, String)> {
+    terms(quad).try_for_each(validate_term)
+}
+
+fn validate_term(term: TermRef<'_>) -> Result<(), (&str, String)> {
     let iri = match term {
         TermRef::BlankNode(_) => return Ok(()),
         TermRef::NamedNode(iri) => iri,

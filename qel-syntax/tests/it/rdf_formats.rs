@@ -108,6 +108,14 @@ fn a_file_that_holds_no_rdf_is_told_of() {
 }
 
 #[test]
+fn a_key_without_a_definition_gives_nothing_nor_does_what_it_holds() {
+    let text = r#"{"@id": "e:s", "e:p": "kept", "note": {"@id": "e:t", "e:p": "dropped"}}"#;
+    let (lines, report) = read(false, "a.jsonld", text).unwrap();
+    assert_eq!(lines, ["<e:s> <e:p> \"kept\" <e:doc>"]);
+    assert!(report.warnings[0].starts_with("a.jsonld:1:31: `note`"), "{report:?}");
+}
+
+#[test]
 fn the_document_is_the_base_and_the_source() {
     let (lines, _) =
         read_all(&Reader::new(), &[Input::bytes("/d/my é.ttl", "<#a> <p> <../o> .")]).unwrap();
