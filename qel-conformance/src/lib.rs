@@ -1,0 +1,16 @@
+#![doc = include_str!("../README.md")]
+
+mod cases;
+mod claims;
+mod data;
+mod kit;
+mod probes;
+mod report;
+mod store;
+mod trial;
+mod writes;
+
+pub use cases::{Case, LIBRARY, cases, library, refused_cases};
+pub use data::{batch_of, inserting, nquads, ntriples, rows_of};
+pub use kit::Kit;
+pub use report::Report;

@@ -1,0 +1,82 @@
+//! One query on each of its routes.
+
+use qel_backend::{ErrorKind, Result};
+use qel_model::{Capabilities, Feature, Query, Support};
+use qel_oracle::{Answer, Row};
+
+use crate::Report;
+use crate::claims::Claims;
+use crate::store::{Store, Verdict, execute};
+
+pub(crate) struct Trial<'a> {
+    store: &'a Store,
+    report: &'a mut Report,
+    claims: &'a mut Claims,
+}
+
+impl<'a> Trial<'a> {
+    pub(crate) fn new(store: &'a Store, report: &'a mut Report, claims: &'a mut Claims) -> Self {
+        Self { store, report, claims }
+    }
+
+    pub(crate) fn record(&mut self, title: &str, verdict: Verdict) {
+        if let Err(detail) = verdict {
+            self.report.fail(title.to_owned(), detail, Some(&self.store.listing));
+        }
+    }
+
+    pub(crate) async fn ask(&mut self, name: &str, query: &Query) {
+        let expected = match qel_oracle::evaluate(query, &self.store.held) {
+            Ok(expected) => expected,
+            Err(error) => return self.record(name, Err(format!("The oracle failed: {error}"))),
+        };
+        self.report.queries += 1;
+        let normal = qel_rules::normalize(query);
+        let with_query = |fault| format!("{}\n{fault}", qel_syntax::qel::write(&normal).trim_end());
+        let direct = self.ask_directly(&normal, &expected).await;
+        self.record(&format!("direct: {name}"), direct.map_err(with_query));
+    }
+
+    async fn ask_directly(&mut self, query: &Query, expected: &Answer) -> Verdict {
+        let needs = qel_rules::needs(query);
+        let Some(support) = support(&self.store.capabilities, &needs) else { return Ok(()) };
+        let translation = self.store.backend.translate(query);
+        self.claims.record(&needs, translation.is_ok());
+        let translation = match translation {
+            Ok(translation) => translation,
+            Err(error) if error.kind() == ErrorKind::Unsupported && needs != Default::default() => {
+                self.report.declined += 1;
+                return Ok(());
+            }
+            Err(error) => return Err(format!("It was not translated: {error}")),
+        };
+        self.report.answered += 1;
+        judge(expected, execute(&*self.store.backend, query).await, support).map_err(|fault| {
+            format!("--- in {}:\n{translation}\n--- {fault}", translation.language)
+        })
+    }
+}
+
+/// How well a backend promises to answer a query with these needs, if it may be sent it at all.
+fn support(offered: &Capabilities, needs: &Capabilities) -> Option<Support> {
+    if offered.lacks(needs).is_empty() {
+        return Some(Support::Exact);
+    }
+    let extra_rows_are_harmless = needs.outer_join_level.is_none()
+        && ![Feature::Negation, Feature::Aggregates, Feature::Limit].iter().any(|&f| needs.has(f));
+    let relaxed = needs.clone().with_builtins(needs.builtins.keys().copied(), Support::Inexact);
+    (extra_rows_are_harmless && offered.lacks(&relaxed).is_empty()).then_some(Support::Inexact)
+}
+
+fn judge(expected: &Answer, actual: Result<Vec<Row>>, support: Support) -> Verdict {
+    match (actual, support) {
+        (Err(error), _) if error.kind() == ErrorKind::Query && !expected.undefined().is_empty() => {
+            Ok(())
+        }
+        (Err(error), _) => Err(format!("failed ({:?}): {error}", error.kind())),
+        (Ok(rows), Support::Exact) => expected.check(&rows).map_err(|fault| fault.to_string()),
+        (Ok(rows), Support::Inexact) => expected
+            .check_superset(&rows)
+            .map_err(|fault| format!("an inexact built-in may add rows, but lose none: {fault}")),
+    }
+}
