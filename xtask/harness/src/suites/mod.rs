@@ -1,5 +1,6 @@
 //! `cargo xtask suites`: other people's tests and data, one module for each suite.
 
+mod catalogues;
 mod lubm;
 mod manifest;
 mod rdf;
@@ -19,6 +20,7 @@ type Suite = fn(&Shared, &mut Tally) -> Result<()>;
 
 const SUITES: &[(&str, Suite)] = &[
     // One line for each suite.
+    ("catalogues", catalogues::run),
     ("lubm", lubm::run),
     ("rdf", rdf::run),
 ];

@@ -1,0 +1,79 @@
+//! An answer on its way.
+
+use std::fmt;
+use std::io::Write;
+use std::pin::Pin;
+use std::task::{self, Poll};
+
+use futures::{Stream, StreamExt, TryStreamExt};
+use qel_backend::{Context, Notice, RowStream};
+use qel_model::oxrdf::Term;
+use qel_model::{Prefixes, RowBatch};
+use qel_syntax::results::{Format, Writer};
+
+use crate::Result;
+
+/// A stream of rows, in batches. Dropping it stops the work at every source.
+///
+/// It is whole only if it ends without an error. The answer to a yes-or-no question has no column,
+/// and one row for yes.
+pub struct Answer {
+    columns: Vec<String>,
+    prefixes: Prefixes,
+    rows: RowStream,
+    context: Context,
+}
+
+impl Answer {
+    pub(crate) fn new(
+        columns: Vec<String>,
+        prefixes: Prefixes,
+        rows: RowStream,
+        context: &Context,
+    ) -> Self {
+        Self { columns, prefixes, rows, context: context.clone() }
+    }
+
+    /// The names of the columns.
+    pub fn columns(&self) -> &[String] {
+        &self.columns
+    }
+
+    /// A writer for this answer's batches, which abbreviates with the query's and the data's prefixes.
+    pub fn writer<W: Write>(&self, format: Format, out: W) -> Writer<W> {
+        Writer::with_columns(format, out, &self.columns).with_prefixes(self.prefixes.clone())
+    }
+
+    /// The next rows, or `None` after the last.
+    pub async fn next_batch(&mut self) -> Result<Option<RowBatch>> {
+        self.try_next().await
+    }
+
+    /// All remaining rows, with `None` for null. For large answers, read batches instead.
+    pub async fn to_rows(&mut self) -> Result<Vec<Vec<Option<Term>>>> {
+        let mut rows = Vec::new();
+        while let Some(batch) = self.next_batch().await? {
+            rows.extend(batch.rows().map(|row| row.to_terms()));
+        }
+        Ok(rows)
+    }
+
+    /// The warnings and the missing sources. They are all there once the rows have ended.
+    pub fn notices(&self) -> Vec<Notice> {
+        self.context.notices()
+    }
+}
+
+impl Stream for Answer {
+    type Item = Result<RowBatch>;
+
+    fn poll_next(mut self: Pin<&mut Self>, cx: &mut task::Context<'_>) -> Poll<Option<Self::Item>> {
+        self.rows.poll_next_unpin(cx).map_err(Into::into)
+    }
+}
+
+impl fmt::Debug for Answer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Answer").field("columns", &self.columns).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,5 @@
+//! The `qel` program.
+
+fn main() -> std::process::ExitCode {
+    qel_peer::cli::main()
+}

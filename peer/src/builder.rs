@@ -1,0 +1,120 @@
+//! Putting a peer together.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures::future::try_join_all;
+use qel_backend::{Backend, Context};
+use qel_mediator::Mediator;
+
+#[cfg(feature = "files")]
+use crate::Data;
+use crate::choice::Choice;
+use crate::open::{Member, Pending};
+use crate::{Config, Peer, Preparer, Result, SourceSpec};
+
+/// The sources and settings of a [`Peer`]. Nothing is read or contacted before [`open`](Self::open).
+#[derive(Default)]
+#[must_use]
+pub struct PeerBuilder {
+    pending: Vec<Pending>,
+    specs: Vec<SourceSpec>,
+    preparer: Preparer,
+    state_dir: Option<PathBuf>,
+    summary_lifetime: Option<Duration>,
+}
+
+impl PeerBuilder {
+    /// A builder with all that `config` says.
+    ///
+    /// # Errors
+    /// When its rules cannot be read.
+    pub fn from_config(config: Config) -> Result<Self> {
+        let mut builder = Self {
+            pending: Vec::new(),
+            preparer: config.preparer()?,
+            specs: config.sources,
+            state_dir: config.state,
+            summary_lifetime: config.summary_lifetime,
+        };
+        if !config.data.is_empty() {
+            // Through the registry, so that a program without the files backend says what it lacks.
+            let paths = config.data.iter().map(|path| path.to_string_lossy());
+            let files = SourceSpec::new("file:").named("data");
+            builder = builder.source(files.with_option("paths", paths.collect::<Vec<_>>()));
+        }
+        Ok(builder)
+    }
+
+    /// Adds a store, by its URL or a [`SourceSpec`].
+    pub fn source(mut self, source: impl Into<SourceSpec>) -> Self {
+        let source = source.into();
+        // A second copy would have blank nodes of its own, and double their rows.
+        if !self.specs.iter().any(|earlier| earlier.repeats(&source)) {
+            self.specs.push(source);
+        }
+        self
+    }
+
+    /// Adds RDF files as one source, by a path or a [`Data`].
+    #[cfg(feature = "files")]
+    pub fn data(mut self, data: impl Into<Data>) -> Self {
+        self.pending.push(data.into().into());
+        self
+    }
+
+    /// Adds a backend that is open already, and need not be registered.
+    pub fn backend(mut self, name: impl Into<String>, backend: Arc<dyn Backend>) -> Self {
+        self.pending.push(Pending::new(name.into(), |_| async { Ok(Member::new(backend)) }));
+        self
+    }
+
+    /// Sets the rules and the entailment of every query.
+    pub fn preparer(mut self, preparer: Preparer) -> Self {
+        self.preparer = preparer;
+        self
+    }
+
+    /// Sets the folder for caches. Without one, nothing is kept between runs.
+    pub fn state_dir(mut self, dir: impl Into<PathBuf>) -> Self {
+        self.state_dir = Some(dir.into());
+        self
+    }
+
+    /// Sets how long to trust the summary of a store that cannot tell whether it has changed.
+    pub fn summary_lifetime(mut self, lifetime: Duration) -> Self {
+        self.summary_lifetime = Some(lifetime);
+        self
+    }
+
+    /// Opens all sources at once, within the deadline of `context`.
+    ///
+    /// If `context` allows partial answers, opening gets half of its time, and a source that fails
+    /// to open counts as failed in each query.
+    ///
+    /// # Errors
+    /// A fault in the configuration, or else the first source that fails, by name.
+    pub async fn open(self, context: &Context) -> Result<Peer> {
+        let mut pending = self.pending;
+        for spec in self.specs {
+            let name = spec.name();
+            if spec.has_own_name() && pending.iter().any(|other| other.name == name) {
+                return Err(spec.error(None, "another source has the same name"));
+            }
+            pending.push(Choice::new(spec, self.state_dir.as_deref())?.into());
+        }
+        Pending::tell_apart(&mut pending);
+        let opened = try_join_all(pending.into_iter().map(|source| source.open(context))).await?;
+
+        let (sources, members) = opened.into_iter().unzip();
+        let mut mediator = Mediator::new(sources);
+        if let Some(dir) = self.state_dir {
+            mediator = mediator.with_state_dir(dir);
+        }
+        if let Some(lifetime) = self.summary_lifetime {
+            mediator = mediator.with_summary_lifetime(lifetime);
+        }
+        Ok(Peer::new(mediator, members, self.preparer))
+    }
+}

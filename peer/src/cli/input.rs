@@ -1,0 +1,96 @@
+//! The arguments that give a query and its rules.
+
+use std::io;
+use std::path::{Path, PathBuf};
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use qel_syntax::Language;
+
+use super::outcome::Outcome;
+use super::report;
+use crate::{Config, Input, Prepared, Preparer};
+
+#[derive(clap::Args)]
+#[group(skip)]
+#[command(group(clap::ArgGroup::new("query").required(true).args(["file", "text"])))]
+pub(super) struct QueryArgs {
+    /// The query's file, or - for standard input
+    file: Option<PathBuf>,
+    /// The query itself
+    #[arg(short = 'e', long = "eval", value_name = "TEXT", allow_hyphen_values = true)]
+    text: Option<String>,
+    /// The query's language [default: by the file's extension, else qel]
+    #[arg(long, value_name = "LANGUAGE", value_parser = one_of(Language::ALL, Language::name))]
+    lang: Option<Language>,
+}
+
+impl QueryArgs {
+    /// Reads and checks the query, and reports its warnings.
+    pub(super) fn prepare(&self, preparer: &Preparer) -> Outcome<Prepared> {
+        let prepared = preparer.prepare(self.read()?)?;
+        prepared.warnings().iter().for_each(report::warning_in);
+        Ok(prepared)
+    }
+
+    pub(super) fn reads_stdin(&self) -> bool {
+        self.file.as_deref().is_some_and(is_stdin)
+    }
+
+    fn read(&self) -> Outcome<Input> {
+        let input = match &self.file {
+            Some(path) if is_stdin(path) => Input::from_reader("<stdin>", io::stdin().lock())?,
+            Some(path) => Input::read(path)?,
+            None => self.text.as_deref().unwrap_or_default().into(),
+        };
+        Ok(match self.lang {
+            Some(language) => input.with_language(language),
+            None => input,
+        })
+    }
+}
+
+#[derive(clap::Args)]
+#[group(skip)]
+pub(super) struct RuleArgs {
+    /// A file of rules that the query may call
+    #[arg(long, value_name = "FILE")]
+    rules: Vec<PathBuf>,
+    /// A peer.toml with sources and rules. Other arguments add to it
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
+}
+
+impl RuleArgs {
+    /// The configuration file, if any, with these arguments added.
+    pub(super) fn config(&self) -> Outcome<Config> {
+        let mut config = read_config(self.config.as_deref())?;
+        config.rules.extend_from_slice(&self.rules);
+        Ok(config)
+    }
+
+    pub(super) fn preparer(&self) -> Outcome<Preparer> {
+        Ok(self.config()?.preparer()?)
+    }
+}
+
+/// Reads a configuration file, and reports its warnings. Without one the configuration is empty.
+pub(super) fn read_config(path: Option<&Path>) -> Outcome<Config> {
+    let config = path.map(Config::read).transpose()?.unwrap_or_default();
+    config.warnings().iter().for_each(report::warning);
+    Ok(config)
+}
+
+pub(super) fn is_stdin(path: &Path) -> bool {
+    path == Path::new("-")
+}
+
+/// Parses the name of one of `values`. Help and errors list the names.
+pub(super) fn one_of<T: Copy + Send + Sync + 'static>(
+    values: &[T],
+    name: fn(T) -> &'static str,
+) -> impl TypedValueParser<Value = T> + use<T> {
+    let values = values.to_vec();
+    PossibleValuesParser::new(values.iter().copied().map(name)).try_map(move |given| {
+        values.iter().copied().find(|value| name(*value) == given).ok_or("unknown name")
+    })
+}

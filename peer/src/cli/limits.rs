@@ -1,0 +1,111 @@
+//! What stops a command early: its deadline, its memory limit and Ctrl-C.
+
+use std::time::Duration;
+
+use qel_backend::Context;
+use tokio::runtime::Handle;
+
+use super::{Status, report};
+
+/// How long the sources get to stop their remote work, once a command has ended early.
+const GRACE: Duration = Duration::from_millis(500);
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Limits")]
+#[group(skip)]
+pub(super) struct LimitArgs {
+    /// One deadline for everything, such as 30s or 5m
+    #[arg(long, value_name = "DURATION", value_parser = duration)]
+    timeout: Option<Duration>,
+    /// The most memory that evaluation may hold beside the data, such as 500MB or 2GiB
+    #[arg(long, value_name = "SIZE", value_parser = size)]
+    memory_limit: Option<usize>,
+    /// Answer from the other sources when one fails, with exit status 3
+    #[arg(long)]
+    allow_partial: bool,
+}
+
+impl LimitArgs {
+    /// A context with these limits. Its time starts now.
+    pub(super) fn context(&self) -> Context {
+        let mut context = Context::default().with_partial_answers(self.allow_partial);
+        if let Some(timeout) = self.timeout {
+            context = context.with_timeout(timeout);
+        }
+        if let Some(bytes) = self.memory_limit {
+            context = context.with_memory_limit(bytes);
+        }
+        context
+    }
+}
+
+/// Makes Ctrl-C cancel `context`, and end the process if the command does not then end by itself.
+pub(super) fn cancel_on_ctrl_c(context: &Context) {
+    let context = context.clone();
+    tokio::spawn(async move {
+        if tokio::signal::ctrl_c().await.is_ok() {
+            context.cancel();
+            // The command may be blocked on a pipe that nobody reads.
+            let _ = tokio::time::timeout(4 * GRACE, tokio::signal::ctrl_c()).await;
+            report::error("cancelled");
+            std::process::exit(Status::Failed as i32);
+        }
+    });
+}
+
+/// Cancels `context`, and gives the tasks that carry the news to the stores a moment to do so.
+pub(super) async fn wind_down(context: &Context) {
+    context.cancel();
+    let metrics = Handle::current().metrics();
+    let _ = tokio::time::timeout(GRACE, async {
+        // One task waits for Ctrl-C.
+        while metrics.num_alive_tasks() > 1 {
+            tokio::time::sleep(Duration::from_millis(2)).await;
+        }
+    })
+    .await;
+}
+
+/// A duration with units, or a bare number of seconds.
+pub(super) fn duration(text: &str) -> Result<Duration, String> {
+    match text.parse() {
+        Ok(seconds) => Duration::try_from_secs_f64(seconds).ok(),
+        Err(_) => humantime::parse_duration(text).ok(),
+    }
+    .ok_or_else(|| "write a duration such as 500ms, 30s or 5m".to_owned())
+}
+
+/// A number of bytes, with a decimal or binary unit.
+pub(super) fn size(text: &str) -> Result<usize, String> {
+    let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
+    let factor = match unit.to_ascii_lowercase().trim_end_matches('b') {
+        "" => Some(1.0),
+        "k" => Some(1e3),
+        "m" => Some(1e6),
+        "g" => Some(1e9),
+        "ki" => Some(1024.0),
+        "mi" => Some(1024_f64.powi(2)),
+        "gi" => Some(1024_f64.powi(3)),
+        _ => None,
+    };
+    match (number.trim().parse::<f64>(), factor) {
+        (Ok(number), Some(factor)) if number > 0.0 => Ok((number * factor) as usize),
+        _ => Err("write a size such as 500MB or 2GiB".to_owned()),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn sizes_and_durations_are_read_as_people_write_them() {
+        assert_eq!(size("1.5 GB"), Ok(1_500_000_000));
+        assert_eq!(size("2MiB"), Ok(2 << 20));
+        assert_eq!(size("4096"), Ok(4096));
+        assert!(["", "-1M", "MB", "3 parsecs"].iter().all(|text| size(text).is_err()));
+        assert_eq!(duration("0.5"), Ok(Duration::from_millis(500)));
+        assert_eq!(duration("1m 30s"), Ok(Duration::from_secs(90)));
+        assert!(["", "-1", "inf", "soon"].iter().all(|text| duration(text).is_err()));
+    }
+}

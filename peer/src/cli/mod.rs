@@ -1,0 +1,77 @@
+//! The `qel` command line, for any program that wants it with backends of its own:
+//!
+//! ```no_run
+//! // use my_backend as _;
+//! fn main() -> std::process::ExitCode {
+//!     qel_peer::cli::main()
+//! }
+//! ```
+
+mod backends;
+mod capabilities;
+mod check;
+mod explain;
+mod input;
+mod limits;
+mod load;
+mod outcome;
+mod progress;
+mod query;
+mod question;
+mod report;
+mod sources;
+mod translate;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use outcome::{Outcome, Status};
+
+/// Runs the command that the process's arguments name, and returns its exit status.
+pub fn main() -> ExitCode {
+    let command = Command::parse();
+    let runtime = tokio::runtime::Runtime::new().map_err(outcome::Failure::from_runtime);
+    let outcome = runtime.and_then(|runtime| {
+        let outcome = runtime.block_on(command.run());
+        // A thread that still waits for standard input must not hold the process.
+        runtime.shutdown_background();
+        outcome
+    });
+    outcome.unwrap_or_else(|failure| failure.report()).into()
+}
+
+/// Asks one question of files, databases, endpoints and peers.
+#[derive(Parser)]
+#[command(name = "qel", version, max_term_width = 100, after_help = EXIT_STATUS)]
+enum Command {
+    /// Answer a query
+    Query(query::Args),
+    /// Report a query's errors, or its level and the capabilities that it needs
+    Check(check::Args),
+    /// Show what each source is sent, in its own language, and what stays here
+    Explain(explain::Args),
+    /// Write a query in another language
+    Translate(translate::Args),
+    /// Add RDF files to a store: all of them, or after any error none
+    Load(load::Args),
+    /// List the backends and their capabilities
+    Backends(backends::Args),
+}
+
+const EXIT_STATUS: &str =
+    "Exit status: 0 complete, 1 failed, 2 bad usage or bad query, 3 partial answer.";
+
+impl Command {
+    /// Runs on the main thread, which is no worker of the runtime and so may block on its output.
+    async fn run(self) -> Outcome {
+        match self {
+            Self::Query(args) => query::run(args).await,
+            Self::Check(args) => check::run(&args),
+            Self::Explain(args) => explain::run(args).await,
+            Self::Translate(args) => translate::run(&args),
+            Self::Load(args) => load::run(args).await,
+            Self::Backends(args) => backends::run(&args),
+        }
+    }
+}

@@ -1,0 +1,71 @@
+//! `qel query`.
+
+use std::io::{self, IsTerminal, Write};
+use std::time::Duration;
+
+use futures::StreamExt;
+use qel_syntax::results::{self, Format, Writer};
+use tokio::sync::mpsc;
+use tokio::time::timeout;
+use tokio_util::task::AbortOnDropHandle;
+
+use super::input::one_of;
+use super::outcome::{Failure, Outcome, Status};
+use super::question::QuestionArgs;
+use crate::Answer;
+
+/// Rows that a format holds back are shown when no more have come for this long.
+const LULL: Duration = Duration::from_millis(500);
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    /// How to write the answer [default: table on a terminal, else tsv]
+    #[arg(long, value_parser = one_of(Format::ALL, Format::name))]
+    format: Option<Format>,
+    #[command(flatten)]
+    question: QuestionArgs,
+}
+
+pub(super) async fn run(args: Args) -> Outcome {
+    let on_terminal = io::stdout().is_terminal();
+    let format = args.format.unwrap_or(if on_terminal { Format::Table } else { Format::Tsv });
+    args.question
+        .ask(async |peer, prepared, context| {
+            let answer = peer.execute(&prepared, context).await?;
+            let mut writer = answer.writer(format, io::stdout().lock());
+            if let Some((width, _)) = terminal_size::terminal_size_of(io::stdout()) {
+                writer = writer.with_width(width.0.into());
+            }
+            write(answer, writer).await
+        })
+        .await
+}
+
+/// Writes on this thread while a task of its own fetches the next rows.
+async fn write(mut answer: Answer, mut writer: Writer<impl Write>) -> Outcome {
+    let (sender, mut batches) = mpsc::channel(2);
+    let fetcher = tokio::spawn(async move {
+        while let Some(batch) = answer.next().await
+            && sender.send(batch).await.is_ok()
+        {}
+    });
+    let fetcher = AbortOnDropHandle::new(fetcher);
+    loop {
+        match timeout(LULL, batches.recv()).await {
+            Ok(Some(batch)) => writer.write(&batch?).map_err(failure)?,
+            Ok(None) => break,
+            Err(_) => writer.flush().map_err(failure)?,
+        }
+    }
+    // The channel also closes when the task panics, and that is no complete answer.
+    fetcher.await.map_err(|panic| Failure::Failed(panic.to_string()))?;
+    writer.finish().map_err(failure)?;
+    Ok(Status::Complete)
+}
+
+fn failure(error: results::Error) -> Failure {
+    match error {
+        results::Error::Io(error) => Failure::Output(error),
+        other => Failure::Failed(other.to_string()),
+    }
+}

@@ -1,0 +1,157 @@
+//! The arguments that say where the data is.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use directories::ProjectDirs;
+use qel_backend::Context;
+use qel_backend_files::Options;
+use qel_syntax::rdf;
+
+use super::input::{is_stdin, one_of};
+use super::limits::duration;
+use super::outcome::{Failure, Outcome};
+use super::progress::Bar;
+use crate::{Config, Data, Peer, PeerBuilder};
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Sources")]
+#[group(skip)]
+pub(super) struct SourceArgs {
+    /// An RDF file, a folder of them, or - for standard input
+    #[arg(long, value_name = "PATH")]
+    data: Vec<PathBuf>,
+    /// A store, such as sqlite:PATH, postgres://... or sparql+https://...
+    #[arg(long, value_name = "URL")]
+    source: Vec<String>,
+    #[command(flatten)]
+    state: StateArgs,
+    /// Ask the sources again what they hold, instead of trusting their cached summaries
+    #[arg(long)]
+    refresh: bool,
+    /// How long to trust the summary of a source that cannot tell whether it has changed
+    #[arg(long, value_name = "DURATION", value_parser = duration)]
+    summary_lifetime: Option<Duration>,
+    #[command(flatten)]
+    reading: ReadingArgs,
+}
+
+/// Whether several `--data` paths are one source or one each.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Paths {
+    /// One store for all, which is faster, and gives the same rows.
+    Together,
+    /// For a command that tells sources apart.
+    Apart,
+}
+
+impl SourceArgs {
+    /// `config`, with these arguments added.
+    pub(super) fn add_to(&self, mut config: Config) -> Config {
+        for path in &self.data {
+            if !config.data.contains(path) {
+                config.data.push(path.clone());
+            }
+        }
+        config.sources.extend(self.source.iter().map(Into::into));
+        config.summary_lifetime = self.summary_lifetime.or(config.summary_lifetime);
+        self.state.add_to(config)
+    }
+
+    /// Opens the sources of a configuration that came from [`add_to`](Self::add_to).
+    pub(super) async fn open(
+        &self,
+        mut config: Config,
+        paths: Paths,
+        context: &Context,
+    ) -> Outcome<Peer> {
+        let data = std::mem::take(&mut config.data);
+        let bar = Bar::default();
+        let mut builder = PeerBuilder::from_config(config)?;
+        for group in data.chunk_by(|_, _| paths == Paths::Together) {
+            builder = builder.data(bar.watch(self.reading.data(group)));
+        }
+        let peer = builder.open(context).await?;
+        if self.refresh {
+            peer.refresh();
+        }
+        Ok(peer)
+    }
+
+    pub(super) fn reads_stdin(&self) -> bool {
+        self.data.iter().any(|path| is_stdin(path))
+    }
+}
+
+/// Refuses a configuration without a source, whose every answer would be empty.
+pub(super) fn require_some(config: &Config) -> Outcome<()> {
+    if config.data.is_empty() && config.sources.is_empty() {
+        return Err(Failure::Usage(
+            "no source: give --data PATH, --source URL or --config FILE".into(),
+        ));
+    }
+    Ok(())
+}
+
+#[derive(clap::Args)]
+#[group(skip)]
+pub(super) struct StateArgs {
+    /// The folder for the identity and caches [default: the platform's data folder]
+    #[arg(long, value_name = "DIR", env = "QEL_STATE", hide_env_values = true)]
+    state: Option<PathBuf>,
+}
+
+impl StateArgs {
+    pub(super) fn add_to(&self, mut config: Config) -> Config {
+        let platform = || Some(ProjectDirs::from("", "", "qel")?.data_local_dir().to_owned());
+        config.state = self.state.clone().or(config.state).or_else(platform);
+        config
+    }
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Reading RDF files")]
+#[group(skip)]
+pub(super) struct ReadingArgs {
+    /// Skip bad statements, and report how many
+    #[arg(long)]
+    lenient: bool,
+    /// The files' format [default: by name and contents]
+    #[arg(long, value_name = "FORMAT", value_parser = one_of(rdf::Format::ALL, rdf::Format::name))]
+    data_format: Option<rdf::Format>,
+    /// The files' encoding, such as windows-1251 [default: detected]
+    #[arg(long, value_name = "LABEL")]
+    encoding: Option<String>,
+    /// What relative IRIs start from [default: each file's own IRI]
+    #[arg(long, value_name = "IRI")]
+    base: Option<String>,
+    /// The source of statements outside named graphs [default: each file's own IRI]
+    #[arg(long, value_name = "IRI")]
+    graph: Option<String>,
+    /// Read the JSON-LD context URL from FILE
+    #[arg(long, value_name = "URL=FILE", value_parser = context_file)]
+    context: Vec<(String, PathBuf)>,
+    /// Fetch the JSON-LD contexts that have no --context
+    #[arg(long)]
+    fetch_contexts: bool,
+}
+
+impl ReadingArgs {
+    pub(super) fn data(&self, paths: &[PathBuf]) -> Data {
+        let mut options = Options::new(paths);
+        options.lenient = self.lenient;
+        options.format = self.data_format;
+        options.encoding.clone_from(&self.encoding);
+        options.base.clone_from(&self.base);
+        options.graph.clone_from(&self.graph);
+        options.contexts = self.context.iter().cloned().collect();
+        options.fetch_contexts = self.fetch_contexts;
+        Data::new(options)
+    }
+}
+
+fn context_file(mapping: &str) -> Result<(String, PathBuf), &'static str> {
+    // A URL may hold `=`, and a file's name rarely does.
+    let (url, file) = mapping.rsplit_once('=').ok_or("write the URL, then `=`, then the file")?;
+    Ok((url.to_owned(), file.into()))
+}

@@ -1,0 +1,94 @@
+//! `peer.toml`.
+
+mod abilities;
+mod secrets;
+mod source;
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+use qel_model::{Diagnostic, SourceText, Span};
+use serde::Deserialize;
+
+pub use source::SourceSpec;
+
+use crate::{Error, Input, Preparer, Result};
+
+/// The contents of a `peer.toml`.
+#[derive(Debug, Clone, Default, Deserialize)]
+#[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
+#[non_exhaustive]
+pub struct Config {
+    /// The folder for the peer's identity and caches.
+    pub state: Option<PathBuf>,
+    /// How long to trust the summary of a store that cannot tell whether it has changed.
+    #[serde(with = "humantime_serde")]
+    pub summary_lifetime: Option<Duration>,
+    /// RDF files, and folders of them.
+    pub data: Vec<PathBuf>,
+    /// Files of rules that every query may call.
+    pub rules: Vec<PathBuf>,
+    /// The stores.
+    #[serde(rename = "source")]
+    pub sources: Vec<SourceSpec>,
+    #[serde(skip)]
+    warnings: Vec<Diagnostic>,
+}
+
+impl Config {
+    /// Reads a file. The paths in it start from its folder.
+    ///
+    /// # Errors
+    /// Names the place of an unknown key or an ill-typed value.
+    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        Self::parse(Input::read(path)?, path.parent().unwrap_or(Path::new("")))
+    }
+
+    /// Like [`read`](Self::read), for a text whose paths start from `base_dir`.
+    pub fn parse(input: Input, base_dir: &Path) -> Result<Self> {
+        let text = &input.text;
+        let mut config: Self =
+            toml::from_str(text.text()).map_err(|error| explain(&error, text))?;
+        for path in config.state.iter_mut().chain(&mut config.data).chain(&mut config.rules) {
+            *path = base_dir.join(&*path);
+        }
+        for source in &mut config.sources {
+            source.written_in(text, base_dir);
+        }
+        Ok(Self { warnings: input.warnings, ..config })
+    }
+
+    /// The guesses that were made about the file's encoding.
+    pub fn warnings(&self) -> &[Diagnostic] {
+        &self.warnings
+    }
+
+    /// Reads the rules, so that a query can be checked before any source is opened.
+    pub fn preparer(&self) -> Result<Preparer> {
+        let mut preparer = Preparer::default();
+        for path in &self.rules {
+            preparer.add_rules(Input::read(path)?)?;
+        }
+        Ok(preparer)
+    }
+}
+
+fn explain(error: &toml::de::Error, text: &Arc<SourceText>) -> Error {
+    let span = Span::new(text, error.span().unwrap_or_default());
+    let message = error.message().trim_end().replace("unknown field", "unknown key");
+    let hint = match qel_model::closest_expected(&message) {
+        Some(known) => Some(format!("did you mean `{known}`?")),
+        None if message.starts_with("unknown key") && message.contains("`options`") => {
+            Some("a backend's own keys go under `[source.options]`".to_owned())
+        }
+        None if message.ends_with("map, expected a sequence") => {
+            Some("each source starts with `[[source]]`, in double brackets".to_owned())
+        }
+        None => None,
+    };
+    let mut diagnostic = Diagnostic::new(message, &span);
+    diagnostic.hint = hint;
+    Error::Config(diagnostic)
+}

@@ -1,0 +1,124 @@
+//! Opening a source of any kind, and standing in for one that failed to open.
+
+use std::collections::{BTreeMap, HashSet};
+use std::sync::Arc;
+
+use futures::FutureExt;
+use futures::future::BoxFuture;
+use qel_backend::{Backend, Context, ErrorKind, RowStream, Translation, async_trait};
+use qel_mediator::Source;
+use qel_model::{Capabilities, Query, Summary};
+
+use crate::{Error, Result};
+
+/// A source that is yet to be opened.
+pub(crate) struct Pending {
+    pub(crate) name: String,
+    open: Box<dyn FnOnce(Context) -> BoxFuture<'static, Result<Member>> + Send + Sync>,
+}
+
+/// An open source, with what the peer knows about it beside its backend.
+pub(crate) struct Member {
+    pub(crate) backend: Arc<dyn Backend>,
+    pub(crate) narrow: Option<Capabilities>,
+    pub(crate) cache_key: Option<String>,
+    pub(crate) writable: bool,
+    /// The abbreviations that its data declares.
+    pub(crate) prefixes: BTreeMap<String, String>,
+    /// Whether dropping it does nothing but free memory.
+    pub(crate) in_memory: bool,
+}
+
+impl Pending {
+    pub(crate) fn new<Opening: Future<Output = Result<Member>> + Send + 'static>(
+        name: String,
+        open: impl FnOnce(Context) -> Opening + Send + Sync + 'static,
+    ) -> Self {
+        Self { name, open: Box::new(|context| open(context).boxed()) }
+    }
+
+    /// Numbers the sources that share a name, as URLs do that differ only in a hidden part.
+    pub(crate) fn tell_apart(sources: &mut [Self]) {
+        let mut taken = HashSet::new();
+        for source in sources {
+            let (stem, mut number) = (source.name.clone(), 1);
+            while !taken.insert(source.name.clone()) {
+                number += 1;
+                source.name = format!("{stem} ({number})");
+            }
+        }
+    }
+
+    pub(crate) async fn open(self, context: &Context) -> Result<(Source, Member)> {
+        // A source that hangs must leave the others time to answer without it.
+        let share = context.remaining().filter(|_| context.allows_partial()).map(|left| left / 2);
+        let own = share.map_or(context.clone(), |time| context.clone().with_timeout(time));
+        let member = match (self.open)(own).await {
+            Err(Error::Backend(error)) if is_tolerated(&error, context) => {
+                Member::new(Arc::new(Unopened(error)))
+            }
+            Err(Error::Backend(error)) => return Err(blame(&self.name, error).into()),
+            outcome => outcome?,
+        };
+        let mut source = Source::new(self.name, Arc::clone(&member.backend));
+        if let Some(capabilities) = &member.narrow {
+            source = source.narrowed(capabilities);
+        }
+        if let Some(key) = &member.cache_key {
+            source = source.with_cache_key(key);
+        }
+        Ok((source, member))
+    }
+}
+
+impl Member {
+    pub(crate) fn new(backend: Arc<dyn Backend>) -> Self {
+        Self {
+            backend,
+            narrow: None,
+            cache_key: None,
+            writable: false,
+            prefixes: BTreeMap::new(),
+            in_memory: false,
+        }
+    }
+}
+
+/// `error`, with the name of the source that it came from.
+pub(crate) fn blame(name: &str, error: qel_backend::Error) -> qel_backend::Error {
+    let names_it = error.to_string().starts_with(name);
+    if names_it || error.kind() == ErrorKind::Cancelled {
+        error
+    } else {
+        error.context(format_args!("source `{name}`"))
+    }
+}
+
+fn is_tolerated(error: &qel_backend::Error, context: &Context) -> bool {
+    context.allows_partial() && !matches!(error.kind(), ErrorKind::Config | ErrorKind::Cancelled)
+}
+
+/// Fails every request with the error of its opening, so that the mediator judges what is missing.
+struct Unopened(qel_backend::Error);
+
+impl Unopened {
+    /// The error without its invitation to try again, which would change nothing.
+    fn error(&self) -> qel_backend::Error {
+        qel_backend::Error::new(self.0.kind(), self.0.to_string())
+    }
+}
+
+#[async_trait]
+impl Backend for Unopened {
+    fn translate(&self, _: &Query) -> qel_backend::Result<Translation> {
+        Ok(Translation::new("text", "nothing: the source did not open"))
+    }
+
+    async fn execute(&self, _: &Query, _: &Context) -> qel_backend::Result<RowStream> {
+        Err(self.error())
+    }
+
+    async fn describe(&self, _: &Context) -> qel_backend::Result<Option<Summary>> {
+        Err(self.error())
+    }
+}

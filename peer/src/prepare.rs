@@ -1,0 +1,79 @@
+//! From a text to a checked query. No source is needed for it.
+
+use qel_mediator::Mode;
+use qel_model::{Capabilities, Diagnostic, Query, Rule};
+
+use crate::{Input, Result};
+
+/// What every query is given before it is checked.
+#[derive(Debug, Clone, Default)]
+pub struct Preparer {
+    rules: Vec<Rule>,
+    warnings: Vec<Diagnostic>,
+}
+
+impl Preparer {
+    /// Adds rules that every query may call.
+    ///
+    /// # Errors
+    /// The first fault in their syntax. Their meaning is checked with each query.
+    pub fn add_rules(&mut self, input: Input) -> Result<()> {
+        self.rules.extend(input.language.parse_rules(&input.text)?);
+        self.warnings.extend(input.warnings);
+        Ok(())
+    }
+
+    /// Reads and checks a query.
+    ///
+    /// # Errors
+    /// [`Error::Query`](crate::Error::Query) points at each fault.
+    pub fn prepare(&self, input: impl Into<Input>) -> Result<Prepared> {
+        let input = input.into();
+        let mut prepared = self.prepare_query(input.language.parse(&input.text)?)?;
+        prepared.warnings.splice(0..0, input.warnings);
+        Ok(prepared)
+    }
+
+    /// Checks a query that a program built.
+    pub fn prepare_query(&self, mut query: Query) -> Result<Prepared> {
+        query.rules.extend(self.rules.iter().cloned());
+        qel_rules::check(&query)?;
+        let warnings = [self.warnings.clone(), qel_rules::warnings(&query)].concat();
+        Ok(Prepared { query, warnings, mode: Mode::Union, provenance: false })
+    }
+}
+
+/// A checked query with its rules, which any peer can answer, any number of times.
+#[derive(Debug, Clone)]
+pub struct Prepared {
+    pub(crate) query: Query,
+    warnings: Vec<Diagnostic>,
+    pub(crate) mode: Mode,
+    pub(crate) provenance: bool,
+}
+
+impl Prepared {
+    /// Says whether the sources answer together, as by default, or each alone.
+    #[must_use]
+    pub fn with_mode(mut self, mode: Mode) -> Self {
+        self.mode = mode;
+        self
+    }
+
+    /// Says whether a last column names the sources that each row came from.
+    #[must_use]
+    pub fn with_provenance(mut self, provenance: bool) -> Self {
+        self.provenance = provenance;
+        self
+    }
+
+    /// What may not mean what was meant.
+    pub fn warnings(&self) -> &[Diagnostic] {
+        &self.warnings
+    }
+
+    /// What a backend must be able to do to take the query whole.
+    pub fn needs(&self) -> Capabilities {
+        qel_rules::needs(&self.query)
+    }
+}

@@ -1,0 +1,54 @@
+//! Writing a query in another language.
+
+use qel_backend::{Translator, registered};
+use qel_model::{Diagnostic, Query};
+
+use crate::{Prepared, Result};
+
+/// The languages that keep a query as it was written.
+const WRITERS: &[(&str, Writer)] = &[("qel", qel_syntax::qel::translate)];
+
+type Writer = fn(&Query) -> Result<String, Diagnostic>;
+
+/// A language that queries can be translated to: a front end's, or a registered backend's.
+#[derive(Debug, Clone, Copy)]
+pub struct Target(Kind);
+
+#[derive(Debug, Clone, Copy)]
+enum Kind {
+    Writer(&'static str, Writer),
+    Backend(&'static Translator),
+}
+
+impl Target {
+    /// Every target of this program. Backends that clash by name offer none.
+    pub fn all() -> Vec<Self> {
+        let writers = WRITERS.iter().map(|&(name, write)| Kind::Writer(name, write));
+        let translators =
+            registered().into_iter().flatten().flat_map(|backend| backend.translators);
+        writers.chain(translators.map(Kind::Backend)).map(Self).collect()
+    }
+
+    /// The value of `qel translate --to`.
+    pub fn name(self) -> &'static str {
+        match self.0 {
+            Kind::Writer(name, _) => name,
+            Kind::Backend(translator) => translator.target,
+        }
+    }
+
+    /// The text of `prepared` in this language.
+    ///
+    /// # Errors
+    /// Names a construct that has no counterpart.
+    pub fn translate(self, prepared: &Prepared) -> Result<String> {
+        match self.0 {
+            Kind::Writer(_, write) => Ok(write(&prepared.query)?),
+            Kind::Backend(translator) => {
+                let translation = (translator.translate)(&qel_rules::normalize(&prepared.query));
+                let doing = format!("cannot translate to {}", translator.target);
+                Ok(translation.map_err(|error| error.context(doing))?.text)
+            }
+        }
+    }
+}
