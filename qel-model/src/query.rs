@@ -68,6 +68,15 @@ impl Rule {
         }
     }
 
+    /// A rule that defines `predicate`, but never holds.
+    pub fn without_rows(predicate: Predicate, arity: usize) -> Self {
+        Self::new(
+            predicate,
+            vec![oxrdf::Literal::from(false); arity],
+            vec![Literal::Not(Vec::new())],
+        )
+    }
+
     /// Says where the rule was written.
     #[must_use]
     pub fn at(mut self, span: Span) -> Self {

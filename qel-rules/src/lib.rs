@@ -1,7 +1,9 @@
 #![doc = include_str!("../README.md")]
 
+mod answer_graph;
 mod check;
 mod dependencies;
+mod inference;
 mod names;
 mod needs;
 mod normalize;
@@ -11,8 +13,10 @@ mod scope;
 mod unfold;
 mod unify;
 
+pub use answer_graph::answer_graph;
 pub use check::{check, warnings};
 pub use dependencies::{Component, Dependencies, Use, prune, uses};
+pub use inference::{Inference, Regime};
 pub use names::Names;
 pub use needs::needs;
 pub use normalize::normalize;

@@ -120,9 +120,7 @@ fn outputs(query: &Query) -> impl Iterator<Item = &Output> {
 
 fn facts(predicate: &Predicate, table: &Table) -> Vec<Rule> {
     if table.rows.is_empty() {
-        // A predicate needs a rule to be defined. `not ()` never holds.
-        let head = table.variables.iter().map(|_| qel_model::oxrdf::Literal::from(false));
-        return vec![Rule::new(predicate.clone(), head, vec![Literal::Not(Vec::new())])];
+        return vec![Rule::without_rows(predicate.clone(), table.variables.len())];
     }
     let output = |cell: Option<Term>| cell.map_or(Output::Null, Output::from);
     let head = |row: qel_model::Row<'_>| row.to_terms().into_iter().map(output);
