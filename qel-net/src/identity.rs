@@ -16,6 +16,8 @@ const VERSION: u32 = 1;
 /// The key pair behind a [`PeerId`].
 pub struct Identity {
     pub(crate) key: Keypair,
+    /// Whether other processes may have it too.
+    pub(crate) lasting: bool,
     /// The folder that this identity alone may write to, and the lock that says so.
     claim: Option<(PathBuf, File)>,
 }
@@ -30,7 +32,7 @@ struct Stored {
 impl Identity {
     /// A new identity that ends with this process.
     pub fn temporary() -> Self {
-        Self { key: Keypair::generate_ed25519(), claim: None }
+        Self { key: Keypair::generate_ed25519(), lasting: false, claim: None }
     }
 
     /// The identity kept under `state`, which is made if there is none. Any number of processes may ask with it.
@@ -38,9 +40,14 @@ impl Identity {
     /// # Errors
     /// When the key file cannot be read or written, is damaged, or is from a newer version.
     pub fn open(state: &Path) -> Result<Self> {
-        let path = folder(state).join("identity.json");
+        let path = key_file(state);
         let key = read_or_create(&path).map_err(|cause| file_error(&path, &cause))?;
-        Ok(Self { key, claim: None })
+        Ok(Self { key, lasting: true, claim: None })
+    }
+
+    /// Like [`open`](Self::open), but makes none.
+    pub fn find(state: &Path) -> Result<Option<Self>> {
+        key_file(state).exists().then(|| Self::open(state)).transpose()
     }
 
     /// Like [`open`](Self::open), for a node that serves: only one may do so under an identity.
@@ -83,6 +90,10 @@ pub(crate) fn file_error(path: &Path, cause: &io::Error) -> Error {
 
 fn folder(state: &Path) -> PathBuf {
     state.join("network")
+}
+
+fn key_file(state: &Path) -> PathBuf {
+    folder(state).join("identity.json")
 }
 
 fn read_or_create(path: &Path) -> io::Result<Keypair> {

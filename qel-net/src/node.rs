@@ -42,7 +42,13 @@ impl Node {
     /// When `config` is wrong.
     pub async fn connect(mut config: Config, identity: Identity) -> Result<Self> {
         (config.listen, config.hub) = (Vec::new(), false);
-        Self::start(config, identity, None).await
+        let may_be_its_hub = identity.lasting;
+        let node = Self::start(config.clone(), identity, None).await?;
+        // No peer can talk to its own id, and a hub's owner may well ask from the hub's state folder.
+        if may_be_its_hub && node.meets_a_wrong_id().await {
+            return Self::start(config, Identity::temporary(), None).await;
+        }
+        Ok(node)
     }
 
     /// Starts a node that also answers. It returns when each hub has taken its registration or has
@@ -116,6 +122,17 @@ impl Node {
             Discovery { network: node.network.clone(), tasks: node.tasks.clone() }.start().await;
         }
         Ok(node)
+    }
+
+    /// A hub on this machine answers at once, so nobody is waited for long.
+    async fn meets_a_wrong_id(&self) -> bool {
+        let (shared, hubs) = (&self.network.0, self.network.0.contacts());
+        let dials =
+            hubs.iter().map(|hub| timeout(Duration::from_secs(2), hub.connect(&shared.transport)));
+        let outcomes = join_all(dials).await;
+        outcomes
+            .iter()
+            .any(|outcome| matches!(outcome, Ok(Err(error)) if error.kind() == ErrorKind::Config))
     }
 
     fn start_serving(

@@ -1,8 +1,10 @@
 use std::fs;
 
 use qel_backend::ErrorKind;
-use qel_net::Identity;
+use qel_net::{Identity, Node};
 use tempfile::TempDir;
+
+use crate::support::*;
 
 fn state_holding(identity: &str) -> TempDir {
     let state = tempfile::tempdir().unwrap();
@@ -49,4 +51,14 @@ fn a_newer_or_damaged_file_is_refused_and_left_alone() {
         assert!(error.contains("identity.json") && error.contains(cause), "{error}");
         assert_eq!(fs::read_to_string(state.path().join("network/identity.json")).unwrap(), text);
     }
+}
+
+#[tokio::test]
+async fn a_hub_can_be_asked_from_its_own_state_folder() {
+    let state = tempfile::tempdir().unwrap();
+    assert!(Identity::find(state.path()).unwrap().is_none());
+    let identity = Identity::claim(state.path()).unwrap();
+    let hub = Node::serve(hub_config(&[]), identity, saying("hub")).await.unwrap();
+    let identity = Identity::find(state.path()).unwrap().unwrap();
+    assert_eq!(ask_all(&Node::connect(joining(&[&hub]), identity).await.unwrap()).await, ["hub"]);
 }
