@@ -5,11 +5,13 @@ mod installed;
 mod oxigraph;
 mod postgres;
 mod process;
+mod qel;
 mod virtuoso;
 
 pub use basex::BaseX;
 pub use oxigraph::Oxigraph;
 pub use postgres::Postgres;
+pub use qel::Qel;
 pub use virtuoso::Virtuoso;
 
 /// A name that no other call in this process gets.
