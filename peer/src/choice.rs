@@ -50,6 +50,10 @@ impl Choice {
                         narrow: self.spec.narrow.clone(),
                         cache_key: Some(cache_key(candidate.name, &self.config)),
                         writable: self.spec.writable,
+                        is_local: matches!(
+                            self.config.url.split_once(':'),
+                            Some(("file" | "sqlite", _))
+                        ),
                         ..Member::new(backend)
                     });
                 }

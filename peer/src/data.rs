@@ -82,7 +82,7 @@ impl From<Data> for Pending {
             let prefixes = files.report().prefixes.clone();
             // The files repeat these with each answer, but a query may not need the files at all.
             notify(&context, files.report());
-            Ok(Member { prefixes, in_memory: true, ..Member::new(Arc::new(files)) })
+            Ok(Member { prefixes, in_memory: true, is_local: true, ..Member::new(Arc::new(files)) })
         })
     }
 }

@@ -8,6 +8,7 @@ pub mod cli;
 mod config;
 #[cfg(feature = "files")]
 mod data;
+mod entailment;
 mod error;
 mod input;
 mod open;
@@ -20,6 +21,7 @@ pub use builder::PeerBuilder;
 pub use config::{Config, SourceSpec};
 #[cfg(feature = "files")]
 pub use data::{Data, Loaded};
+pub use entailment::Entailment;
 pub use error::{Error, Result};
 pub use input::Input;
 pub use peer::Peer;

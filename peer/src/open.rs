@@ -27,6 +27,8 @@ pub(crate) struct Member {
     pub(crate) prefixes: BTreeMap<String, String>,
     /// Whether dropping it does nothing but free memory.
     pub(crate) in_memory: bool,
+    /// Whether it is read by this process, so that one more question costs next to nothing.
+    pub(crate) is_local: bool,
 }
 
 impl Pending {
@@ -50,10 +52,7 @@ impl Pending {
     }
 
     pub(crate) async fn open(self, context: &Context) -> Result<(Source, Member)> {
-        // A source that hangs must leave the others time to answer without it.
-        let share = context.remaining().filter(|_| context.allows_partial()).map(|left| left / 2);
-        let own = share.map_or(context.clone(), |time| context.clone().with_timeout(time));
-        let member = match (self.open)(own).await {
+        let member = match (self.open)(sparing(context)).await {
             Err(Error::Backend(error)) if is_tolerated(&error, context) => {
                 Member::new(Arc::new(Unopened(error)))
             }
@@ -80,8 +79,15 @@ impl Member {
             writable: false,
             prefixes: BTreeMap::new(),
             in_memory: false,
+            is_local: false,
         }
     }
+}
+
+/// `context` with half of its time, if a source that hangs should leave the others time to answer.
+pub(crate) fn sparing(context: &Context) -> Context {
+    let share = context.remaining().filter(|_| context.allows_partial()).map(|left| left / 2);
+    share.map_or(context.clone(), |time| context.clone().with_timeout(time))
 }
 
 /// `error`, with the name of the source that it came from.

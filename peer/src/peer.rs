@@ -5,8 +5,9 @@ use std::sync::Arc;
 
 use qel_backend::{ChangeStream, Context, ErrorKind, WriteReport};
 use qel_mediator::{Mediator, Plan};
-use qel_model::Prefixes;
+use qel_model::{Diagnostic, EncodedTerm, Feature, Prefixes, Row, RowBatch};
 
+use crate::entailment::first_step;
 use crate::open::{Member, blame};
 use crate::{Answer, Input, PeerBuilder, Prepared, Preparer, Result};
 
@@ -42,19 +43,45 @@ impl Peer {
     /// Starts to answer a query. Give each one a `context` of its own, because it collects the notices.
     pub async fn execute(&self, prepared: &Prepared, context: &Context) -> Result<Answer> {
         let mediator = self.mediator_for(prepared);
-        let rows = mediator.execute(&prepared.query, context).await?;
+        let rows = mediator.execute(&*self.entailed(prepared, context).await?, context).await?;
         let columns = mediator.column_names(&prepared.query);
         Ok(Answer::new(columns, self.prefixes_for(prepared), rows, context))
     }
 
+    /// Starts to find the data's triples that support the answer, as rows of subject, property and object.
+    ///
+    /// # Errors
+    /// Also when a `limit` keeps a row with a blank node that its source would not know again.
+    pub async fn graph(&self, prepared: &Prepared, context: &Context) -> Result<Answer> {
+        let mediator = self.mediator.clone().with_mode(prepared.mode);
+        let query = self.entailed(prepared, context).await?;
+        let mut kept = None;
+        if query.goal.limit.is_some() || query.goal.offset > 0 {
+            let rows = kept.insert(first_step(&mediator, &query, context).await?);
+            let mut cells = rows.iter().flat_map(RowBatch::rows).flat_map(Row::cells).flatten();
+            let is_stable =
+                |member: &Member| member.backend.capabilities().has(Feature::StableBlankNodes);
+            if cells.any(EncodedTerm::is_blank) && !self.members.iter().all(is_stable) {
+                let message = "a row has a blank node, which a source may label differently when asked for its triples";
+                let hint = "drop `limit` and `offset`, or leave the blank node's column out";
+                return Err(Diagnostic::new(message, &query.goal.span).with_hint(hint).into());
+            }
+        }
+        let graph = qel_rules::answer_graph(&query, kept.as_deref());
+        let rows = mediator.execute(&graph, context).await?;
+        Ok(Answer::new(graph.column_names(), self.prefixes_for(prepared), rows, context))
+    }
+
     /// What each source would be sent, and what stays here.
     pub async fn explain(&self, prepared: &Prepared, context: &Context) -> Result<Plan> {
-        Ok(self.mediator_for(prepared).explain(&prepared.query, context).await?)
+        let query = self.entailed(prepared, context).await?;
+        Ok(self.mediator_for(prepared).explain(&query, context).await?)
     }
 
     /// Runs the query, and returns its plan with the requests, rows, bytes and time of each source.
     pub async fn analyze(&self, prepared: &Prepared, context: &Context) -> Result<Plan> {
-        Ok(self.mediator_for(prepared).analyze(&prepared.query, context).await?)
+        let query = self.entailed(prepared, context).await?;
+        Ok(self.mediator_for(prepared).analyze(&query, context).await?)
     }
 
     /// Applies `changes` to the source called `name`: all of them or, after any error, none.
@@ -93,6 +120,20 @@ impl Peer {
         for member in self.members.iter().filter(|member| member.in_memory) {
             std::mem::forget(Arc::clone(&member.backend));
         }
+    }
+
+    /// The sources that this process reads itself.
+    pub(crate) fn local_mediator(&self) -> Mediator {
+        if self.members.iter().all(|member| member.is_local) {
+            return self.mediator.clone();
+        }
+        let members = self.mediator.sources().iter().zip(&*self.members);
+        Mediator::new(
+            members
+                .filter(|(_, member)| member.is_local)
+                .map(|(source, _)| source.clone())
+                .collect(),
+        )
     }
 
     fn mediator_for(&self, prepared: &Prepared) -> Mediator {

@@ -3,12 +3,13 @@
 use qel_mediator::Mode;
 use qel_model::{Capabilities, Diagnostic, Query, Rule};
 
-use crate::{Input, Result};
+use crate::{Entailment, Input, Result};
 
 /// What every query is given before it is checked.
 #[derive(Debug, Clone, Default)]
 pub struct Preparer {
     rules: Vec<Rule>,
+    entailment: Entailment,
     warnings: Vec<Diagnostic>,
 }
 
@@ -21,6 +22,11 @@ impl Preparer {
         self.rules.extend(input.language.parse_rules(&input.text)?);
         self.warnings.extend(input.warnings);
         Ok(())
+    }
+
+    /// Sets what every query sees beyond the stated triples.
+    pub fn set_entailment(&mut self, entailment: Entailment) {
+        self.entailment = entailment;
     }
 
     /// Reads and checks a query.
@@ -39,7 +45,13 @@ impl Preparer {
         query.rules.extend(self.rules.iter().cloned());
         qel_rules::check(&query)?;
         let warnings = [self.warnings.clone(), qel_rules::warnings(&query)].concat();
-        Ok(Prepared { query, warnings, mode: Mode::Union, provenance: false })
+        Ok(Prepared {
+            query,
+            warnings,
+            entailment: self.entailment,
+            mode: Mode::Union,
+            provenance: false,
+        })
     }
 }
 
@@ -48,11 +60,19 @@ impl Preparer {
 pub struct Prepared {
     pub(crate) query: Query,
     warnings: Vec<Diagnostic>,
+    pub(crate) entailment: Entailment,
     pub(crate) mode: Mode,
     pub(crate) provenance: bool,
 }
 
 impl Prepared {
+    /// Sets what this query sees beyond the stated triples.
+    #[must_use]
+    pub fn with_entailment(mut self, entailment: Entailment) -> Self {
+        self.entailment = entailment;
+        self
+    }
+
     /// Says whether the sources answer together, as by default, or each alone.
     #[must_use]
     pub fn with_mode(mut self, mode: Mode) -> Self {

@@ -6,7 +6,8 @@ use qel_model::{Diagnostic, Query};
 use crate::{Prepared, Result};
 
 /// The languages that keep a query as it was written.
-const WRITERS: &[(&str, Writer)] = &[("qel", qel_syntax::qel::translate)];
+const WRITERS: &[(&str, Writer)] =
+    &[("qel", qel_syntax::qel::translate), ("qel-xml", qel_syntax::qel_xml::write)];
 
 type Writer = fn(&Query) -> Result<String, Diagnostic>;
 

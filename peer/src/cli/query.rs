@@ -29,9 +29,18 @@ pub(super) struct Args {
 pub(super) async fn run(args: Args) -> Outcome {
     let on_terminal = io::stdout().is_terminal();
     let format = args.format.unwrap_or(if on_terminal { Format::Table } else { Format::Tsv });
+    if format.is_graph() && args.question.provenance {
+        return Err(Failure::Usage(format!(
+            "{format} has no column for --provenance: choose a format of rows"
+        )));
+    }
     args.question
         .ask(async |peer, prepared, context| {
-            let answer = peer.execute(&prepared, context).await?;
+            let answer = if format.is_graph() {
+                peer.graph(&prepared, context).await?
+            } else {
+                peer.execute(&prepared, context).await?
+            };
             let mut writer = answer.writer(format, io::stdout().lock());
             if let Some((width, _)) = terminal_size::terminal_size_of(io::stdout()) {
                 writer = writer.with_width(width.0.into());

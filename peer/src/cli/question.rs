@@ -7,7 +7,7 @@ use super::limits::{self, LimitArgs};
 use super::outcome::{Failure, Outcome, Status};
 use super::report;
 use super::sources::{self, Paths, SourceArgs};
-use crate::{Mode, Peer, Prepared};
+use crate::{Entailment, Mode, Peer, Prepared};
 
 #[derive(clap::Args)]
 #[group(skip)]
@@ -16,12 +16,15 @@ pub(super) struct QuestionArgs {
     query: QueryArgs,
     #[command(flatten)]
     rules: RuleArgs,
+    /// What the query sees beyond the stated triples [default: local]
+    #[arg(long, value_enum)]
+    entailment: Option<Entailment>,
     /// How the sources answer
     #[arg(long, value_enum, default_value_t)]
     mode: ModeArg,
     /// Add a column that names the sources of each row
     #[arg(long)]
-    provenance: bool,
+    pub(super) provenance: bool,
     #[command(flatten)]
     sources: SourceArgs,
     #[command(flatten)]
@@ -48,7 +51,8 @@ impl QuestionArgs {
                 "standard input can hold the query or data, not both".into(),
             ));
         }
-        let config = self.sources.add_to(self.rules.config()?);
+        let mut config = self.sources.add_to(self.rules.config()?);
+        config.entailment = self.entailment.unwrap_or(config.entailment);
         let mode = if self.mode == ModeArg::Each { Mode::Each } else { Mode::Union };
         let prepared = self.query.prepare(&config.preparer()?)?;
         let prepared = prepared.with_mode(mode).with_provenance(self.provenance);

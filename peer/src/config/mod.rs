@@ -13,7 +13,7 @@ use serde::Deserialize;
 
 pub use source::SourceSpec;
 
-use crate::{Error, Input, Preparer, Result};
+use crate::{Entailment, Error, Input, Preparer, Result};
 
 /// The contents of a `peer.toml`.
 #[derive(Debug, Clone, Default, Deserialize)]
@@ -29,6 +29,8 @@ pub struct Config {
     pub data: Vec<PathBuf>,
     /// Files of rules that every query may call.
     pub rules: Vec<PathBuf>,
+    /// What every query sees beyond the stated triples.
+    pub entailment: Entailment,
     /// The stores.
     #[serde(rename = "source")]
     pub sources: Vec<SourceSpec>,
@@ -68,6 +70,7 @@ impl Config {
     /// Reads the rules, so that a query can be checked before any source is opened.
     pub fn preparer(&self) -> Result<Preparer> {
         let mut preparer = Preparer::default();
+        preparer.set_entailment(self.entailment);
         for path in &self.rules {
             preparer.add_rules(Input::read(path)?)?;
         }

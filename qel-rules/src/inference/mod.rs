@@ -9,6 +9,8 @@ mod relations;
 mod schema;
 mod types;
 
+use std::borrow::Cow;
+
 use qel_model::{Diagnostic, Query, RowBatch};
 
 use self::relations::Relations;
@@ -81,11 +83,11 @@ impl<'a> Inference<'a> {
     ///
     /// # Errors
     /// The schema closes a recursion through an aggregate or a starred literal of the query.
-    pub fn rewritten(self) -> Result<Query, Vec<Diagnostic>> {
+    pub fn rewritten(self) -> Result<Cow<'a, Query>, Vec<Diagnostic>> {
         if self.schema.len() == 0 {
-            return Ok(self.query.clone());
+            return Ok(Cow::Borrowed(self.query));
         }
-        checked(Relations::new(self.query, &self.schema).rewrite())
+        checked(Relations::new(self.query, &self.schema).rewrite()).map(Cow::Owned)
     }
 }
 

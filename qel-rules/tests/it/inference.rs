@@ -10,7 +10,7 @@ fn infer(query: &Query, regime: Regime, data: &Store) -> Result<Query, Vec<Diagn
     while let Some(question) = inference.question() {
         inference.learn(&run(question, data))?;
     }
-    inference.rewritten()
+    Ok(inference.rewritten()?.into_owned())
 }
 
 fn ask(text: &str, regime: Regime, data: &Store) -> Rows {

@@ -1,0 +1,68 @@
+//! Reading the schema, and rewriting a query for what it entails.
+
+use std::borrow::Cow;
+
+use futures::TryStreamExt;
+use qel_backend::Context;
+use qel_mediator::Mediator;
+use qel_model::{Predicate, Query, RowBatch};
+use qel_rules::{Inference, Regime};
+
+use crate::{Peer, Prepared, Result};
+
+/// What a query sees beyond the stated triples.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, serde::Deserialize)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Entailment {
+    /// Nothing
+    None,
+    /// Edutella's property annotations in the query, its rules, files and SQLite databases
+    #[default]
+    Local,
+    /// The annotations in every source, which costs a request to each
+    Annotations,
+    /// Those, and subclasses, subproperties, domains, ranges and transitive properties
+    Rdfs,
+}
+
+impl Peer {
+    /// The query of `prepared`, with rules for what the sources' schema entails now.
+    pub(crate) async fn entailed<'a>(
+        &self,
+        prepared: &'a Prepared,
+        context: &Context,
+    ) -> Result<Cow<'a, Query>> {
+        let regime = match prepared.entailment {
+            Entailment::None => return Ok(Cow::Borrowed(&prepared.query)),
+            Entailment::Local | Entailment::Annotations => Regime::Annotations,
+            Entailment::Rdfs => Regime::Rdfs,
+        };
+        let mut inference = Inference::new(&prepared.query, regime);
+        while let Some(question) = inference.question() {
+            // A rule that derives an annotation may read any source.
+            let derives_annotations = question
+                .rules
+                .iter()
+                .any(|rule| matches!(rule.predicate, Predicate::Iri(_)) && !rule.body.is_empty());
+            let mediator = if prepared.entailment == Entailment::Local && !derives_annotations {
+                self.local_mediator()
+            } else {
+                self.mediator().clone()
+            };
+            inference.learn(&first_step(&mediator, question, context).await?)?;
+        }
+        Ok(inference.rewritten()?)
+    }
+}
+
+/// All rows of a query that another waits for. A late source must leave that one time too.
+pub(crate) async fn first_step(
+    mediator: &Mediator,
+    query: &Query,
+    context: &Context,
+) -> Result<Vec<RowBatch>> {
+    let context = crate::open::sparing(context);
+    Ok(mediator.execute(query, &context).await?.try_collect().await?)
+}
