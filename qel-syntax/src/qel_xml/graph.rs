@@ -58,7 +58,9 @@ impl Graph {
         })
         .map_err(|error| match error {
             decode::Error::Malformed(flaw) | decode::Error::Limit(flaw) => {
-                Diagnostic::new(flaw.message, &places.tag(flaw.position))
+                let message =
+                    flaw.message.replace("Invalid IRI code point '\"'", "it holds a stray quote");
+                Diagnostic::new(message, &places.tag(flaw.position))
             }
             other => Diagnostic::new(other.to_string(), &Span::new(source, 0..0)),
         })?;

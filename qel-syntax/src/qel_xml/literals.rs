@@ -2,7 +2,7 @@
 
 use qel_model::oxrdf::vocab::rdf;
 use qel_model::{
-    Aggregate, AggregateFunction, Arg, Arithmetic, Atom, Literal, Operand, Output, Predicate,
+    Aggregate, AggregateFunction, Arg, Arithmetic, Atom, Literal, Operand, Output, Predicate, vocab,
 };
 
 use super::Result;
@@ -58,8 +58,16 @@ impl<'a> Reader<'a> {
         let parts = [rdf::SUBJECT, rdf::PREDICATE, rdf::OBJECT];
         if node.statements().any(|statement| parts.contains(&statement.property.as_ref())) {
             node.only(&["negated"])?;
-            let args = parts.into_iter().map(|part| node.rdf(part)).collect::<Result<_>>()?;
-            return Ok((Callee::Predicate(Predicate::Triple), args));
+            let [subject, property, object] = parts.map(|part| node.rdf(part));
+            let (subject, property, object) = (subject?, property?, object?);
+            // The original software wrote any call that it did not know, such as `qel:nodetype`, this way.
+            if property.iri().is_some_and(|iri| iri.as_str().starts_with(vocab::QEL))
+                && let callee @ (Callee::Builtin(_) | Callee::Predicate(Predicate::Member)) =
+                    self.callee(property, 2)?
+            {
+                return Ok((callee, vec![subject, object]));
+            }
+            return Ok((Callee::Predicate(Predicate::Triple), vec![subject, property, object]));
         }
         node.only(&["predicate", "arguments", "negated"])?;
         let predicate = node.required(&["predicate"])?;

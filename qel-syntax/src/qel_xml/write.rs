@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeSet, HashSet};
 
-use qel_model::oxrdf::{LiteralRef, NamedNode, NamedNodeRef, TermRef};
+use qel_model::oxrdf::{LiteralRef, NamedNode, NamedNodeRef, Term, TermRef};
 use qel_model::{
     Arg, Atom, Column, Goal, Literal, Operand, Output, Predicate, Prefixes, Query, Rule, Variable,
     vocab,
@@ -123,13 +123,14 @@ impl Printer<'_> {
     fn atom(&mut self, property: &str, atom: &Atom, is_negated: bool) -> Result {
         let triple = match (&atom.predicate, atom.args.as_slice()) {
             (Predicate::Triple, [subject, verb, object]) => Some((subject, verb.clone(), object)),
-            (Predicate::Iri(verb), [subject, object])
-                if !self.extended.contains(verb) && !verb.as_str().starts_with(vocab::QEL) =>
-            {
+            (Predicate::Iri(verb), [subject, object]) if !self.extended.contains(verb) => {
                 Some((subject, verb.clone().into(), object))
             }
             _ => None,
         };
+        // A statement with such a property would be read as a built-in.
+        let is_reserved = |verb: &Arg| matches!(verb, Arg::Term(Term::NamedNode(iri)) if iri.as_str().starts_with(vocab::QEL));
+        let triple = triple.filter(|(_, verb, _)| !is_reserved(verb));
         let class = if triple.is_some() { "qel:StatementLiteral" } else { "qel:QueryLiteral" };
         self.node(property, class, |printer| {
             printer.flag("qel:negated", is_negated)?;

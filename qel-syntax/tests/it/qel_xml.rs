@@ -82,6 +82,14 @@ fn outer_joins_apply_in_document_order() {
 }
 
 #[test]
+fn a_statement_can_stand_for_a_built_in() {
+    let query =
+        r##"<qel:Variable rdf:ID="X"/><qel:Query><qel:literal rdf:resource="#a"/></qel:Query>"##;
+    let call = statement("qel:StatementLiteral", "a", ["#X", "&qel;nodetype", "&qel;Literal"]);
+    assert_reads(&(call + query), "?(X) :- qel:nodeType(X, qel:Literal) .");
+}
+
+#[test]
 fn the_edu_vocabulary_returns_its_literals_variables() {
     let content = r##"
 <edu:QEL3Query rdf:about='#q'><edu:hasRule rdf:resource='#r'/><edu:hasQueryLiteral rdf:resource='#l'/>
@@ -152,6 +160,7 @@ fn errors_name_the_line_and_the_cause() {
         (query("<qel:literal>"), 7, "does not close"),
         (query("<qel:litteral rdf:resource='#a'/>"), 6, "did you mean `literal`?"),
         (query("<qel:literal rdf:resource='#a'/>"), 6, "`#a` is not described"),
+        (query("<qel:literal rdf:resource='&ex;&quot;a'/>"), 6, "stray quote"),
         (query(""), 5, "no literal"),
         (query(itself), 6, "holds itself"),
         (query("") + &query(""), 7, "a second query"),

@@ -44,7 +44,7 @@ fn every_construct_survives_both_forms() {
 
 ex:p(X, "a"@en) :- qel:s(X, ex:p, _), not (), not not X != 1, not (größe*(X)) .
 größe(count(distinct größe)) :- qel:member(größe, _), qel:quad(_, _, _, _) .
-flag() .
+flag() :- qel:s(_, qel:like, "a") .
 
 ?(X as Y, "" as Empty, max(N) as Most) :-
     ex:p*(X, M),

@@ -3,6 +3,7 @@
 mod catalogues;
 mod lubm;
 mod manifest;
+mod qel_2007;
 mod rdf;
 mod shared;
 mod tally;
@@ -22,6 +23,7 @@ const SUITES: &[(&str, Suite)] = &[
     // One line for each suite.
     ("catalogues", catalogues::run),
     ("lubm", lubm::run),
+    ("qel-2007", qel_2007::run),
     ("rdf", rdf::run),
 ];
 
