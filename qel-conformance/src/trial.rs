@@ -1,22 +1,30 @@
 //! One query on each of its routes.
 
+use std::sync::Arc;
+
 use qel_backend::{ErrorKind, Result};
+use qel_mediator::{Mediator, Source};
 use qel_model::{Capabilities, Feature, Query, Support};
 use qel_oracle::{Answer, Row};
 
 use crate::Report;
 use crate::claims::Claims;
-use crate::store::{Store, Verdict, execute};
+use crate::store::{Store, Verdict, context, execute};
 
 pub(crate) struct Trial<'a> {
     store: &'a Store,
     report: &'a mut Report,
     claims: &'a mut Claims,
+    mediators: [(&'static str, Mediator); 2],
 }
 
 impl<'a> Trial<'a> {
     pub(crate) fn new(store: &'a Store, report: &'a mut Report, claims: &'a mut Claims) -> Self {
-        Self { store, report, claims }
+        let source = || Source::new("store", Arc::clone(&store.backend));
+        let narrowed = source().narrowed(&Capabilities::default());
+        let mediators = [("mediated", source()), ("narrowed", narrowed)]
+            .map(|(route, source)| (route, Mediator::new(vec![source])));
+        Self { store, report, claims, mediators }
     }
 
     pub(crate) fn record(&mut self, title: &str, verdict: Verdict) {
@@ -35,6 +43,10 @@ impl<'a> Trial<'a> {
         let with_query = |fault| format!("{}\n{fault}", qel_syntax::qel::write(&normal).trim_end());
         let direct = self.ask_directly(&normal, &expected).await;
         self.record(&format!("direct: {name}"), direct.map_err(with_query));
+        for (route, mediator) in self.mediators.clone() {
+            let verdict = ask_mediator(&mediator, query, &expected).await;
+            self.record(&format!("{route}: {name}"), verdict.map_err(with_query));
+        }
     }
 
     async fn ask_directly(&mut self, query: &Query, expected: &Answer) -> Verdict {
@@ -55,6 +67,17 @@ impl<'a> Trial<'a> {
             format!("--- in {}:\n{translation}\n--- {fault}", translation.language)
         })
     }
+}
+
+async fn ask_mediator(mediator: &Mediator, query: &Query, expected: &Answer) -> Verdict {
+    let Err(fault) = judge(expected, execute(mediator, query).await, Support::Exact) else {
+        return Ok(());
+    };
+    let plan = mediator.explain(query, &context()).await;
+    Err(format!(
+        "--- plan:\n{}\n--- {fault}",
+        plan.map_or_else(|e| e.to_string(), |p| p.to_string())
+    ))
 }
 
 /// How well a backend promises to answer a query with these needs, if it may be sent it at all.

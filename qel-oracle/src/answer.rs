@@ -84,7 +84,7 @@ impl Answer {
         for (label, rows) in
             [("missing", without(self.rows(), actual)), ("extra", without(actual, &self.all))]
         {
-            lines.extend(rows.iter().take(12).map(|row| format!("  {label}: {}", show(row))));
+            lines.extend(rows.iter().take(6).map(|row| format!("  {label}: {}", show(row))));
         }
         if lines.len() == 1 && actual.len() == self.window.len() {
             lines.push("  the rows do not share their blank nodes as they should".to_owned());
