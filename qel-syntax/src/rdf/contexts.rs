@@ -54,7 +54,8 @@ impl Contexts {
         let is_web = url.starts_with("http://") || url.starts_with("https://");
         let bytes = match (path, self.fetch.as_ref().filter(|_| is_web), loaded.get(url)) {
             (None, None, _) => {
-                return Err("it has no local copy; map its URL to a file, or allow fetching".into());
+                let remedy = "give one with `--context URL=FILE`, or allow `--fetch-contexts`";
+                return Err(format!("it has no local copy; {remedy}"));
             }
             (.., Some(text)) => return Ok(text.clone()),
             (Some(path), ..) => {

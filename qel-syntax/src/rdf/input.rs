@@ -95,6 +95,10 @@ impl Input {
     pub fn file(path: impl AsRef<Path>) -> Result<Self, Error> {
         let path = path.as_ref();
         let name = path.display().to_string();
+        if name.starts_with("http://") || name.starts_with("https://") {
+            let cause = io::Error::other("data is read from files; download this one first");
+            return Err(Error::Io { name, cause });
+        }
         let metadata =
             fs::metadata(path).map_err(|cause| Error::Io { name: name.clone(), cause })?;
         let real = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());

@@ -52,7 +52,7 @@ pub(super) fn unpack<'a>(
 ) -> io::Result<(Vec<u8>, Box<dyn Read + 'a>)> {
     let start = head(&mut stored)?;
     if let Some(name) = other_packing(&start) {
-        let cause = format!("this is a {name} file; unpack it first, or pack it with gzip");
+        let cause = format!("this file is packed with {name}; unpack it, or use gzip");
         return Err(io::Error::new(io::ErrorKind::InvalidData, cause));
     }
     if !is_gzip(&start) {
