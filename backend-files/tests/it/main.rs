@@ -1,6 +1,7 @@
 //! Tests of the public API.
 #![cfg(test)]
 
+mod conformance;
 mod contexts;
 mod sources;
 

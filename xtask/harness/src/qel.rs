@@ -21,6 +21,13 @@ pub(crate) fn output(command: &mut Command) -> Result<String> {
     Ok(String::from_utf8(output.stdout)?)
 }
 
+/// Runs a query, which must give `expected` rows.
+pub(crate) fn expect_rows(query: &mut Command, expected: usize) -> Result<()> {
+    let rows = output(query)?.lines().skip(1).count();
+    ensure!(rows == expected, "{rows} rows, but {expected} are right");
+    Ok(())
+}
+
 /// The folder that Cargo built this program in.
 pub(crate) fn target_dir() -> Result<PathBuf> {
     let program = env::current_exe()?;

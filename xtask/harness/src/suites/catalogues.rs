@@ -1,4 +1,4 @@
-//! Recursive queries over real vocabularies, from the command line.
+//! Real vocabularies and records, loaded and queried recursively from the command line.
 
 use std::path::Path;
 
@@ -28,6 +28,17 @@ const LINKED_CONCEPTS: &str = "
     linked(A, C) :- linked(A, B), link(B, C) .
     ?(count(A) as Pairs) :- linked(A, B) .";
 
+/// The distinct triples of each catalogue in RDF, as Oxigraph counts them.
+const TRIPLES: [(&str, usize); 4] =
+    [("schemaorg-30.ttl", 17_949), ("skos", 1170), ("forth-culture", 108), ("amb-examples", 307)];
+
+/// The contexts that the JSON-LD records name. The archive has the first, which stands in for all.
+const CONTEXTS: [&str; 3] = [
+    "https://w3id.org/kim/amb/context.jsonld",
+    "https://schema.org",
+    "https://json-ld.org/contexts/person.jsonld",
+];
+
 pub(super) fn run(shared: &Shared, tally: &mut Tally) -> Result<()> {
     let dir = shared.archive("catalogues")?;
     let (schema, skos) = (dir.join("schemaorg-30.ttl"), dir.join("skos"));
@@ -38,7 +49,16 @@ pub(super) fn run(shared: &Shared, tally: &mut Tally) -> Result<()> {
     // The counts are Oxigraph's, for the same questions as SPARQL property paths.
     tally.check("all superclasses", || expect(ALL_SUPERCLASSES, &schema, "3121"));
     tally.check("linked concepts", || expect(LINKED_CONCEPTS, &skos, "661"));
+    for (data, triples) in TRIPLES {
+        tally.check(data, || load(&dir, data, triples));
+    }
     Ok(())
+}
+
+fn load(dir: &Path, data: &str, triples: usize) -> Result<()> {
+    let contexts = CONTEXTS.map(|url| format!("--context={url}=amb-examples/context.jsonld"));
+    let arguments = ["query", "-e", "?- qel:s(S, P, O).", "--data", data];
+    qel::expect_rows(qel::command()?.current_dir(dir).args(arguments).args(contexts), triples)
 }
 
 fn expect(query: &str, data: &Path, expected: &str) -> Result<()> {

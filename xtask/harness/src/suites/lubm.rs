@@ -2,7 +2,7 @@
 
 use std::process::Command;
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 
 use super::{Shared, Tally};
 use crate::qel;
@@ -21,14 +21,8 @@ pub(super) fn run(shared: &Shared, tally: &mut Tally) -> Result<()> {
     for (number, expected) in (1..).zip(ROWS) {
         let name = format!("q{number:02}");
         let rules = shared.path("lubm/rules.qel");
-        tally.check(&name, || count(query(&name)?.arg("--rules").arg(rules), expected));
+        tally.check(&name, || qel::expect_rows(query(&name)?.arg("--rules").arg(rules), expected));
     }
-    tally.check("classmates", || count(&mut query("classmates")?, CLASSMATES));
-    Ok(())
-}
-
-fn count(query: &mut Command, expected: usize) -> Result<()> {
-    let rows = qel::output(query)?.lines().skip(1).count();
-    ensure!(rows == expected, "{rows} rows, but {expected} are right");
+    tally.check("classmates", || qel::expect_rows(&mut query("classmates")?, CLASSMATES));
     Ok(())
 }
