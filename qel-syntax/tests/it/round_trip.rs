@@ -6,7 +6,7 @@ use qel_model::{
     Variable,
 };
 use qel_oracle::{Case, awkward_literals, evaluate};
-use qel_syntax::{qel, qel_xml};
+use qel_syntax::{Language, qel, qel_xml};
 
 use crate::qel_text::parse;
 use crate::results::batch;
@@ -129,5 +129,34 @@ fn what_qel_cannot_say_is_shown_but_not_translated() {
         assert!(qel::write(&query).contains(shown), "{}", qel::write(&query));
         assert!(qel::translate(&query).unwrap_err().message.contains(named));
         assert!(qel_xml::write(&query).unwrap_err().message.contains(named));
+    }
+}
+
+#[test]
+fn damaged_text_is_read_or_refused_with_a_place() {
+    let mut rng = fastrand::Rng::with_seed(1);
+    let pieces = [
+        "é", "\\", "\"", "'", "<", ">", "(", ")", "*", "-", ".", ":", "@", "#", "^", "_", "\n",
+        "\\u", "",
+    ];
+    let query = parse(
+        r#"@base <x:/> . p(<a>, "é"@en, 1.5e3) . ?(count(X) as N) :- p*(X, dc:a, _), not (X + 1 < "2"^^xsd:int) order by desc(N) limit 1 ."#,
+    );
+    for (language, text, rounds) in [
+        (Language::QEL, qel::write(&query), 5000),
+        (Language::QEL_XML, qel_xml::write(&query).unwrap(), 300),
+    ] {
+        for _ in 0..rounds {
+            let mut damaged = text.clone();
+            let start = damaged.floor_char_boundary(rng.usize(..text.len()));
+            let end = damaged.ceil_char_boundary(start + rng.choice([0, 1, 3, 10_000]).unwrap());
+            damaged.replace_range(start..end, rng.choice(pieces).unwrap());
+            if let Err(error) = language.parse(&SourceText::new("q", &damaged)) {
+                assert!(
+                    damaged.get(error.span.location().unwrap().1).is_some(),
+                    "{error}\n{damaged}"
+                );
+            }
+        }
     }
 }
