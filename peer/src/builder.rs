@@ -1,5 +1,6 @@
 //! Putting a peer together.
 
+use std::mem::take;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
@@ -21,8 +22,11 @@ pub struct PeerBuilder {
     pending: Vec<Pending>,
     specs: Vec<SourceSpec>,
     preparer: Preparer,
-    state_dir: Option<PathBuf>,
+    pub(crate) state_dir: Option<PathBuf>,
     summary_lifetime: Option<Duration>,
+    refreshed: bool,
+    #[cfg(feature = "network")]
+    pub(crate) network: crate::network::Settings,
 }
 
 impl PeerBuilder {
@@ -37,6 +41,14 @@ impl PeerBuilder {
             specs: config.sources,
             state_dir: config.state,
             summary_lifetime: config.summary_lifetime,
+            refreshed: false,
+            #[cfg(feature = "network")]
+            network: crate::network::Settings {
+                config: config.network,
+                identity: None,
+                selection: config.offer,
+                limits: config.limits,
+            },
         };
         if !config.data.is_empty() {
             // Through the registry, so that a program without the files backend says what it lacks.
@@ -76,7 +88,7 @@ impl PeerBuilder {
         self
     }
 
-    /// Sets the folder for caches. Without one, nothing is kept between runs.
+    /// Sets the folder for the identity and caches. Without one, nothing is kept between runs.
     pub fn state_dir(mut self, dir: impl Into<PathBuf>) -> Self {
         self.state_dir = Some(dir.into());
         self
@@ -88,6 +100,12 @@ impl PeerBuilder {
         self
     }
 
+    /// Says whether to drop the summaries that earlier runs have kept.
+    pub fn refreshed(mut self, refreshed: bool) -> Self {
+        self.refreshed = refreshed;
+        self
+    }
+
     /// Opens all sources at once, within the deadline of `context`.
     ///
     /// If `context` allows partial answers, opening gets half of its time, and a source that fails
@@ -95,9 +113,17 @@ impl PeerBuilder {
     ///
     /// # Errors
     /// A fault in the configuration, or else the first source that fails, by name.
-    pub async fn open(self, context: &Context) -> Result<Peer> {
-        let mut pending = self.pending;
-        for spec in self.specs {
+    pub async fn open(mut self, context: &Context) -> Result<Peer> {
+        let peer = self.open_sources(context).await?;
+        #[cfg(feature = "network")]
+        let peer = context.run(self.connect(peer)).await?;
+        Ok(peer)
+    }
+
+    /// A peer with the sources and rules that this builder has, which it gives up.
+    pub(crate) async fn open_sources(&mut self, context: &Context) -> Result<Peer> {
+        let mut pending = take(&mut self.pending);
+        for spec in take(&mut self.specs) {
             let name = spec.name();
             if spec.has_own_name() && pending.iter().any(|other| other.name == name) {
                 return Err(spec.error(None, "another source has the same name"));
@@ -109,12 +135,15 @@ impl PeerBuilder {
 
         let (sources, members) = opened.into_iter().unzip();
         let mut mediator = Mediator::new(sources);
-        if let Some(dir) = self.state_dir {
+        if let Some(dir) = &self.state_dir {
             mediator = mediator.with_state_dir(dir);
         }
         if let Some(lifetime) = self.summary_lifetime {
             mediator = mediator.with_summary_lifetime(lifetime);
         }
-        Ok(Peer::new(mediator, members, self.preparer))
+        if self.refreshed {
+            mediator.forget_summaries();
+        }
+        Ok(Peer::new(mediator, members, take(&mut self.preparer)))
     }
 }

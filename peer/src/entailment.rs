@@ -49,7 +49,7 @@ impl Peer {
             let mediator = if prepared.entailment == Entailment::Local && !derives_annotations {
                 self.local_mediator()
             } else {
-                self.mediator().clone()
+                self.all_sources(false, context).await?
             };
             inference.learn(&first_step(&mediator, question, context).await?)?;
         }

@@ -10,7 +10,11 @@ mod config;
 mod data;
 mod entailment;
 mod error;
+#[cfg(feature = "network")]
+mod gate;
 mod input;
+#[cfg(feature = "network")]
+mod network;
 mod open;
 mod peer;
 mod prepare;
@@ -23,7 +27,11 @@ pub use config::{Config, SourceSpec};
 pub use data::{Data, Loaded};
 pub use entailment::Entailment;
 pub use error::{Error, Result};
+#[cfg(feature = "network")]
+pub use gate::Limits;
 pub use input::Input;
+#[cfg(feature = "network")]
+pub use network::{Selection, Server};
 pub use peer::Peer;
 pub use prepare::{Prepared, Preparer};
 pub use qel_backend as backend;
@@ -32,6 +40,8 @@ pub use qel_backend::{Context, Notice};
 pub use qel_backend_files as files;
 pub use qel_mediator::{Mode, Plan};
 pub use qel_model as model;
+#[cfg(feature = "network")]
+pub use qel_net as net;
 pub use qel_syntax as syntax;
 pub use translate::Target;
 

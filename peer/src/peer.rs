@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use qel_backend::{ChangeStream, Context, ErrorKind, WriteReport};
-use qel_mediator::{Mediator, Plan};
+use qel_mediator::{Mediator, Mode, Plan, Source};
 use qel_model::{Diagnostic, EncodedTerm, Feature, Prefixes, Row, RowBatch};
 
 use crate::entailment::first_step;
@@ -18,6 +18,8 @@ pub struct Peer {
     /// One for each of the mediator's sources, in their order.
     members: Arc<[Member]>,
     preparer: Arc<Preparer>,
+    #[cfg(feature = "network")]
+    pub(crate) joined: Option<Arc<crate::network::Joined>>,
 }
 
 impl Peer {
@@ -27,7 +29,13 @@ impl Peer {
     }
 
     pub(crate) fn new(mediator: Mediator, members: Vec<Member>, preparer: Preparer) -> Self {
-        Self { mediator, members: members.into(), preparer: Arc::new(preparer) }
+        Self {
+            mediator,
+            members: members.into(),
+            preparer: Arc::new(preparer),
+            #[cfg(feature = "network")]
+            joined: None,
+        }
     }
 
     /// Reads and checks a query, with the peer's rules.
@@ -42,7 +50,8 @@ impl Peer {
 
     /// Starts to answer a query. Give each one a `context` of its own, because it collects the notices.
     pub async fn execute(&self, prepared: &Prepared, context: &Context) -> Result<Answer> {
-        let mediator = self.mediator_for(prepared);
+        let tells_apart = prepared.provenance || prepared.mode != Mode::Union;
+        let mediator = self.mediator_for(prepared, tells_apart, context).await?;
         let rows = mediator.execute(&*self.entailed(prepared, context).await?, context).await?;
         let columns = mediator.column_names(&prepared.query);
         Ok(Answer::new(columns, self.prefixes_for(prepared), rows, context))
@@ -53,15 +62,15 @@ impl Peer {
     /// # Errors
     /// Also when a `limit` keeps a row with a blank node that its source would not know again.
     pub async fn graph(&self, prepared: &Prepared, context: &Context) -> Result<Answer> {
-        let mediator = self.mediator.clone().with_mode(prepared.mode);
+        let mediator =
+            self.all_sources(prepared.mode != Mode::Union, context).await?.with_mode(prepared.mode);
         let query = self.entailed(prepared, context).await?;
         let mut kept = None;
         if query.goal.limit.is_some() || query.goal.offset > 0 {
             let rows = kept.insert(first_step(&mediator, &query, context).await?);
             let mut cells = rows.iter().flat_map(RowBatch::rows).flat_map(Row::cells).flatten();
-            let is_stable =
-                |member: &Member| member.backend.capabilities().has(Feature::StableBlankNodes);
-            if cells.any(EncodedTerm::is_blank) && !self.members.iter().all(is_stable) {
+            let is_stable = |source: &Source| source.capabilities().has(Feature::StableBlankNodes);
+            if cells.any(EncodedTerm::is_blank) && !mediator.sources().iter().all(is_stable) {
                 let message = "a row has a blank node, which a source may label differently when asked for its triples";
                 let hint = "drop `limit` and `offset`, or leave the blank node's column out";
                 return Err(Diagnostic::new(message, &query.goal.span).with_hint(hint).into());
@@ -75,13 +84,13 @@ impl Peer {
     /// What each source would be sent, and what stays here.
     pub async fn explain(&self, prepared: &Prepared, context: &Context) -> Result<Plan> {
         let query = self.entailed(prepared, context).await?;
-        Ok(self.mediator_for(prepared).explain(&query, context).await?)
+        Ok(self.mediator_for(prepared, true, context).await?.explain(&query, context).await?)
     }
 
     /// Runs the query, and returns its plan with the requests, rows, bytes and time of each source.
     pub async fn analyze(&self, prepared: &Prepared, context: &Context) -> Result<Plan> {
         let query = self.entailed(prepared, context).await?;
-        Ok(self.mediator_for(prepared).analyze(&query, context).await?)
+        Ok(self.mediator_for(prepared, true, context).await?.analyze(&query, context).await?)
     }
 
     /// Applies `changes` to the source called `name`: all of them or, after any error, none.
@@ -110,7 +119,7 @@ impl Peer {
         self.mediator.forget_summaries();
     }
 
-    /// The sources together. It is a [`Backend`](qel_backend::Backend) itself, so peers compose.
+    /// The peer's own sources together, without the network. It is a [`Backend`](qel_backend::Backend) itself, so peers compose.
     pub fn mediator(&self) -> &Mediator {
         &self.mediator
     }
@@ -136,8 +145,24 @@ impl Peer {
         )
     }
 
-    fn mediator_for(&self, prepared: &Prepared) -> Mediator {
-        self.mediator.clone().with_mode(prepared.mode).with_provenance(prepared.provenance)
+    /// The peer's own sources and its network, where `apart` makes each provider a source.
+    #[cfg_attr(not(feature = "network"), allow(unused_variables))]
+    pub(crate) async fn all_sources(&self, apart: bool, context: &Context) -> Result<Mediator> {
+        #[cfg(feature = "network")]
+        if let Some(joined) = &self.joined {
+            return Ok(joined.mediator(apart, context).await?);
+        }
+        Ok(self.mediator.clone())
+    }
+
+    async fn mediator_for(
+        &self,
+        prepared: &Prepared,
+        apart: bool,
+        context: &Context,
+    ) -> Result<Mediator> {
+        let mediator = self.all_sources(apart, context).await?;
+        Ok(mediator.with_mode(prepared.mode).with_provenance(prepared.provenance))
     }
 
     /// The query's prefixes, and those of the data that it leaves free.

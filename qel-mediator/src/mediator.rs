@@ -57,6 +57,13 @@ impl Mediator {
         }
     }
 
+    /// Asks `sources` instead, with the same settings.
+    #[must_use]
+    pub fn with_sources(mut self, sources: Vec<Source>) -> Self {
+        self.sources = sources.into();
+        self
+    }
+
     /// Keeps the summaries of the sources that have a cache key in a subfolder of `dir`.
     #[must_use]
     pub fn with_state_dir(mut self, dir: impl Into<PathBuf>) -> Self {

@@ -39,7 +39,15 @@ impl Network {
     /// # Errors
     /// Only when `context` ends. A hub that cannot be asked is among the survey's missing peers.
     pub async fn survey(&self, context: &Context) -> Result<Arc<Survey>> {
-        context.run(async { Ok(Surveyor::new(self).run().await) }).await
+        // A hub that hangs must leave time to answer without it.
+        let share = context.remaining().filter(|_| context.allows_partial()).map(|left| left / 2);
+        let patience = share.map_or(context.clone(), |time| context.clone().with_timeout(time));
+        let survey = Surveyor::new(self, &patience).run().await;
+        context.check().map_err(|error| match survey.missing.first() {
+            Some(peer) if error.kind() == ErrorKind::Timeout => error.context(&peer.label),
+            _ => error,
+        })?;
+        Ok(survey)
     }
 
     /// The whole network as one source, with its name: its hub then plans the queries.

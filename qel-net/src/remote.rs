@@ -46,14 +46,12 @@ impl Remote {
     /// Sends `query`, and waits until it is accepted.
     async fn ask(&self, query: &Query, context: &Context) -> Result<Channel> {
         let shared = &self.network.0;
-        let mut ask = Ask {
-            timeout_ms: context.remaining().map(Reply::millis),
-            allow_partial: context.allows_partial(),
-            ..Ask::default()
-        };
+        let mut ask = Ask { timeout_ms: context.remaining().map(Reply::millis), ..Ask::default() };
         let (routes, card) = match &self.reach {
             Reach::Provider { routes, card } => (routes, card),
             Reach::Hub(hub) => {
+                // A provider answers whole or fails: only the planner knows what a gap would spoil.
+                ask.allow_partial = context.allows_partial();
                 let head = Head { route: Vec::new(), request: Request::Query(ask) };
                 let channel = hub.connect(&shared.transport).await?.request(&head).await?;
                 return send(channel, query).await;

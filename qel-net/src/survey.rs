@@ -7,9 +7,10 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::fmt;
 use std::sync::Arc;
 
+use futures::FutureExt;
 use futures::future::join_all;
 use libp2p::{Multiaddr, PeerId};
-use qel_backend::{Backend, Result};
+use qel_backend::{Backend, Context, Result};
 
 use crate::listing::{Listing, Report};
 use crate::remote::Remote;
@@ -99,6 +100,7 @@ pub(crate) struct Memory {
 /// One survey in progress.
 pub(crate) struct Surveyor<'a> {
     network: &'a Network,
+    context: &'a Context,
     /// The listings, nearest first, each with its owner and the way there.
     listings: Vec<(PeerId, Route, Arc<Listing>)>,
     asked: BTreeSet<PeerId>,
@@ -110,9 +112,10 @@ pub(crate) struct Surveyor<'a> {
 }
 
 impl<'a> Surveyor<'a> {
-    pub(crate) fn new(network: &'a Network) -> Self {
+    pub(crate) fn new(network: &'a Network, context: &'a Context) -> Self {
         Self {
             network,
+            context,
             listings: Vec::new(),
             asked: BTreeSet::new(),
             untried: BTreeMap::new(),
@@ -134,9 +137,9 @@ impl<'a> Surveyor<'a> {
                 self.failed.extend(round.into_keys().map(|peer| (peer, cause.clone())));
                 return self.finish();
             }
-            let network = self.network;
+            let (network, context) = (self.network, self.context);
             let asking = round.into_iter().map(|(peer, routes)| async move {
-                (peer, ask_by_any(network, peer, routes).await)
+                (peer, ask_by_any(network, peer, routes, context).await)
             });
             for (peer, outcome) in join_all(asking).await {
                 match outcome {
@@ -151,7 +154,8 @@ impl<'a> Surveyor<'a> {
     async fn start(&mut self) {
         let shared = &self.network.0;
         let contacts = shared.contacts();
-        let connecting = contacts.iter().map(|contact| contact.connect(&shared.transport));
+        let connecting =
+            contacts.iter().map(|contact| self.context.run(contact.connect(&shared.transport)));
         for (contact, outcome) in contacts.iter().zip(join_all(connecting).await) {
             match outcome.map(|connection| connection.caller().peer) {
                 Ok(peer) => drop(self.untried.insert(peer, vec![vec![peer]])),
@@ -163,7 +167,10 @@ impl<'a> Surveyor<'a> {
             }
         }
         if shared.card.is_some() {
-            shared.directory.settled().await;
+            if let Err(error) = self.context.run(shared.directory.settled().map(Ok)).await {
+                let cause = format!("they may not all have registered yet: {error}");
+                self.missing.push(Missing { peer: None, label: "the hub's members".into(), cause });
+            }
             let (listing, missing) = shared.directory.listing();
             self.record(shared.id, Route::new(), Report { listing, joined: Vec::new(), missing });
         }
@@ -249,10 +256,11 @@ async fn ask_by_any(
     network: &Network,
     peer: PeerId,
     routes: Vec<Route>,
+    context: &Context,
 ) -> Result<(Route, Report), String> {
     let mut cause = String::new();
     for route in routes {
-        match ask(network, peer, &route).await {
+        match context.run(ask(network, peer, &route)).await {
             Ok(report) => return Ok((route, report)),
             Err(error) => cause = error.to_string(),
         }

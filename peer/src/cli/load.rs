@@ -23,7 +23,7 @@ pub(super) struct Args {
     #[command(flatten)]
     store: StoreArgs,
     /// Give up after this long, such as 30s or 5m
-    #[arg(long, value_name = "DURATION", value_parser = limits::duration)]
+    #[arg(long, value_name = "DURATION", value_parser = crate::config::units::duration)]
     timeout: Option<Duration>,
     #[command(flatten)]
     reading: ReadingArgs,

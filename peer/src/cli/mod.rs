@@ -14,11 +14,19 @@ mod explain;
 mod input;
 mod limits;
 mod load;
+#[cfg(feature = "network")]
+mod logs;
+#[cfg(feature = "network")]
+mod network;
 mod outcome;
+#[cfg(feature = "network")]
+mod peers;
 mod progress;
 mod query;
 mod question;
 mod report;
+#[cfg(feature = "network")]
+mod serve;
 mod sources;
 mod translate;
 
@@ -55,6 +63,15 @@ enum Command {
     Translate(translate::Args),
     /// Add RDF files to a store: all of them, or after any error none
     Load(load::Args),
+    /// Answer other peers, as a provider or a hub. Listens once the sources are ready
+    #[cfg(feature = "network")]
+    Serve(serve::Args),
+    /// List the peers of a network, and what they offer
+    #[cfg(feature = "network")]
+    Peers(peers::Args),
+    /// Print this peer's lasting id, for others' allow-lists
+    #[cfg(feature = "network")]
+    Id(peers::IdArgs),
     /// List the backends and their capabilities
     Backends(backends::Args),
 }
@@ -71,6 +88,12 @@ impl Command {
             Self::Explain(args) => explain::run(args).await,
             Self::Translate(args) => translate::run(&args),
             Self::Load(args) => load::run(args).await,
+            #[cfg(feature = "network")]
+            Self::Serve(args) => serve::run(args).await,
+            #[cfg(feature = "network")]
+            Self::Peers(args) => peers::run(args).await,
+            #[cfg(feature = "network")]
+            Self::Id(args) => peers::show_id(&args),
             Self::Backends(args) => backends::run(&args),
         }
     }

@@ -96,7 +96,7 @@ fn excerpt(severity: Severity, diagnostic: &Diagnostic) -> Option<String> {
 }
 
 /// `text` without the characters that would steer a terminal. Byte offsets stay as they are.
-fn printable(text: &str) -> String {
+pub(super) fn printable(text: &str) -> String {
     let replacement = |c: char| match c {
         '\n' | '\r' | '\t' => c,
         _ if c.is_ascii_control() => '?',
@@ -106,6 +106,6 @@ fn printable(text: &str) -> String {
     text.chars().map(replacement).collect()
 }
 
-fn has_color() -> bool {
+pub(super) fn has_color() -> bool {
     io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
 }

@@ -9,9 +9,9 @@ use qel_backend_files::Options;
 use qel_syntax::rdf;
 
 use super::input::{is_stdin, one_of};
-use super::limits::duration;
 use super::outcome::{Failure, Outcome};
 use super::progress::Bar;
+use crate::config::units::duration;
 use crate::{Config, Data, Peer, PeerBuilder};
 
 #[derive(clap::Args)]
@@ -24,8 +24,11 @@ pub(super) struct SourceArgs {
     /// A store, such as sqlite:PATH, postgres://... or sparql+https://...
     #[arg(long, value_name = "URL")]
     source: Vec<String>,
+    #[cfg(feature = "network")]
     #[command(flatten)]
-    state: StateArgs,
+    join: super::network::JoinArgs,
+    #[command(flatten)]
+    pub(super) state: StateArgs,
     /// Ask the sources again what they hold, instead of trusting their cached summaries
     #[arg(long)]
     refresh: bool,
@@ -55,27 +58,35 @@ impl SourceArgs {
         }
         config.sources.extend(self.source.iter().map(Into::into));
         config.summary_lifetime = self.summary_lifetime.or(config.summary_lifetime);
+        #[cfg(feature = "network")]
+        self.join.add_to(&mut config);
         self.state.add_to(config)
     }
 
     /// Opens the sources of a configuration that came from [`add_to`](Self::add_to).
     pub(super) async fn open(
         &self,
-        mut config: Config,
+        config: Config,
         paths: Paths,
         context: &Context,
     ) -> Outcome<Peer> {
-        let data = std::mem::take(&mut config.data);
         let bar = Bar::default();
-        let mut builder = PeerBuilder::from_config(config)?;
+        Ok(self.builder(config, paths, &bar)?.open(context).await?)
+    }
+
+    /// The builder behind [`open`](Self::open). `bar` shows how far the files have been read.
+    pub(super) fn builder(
+        &self,
+        mut config: Config,
+        paths: Paths,
+        bar: &Bar,
+    ) -> Outcome<PeerBuilder> {
+        let data = std::mem::take(&mut config.data);
+        let mut builder = PeerBuilder::from_config(config)?.refreshed(self.refresh);
         for group in data.chunk_by(|_, _| paths == Paths::Together) {
             builder = builder.data(bar.watch(self.reading.data(group)));
         }
-        let peer = builder.open(context).await?;
-        if self.refresh {
-            peer.refresh();
-        }
-        Ok(peer)
+        Ok(builder)
     }
 
     pub(super) fn reads_stdin(&self) -> bool {
@@ -85,9 +96,9 @@ impl SourceArgs {
 
 /// Refuses a configuration without a source, whose every answer would be empty.
 pub(super) fn require_some(config: &Config) -> Outcome<()> {
-    if config.data.is_empty() && config.sources.is_empty() {
+    if !config.has_sources() {
         return Err(Failure::Usage(
-            "no source: give --data PATH, --source URL or --config FILE".into(),
+            "no source: give --data PATH, --source URL, --join MULTIADDR or --config FILE".into(),
         ));
     }
     Ok(())
@@ -98,7 +109,7 @@ pub(super) fn require_some(config: &Config) -> Outcome<()> {
 pub(super) struct StateArgs {
     /// The folder for the identity and caches [default: the platform's data folder]
     #[arg(long, value_name = "DIR", env = "QEL_STATE", hide_env_values = true)]
-    state: Option<PathBuf>,
+    pub(super) state: Option<PathBuf>,
 }
 
 impl StateArgs {

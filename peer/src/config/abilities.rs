@@ -25,7 +25,7 @@ pub(super) fn required<'de, D: Deserializer<'de>>(table: D) -> Result<Capabiliti
 }
 
 /// Reads the most that a backend may be asked to do.
-pub(super) fn allowed<'de, D: Deserializer<'de>>(
+pub(crate) fn allowed<'de, D: Deserializer<'de>>(
     table: D,
 ) -> Result<Option<Capabilities>, D::Error> {
     #[derive(Default, Deserialize)]

@@ -1,8 +1,10 @@
 //! `peer.toml`.
 
-mod abilities;
+pub(crate) mod abilities;
 mod secrets;
 mod source;
+#[cfg(any(feature = "cli", feature = "network"))]
+pub(crate) mod units;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -34,6 +36,15 @@ pub struct Config {
     /// The stores.
     #[serde(rename = "source")]
     pub sources: Vec<SourceSpec>,
+    /// The hubs to join, and how to serve.
+    #[cfg(feature = "network")]
+    pub network: qel_net::Config,
+    /// The part of the data that other peers get.
+    #[cfg(feature = "network")]
+    pub offer: crate::Selection,
+    /// What a query from another peer may take.
+    #[cfg(feature = "network")]
+    pub limits: crate::Limits,
     #[serde(skip)]
     warnings: Vec<Diagnostic>,
 }
@@ -60,6 +71,15 @@ impl Config {
             source.written_in(text, base_dir);
         }
         Ok(Self { warnings: input.warnings, ..config })
+    }
+
+    /// Whether there is anything to ask: data, a store or a network.
+    pub fn has_sources(&self) -> bool {
+        #[cfg(feature = "network")]
+        if self.network.joins() {
+            return true;
+        }
+        !self.data.is_empty() || !self.sources.is_empty()
     }
 
     /// The guesses that were made about the file's encoding.

@@ -1,0 +1,162 @@
+//! `qel peers` and `qel id`.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use qel_backend::Context;
+use qel_model::{EncodedTerm, Prefixes, Summary};
+use qel_net::{Identity, Offer, RemotePeer, Survey};
+use serde_json::json;
+
+use super::capabilities::{self, lines};
+use super::input::read_config;
+use super::network::JoinArgs;
+use super::outcome::{Failure, Outcome, Status, print};
+use super::report;
+use super::sources::StateArgs;
+use crate::config::units::duration;
+use crate::{Config, Peer};
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    #[command(flatten)]
+    join: JoinArgs,
+    /// Also show each provider's capabilities, properties and values
+    #[arg(long, short)]
+    long: bool,
+    /// How to print them
+    #[arg(long, value_enum, default_value_t)]
+    format: Format,
+    /// How long to wait for the hubs
+    #[arg(long, value_name = "DURATION", value_parser = duration, default_value = "1m")]
+    timeout: Duration,
+    #[command(flatten)]
+    own: IdArgs,
+}
+
+#[derive(clap::Args)]
+#[group(skip)]
+pub(super) struct IdArgs {
+    /// A peer.toml, for its state folder and its network
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
+    #[command(flatten)]
+    state: StateArgs,
+}
+
+impl IdArgs {
+    fn config(&self) -> Outcome<Config> {
+        Ok(self.state.add_to(read_config(self.config.as_deref())?))
+    }
+}
+
+#[derive(Clone, Copy, Default, clap::ValueEnum)]
+enum Format {
+    /// For people
+    #[default]
+    Text,
+    /// Each registration in full
+    Json,
+}
+
+pub(super) async fn run(args: Args) -> Outcome {
+    let mut config = args.own.config()?;
+    args.join.add_to(&mut config);
+    let context = Context::default().with_timeout(args.timeout);
+    let builder =
+        config.state.into_iter().fold(Peer::builder(), |builder, dir| builder.state_dir(dir));
+    let peer = builder.network(config.network).open(&context).await?;
+    let network =
+        peer.network().ok_or_else(|| Failure::Usage("no network: give --join MULTIADDR".into()))?;
+    let survey = network.survey(&context).await?;
+
+    let missing = survey.missing.iter().map(|peer| format!("{}: {}", peer.label, peer.cause));
+    if survey.peers.is_empty() && !survey.missing.is_empty() {
+        return Err(Failure::Failed(missing.collect::<Vec<_>>().join("\n")));
+    }
+    let mut peers: Vec<_> = survey.peers.iter().collect();
+    peers.sort_by_key(|peer| (!peer.is_hub(), peer.via().len(), peer.name()));
+    match args.format {
+        Format::Text => {
+            let texts = peers.iter().map(|peer| text(peer, &survey, args.long));
+            print(report::printable(&texts.collect::<Vec<_>>().join("\n")))?
+        }
+        Format::Json => print(format_args!("{:#}", as_json(&peers, &survey)))?,
+    };
+    missing.for_each(|peer| report::warning(format_args!("the list lacks {peer}")));
+    Ok(if survey.missing.is_empty() { Status::Complete } else { Status::Partial })
+}
+
+pub(super) fn show_id(args: &IdArgs) -> Outcome {
+    let state = args.config()?.state;
+    let state = state.ok_or_else(|| Failure::Usage("no state folder: give --state DIR".into()))?;
+    print(Identity::open(&state)?.id())
+}
+
+fn text(peer: &RemotePeer, survey: &Survey, long: bool) -> String {
+    let role = match (peer.is_hub(), peer.offer()) {
+        (true, Some(_)) => "hub and provider",
+        (true, None) => "hub",
+        (false, Some(_)) => "provider",
+        (false, None) => "consumer",
+    };
+    let name = |id| {
+        let hub = survey.peers.iter().find(|hub| hub.id() == id);
+        hub.and_then(RemotePeer::name).map_or_else(|| id.to_string(), str::to_owned)
+    };
+    let places = lines([
+        ("listens on", list(peer.addresses(), ", ")),
+        ("through", list(peer.via().iter().copied().map(name), " > ")),
+    ]);
+    let offer = peer.offer().map(|offer| describe(offer, long)).unwrap_or_default();
+    format!("{role} {}\n{places}{offer}", peer.label())
+}
+
+fn describe(offer: &Offer, long: bool) -> String {
+    let holds = offer.summary.as_ref().map_or("what it has not said".to_owned(), |summary| {
+        let triples = summary.properties.values().fold(0, |sum, p| p.triples.saturating_add(sum));
+        format!("about {triples} triples of {} properties", summary.properties.len())
+    });
+    let mut text = lines([("holds", holds), ("schemas", list(offer.schemas(), ", "))]);
+    if long {
+        text += &capabilities::describe(&offer.capabilities);
+        let patterns = offer.summary.iter().flat_map(|summary| patterns(summary));
+        text += &lines([("patterns", list(patterns, &format!("\n{:15}", "")))]);
+    } else {
+        text += &lines([("rules", offer.capabilities.level.to_string())]);
+    }
+    text
+}
+
+/// Each property as a QEL literal, with its values where they are listed.
+fn patterns(summary: &Summary) -> impl Iterator<Item = String> {
+    let prefixes = Prefixes::default();
+    summary.properties.iter().map(move |(iri, property)| {
+        let name = prefixes
+            .abbreviate(iri)
+            .map_or_else(|| format!("<{iri}>"), |(p, local)| format!("{p}:{local}"));
+        let values = property.objects.values.as_ref().filter(|_| !property.objects.blank_nodes);
+        let terms =
+            values.map(|values| list(values.iter().filter_map(|v| EncodedTerm::new(v)), " | "));
+        format!("{name}(X, {})", terms.as_deref().unwrap_or("Y"))
+    })
+}
+
+fn as_json(peers: &[&RemotePeer], survey: &Survey) -> serde_json::Value {
+    let peers = peers.iter().map(|peer| {
+        json!({
+            "id": peer.id(),
+            "name": peer.name(),
+            "hub": peer.is_hub(),
+            "addresses": peer.addresses(),
+            "through": peer.via(),
+            "schemas": peer.offer().map(Offer::schemas),
+            "offer": peer.offer(),
+        })
+    });
+    json!({ "peers": peers.collect::<Vec<_>>(), "missing": survey.missing })
+}
+
+fn list(items: impl IntoIterator<Item = impl ToString>, separator: &str) -> String {
+    items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(separator)
+}

@@ -1,0 +1,71 @@
+//! The builder's settings for the network.
+
+use std::sync::Arc;
+
+use qel_backend::Context;
+use qel_net::{Identity, Multiaddr, Node};
+
+use super::{Joined, Settings};
+use crate::{Limits, Peer, PeerBuilder, Result, Selection, Server};
+
+impl PeerBuilder {
+    /// Adds a hub, and with it every provider that it leads to.
+    pub fn join(mut self, hub: Multiaddr) -> Self {
+        self.network.config.join.push(hub);
+        self
+    }
+
+    /// Sets all that the `[network]` of `peer.toml` does, the hubs to join included.
+    pub fn network(mut self, config: qel_net::Config) -> Self {
+        self.network.config = config;
+        self
+    }
+
+    /// Sets the peer's identity. By default it is the one in the state folder, which serving
+    /// creates, or else a temporary one.
+    pub fn identity(mut self, identity: Identity) -> Self {
+        self.network.identity = Some(identity);
+        self
+    }
+
+    /// Sets the part of the data that other peers get.
+    pub fn offer(mut self, selection: Selection) -> Self {
+        self.network.selection = selection;
+        self
+    }
+
+    /// Sets what a query from another peer may take.
+    pub fn limits(mut self, limits: Limits) -> Self {
+        self.network.limits = limits;
+        self
+    }
+
+    /// Opens the sources as [`open`](Self::open) does, and only then listens and registers with the hubs.
+    ///
+    /// # Errors
+    /// Also those of [`Node::serve`], and when another peer serves from the same state folder.
+    pub async fn serve(mut self, context: &Context) -> Result<Server> {
+        let identity = match (self.network.identity.take(), &self.state_dir) {
+            (Some(identity), _) => identity,
+            (None, Some(state)) => Identity::claim(state)?,
+            (None, None) => Identity::temporary(),
+        };
+        let peer = self.open_sources(context).await?;
+        Ok(context.run(Server::start(peer, self.network, identity)).await?)
+    }
+
+    /// Joins `peer` to the network as one that only asks, if the settings lead anywhere.
+    pub(crate) async fn connect(self, mut peer: Peer) -> qel_backend::Result<Peer> {
+        let Settings { config, identity, .. } = self.network;
+        if config.joins() {
+            let identity = match (identity, &self.state_dir) {
+                (None, Some(state)) => Identity::find(state)?,
+                (identity, _) => identity,
+            };
+            let node = Node::connect(config, identity.unwrap_or_else(Identity::temporary)).await?;
+            let joined = Joined::new(node.network(), peer.mediator());
+            peer.joined = Some(Arc::new(Joined { _node: Some(node), ..joined }));
+        }
+        Ok(peer)
+    }
+}

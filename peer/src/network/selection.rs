@@ -1,0 +1,202 @@
+//! The `[offer]` of `peer.toml`: which of its triples a peer shows to the network.
+
+use qel_model::oxrdf::vocab::rdf;
+use qel_model::oxrdf::{self, NamedNode, Term};
+use qel_model::{
+    Arg, Atom, Builtin, BuiltinCall, Capabilities, Literal, NodeSummary, NodeType, Predicate,
+    Prefixes, Query, Rule, SourceText, Summary, Variable, encode_term, vocab,
+};
+use qel_rules::Names;
+use serde::Deserialize;
+
+/// What a peer offers to others. With neither schemas nor patterns, that is all its data.
+///
+/// The rest is neither announced nor served, so no answer depends on how a query was routed.
+#[derive(Debug, Clone, Default, Deserialize)]
+#[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
+#[non_exhaustive]
+pub struct Selection {
+    schemas: Option<Vec<Schema>>,
+    patterns: Option<Vec<Pattern>>,
+    /// The most that hubs should leave to this peer.
+    #[serde(deserialize_with = "crate::config::abilities::allowed")]
+    pub narrow: Option<Capabilities>,
+}
+
+/// A namespace. It stands for the triples with its properties, and for `rdf:type` with its classes.
+#[derive(Debug, Clone, Deserialize)]
+#[serde(try_from = "String")]
+struct Schema(String);
+
+/// The triples with one property, or with one value of it.
+#[derive(Debug, Clone, Deserialize)]
+#[serde(try_from = "String")]
+struct Pattern {
+    property: NamedNode,
+    value: Option<Term>,
+}
+
+impl Selection {
+    pub(super) fn is_everything(&self) -> bool {
+        self.schemas.is_none() && self.patterns.is_none()
+    }
+
+    /// Rewrites a query in normal form so that it sees the selected triples only.
+    pub(super) fn confine(&self, query: &Query) -> Query {
+        let mut query = query.clone();
+        let mut names = Names::of(&query);
+        let views = ["offered", "offered_quad", "offered_member"].map(|name| names.predicate(name));
+        for literal in query.bodies_mut().flatten() {
+            literal.walk_mut(&mut |literal| {
+                let (Literal::Atom(atom) | Literal::Optional(atom)) = literal else { return };
+                let is_offered = matches!(atom.args.get(1), Some(Arg::Term(Term::NamedNode(property)))
+                    if self.has_all_of(property.as_str()));
+                atom.predicate = match atom.predicate {
+                    Predicate::Triple if !is_offered => views[0].clone(),
+                    Predicate::Quad if !is_offered => views[1].clone(),
+                    Predicate::Member => views[2].clone(),
+                    _ => return,
+                };
+            });
+        }
+        query.rules.extend(self.views(views));
+        qel_rules::normalize(&query)
+    }
+
+    /// Takes what is not selected out of `summary`.
+    pub(super) fn describe(&self, mut summary: Summary) -> Summary {
+        let types = rdf::TYPE.as_str();
+        if let Some(classes) = summary.classes.as_mut().filter(|_| !self.has_all_of(types)) {
+            let is_named = |class: &str| {
+                self.values(types)
+                    .any(|value| matches!(value, Term::NamedNode(iri) if iri == class))
+            };
+            classes.retain(|class, _| self.in_schema(class) || is_named(class));
+        }
+        summary.properties.retain(|iri, property| {
+            if self.has_all_of(iri) {
+                return true;
+            }
+            // The lists of the whole property would give away triples that are not offered.
+            property.subjects.values = None;
+            property.objects = NodeSummary::listing();
+            for value in self.values(iri) {
+                property.objects.add(encode_term(value, &mut String::new()));
+            }
+            let schemas = self.schemas().filter(|_| iri == types);
+            let classes = schemas.map(|schema| property.objects.add_prefix(schema)).count();
+            classes > 0 || property.objects.distinct > 0
+        });
+        summary
+    }
+
+    fn schemas(&self) -> impl Iterator<Item = &str> {
+        self.schemas.iter().flatten().map(|schema| schema.0.as_str())
+    }
+
+    fn patterns(&self) -> impl Iterator<Item = &Pattern> {
+        self.patterns.iter().flatten()
+    }
+
+    fn in_schema(&self, iri: &str) -> bool {
+        self.schemas().any(|schema| iri.starts_with(schema))
+    }
+
+    fn has_all_of(&self, property: &str) -> bool {
+        self.in_schema(property)
+            || self
+                .patterns()
+                .any(|pattern| pattern.property == property && pattern.value.is_none())
+    }
+
+    fn values(&self, property: &str) -> impl Iterator<Item = &Term> {
+        self.patterns()
+            .filter(move |pattern| pattern.property == property)
+            .flat_map(|pattern| &pattern.value)
+    }
+
+    /// The rules that stand in for `qel:s`, `qel:quad` and `qel:member`.
+    fn views(&self, [triples, quads, members]: [Predicate; 3]) -> Vec<Rule> {
+        let [s, p, o, g] = &["S", "P", "O", "G"].map(|name| Arg::from(Variable::new(name)));
+        let atom = |predicate: &Predicate, args: &[&Arg]| {
+            Literal::from(Atom::new(predicate.clone(), args.iter().copied().cloned()))
+        };
+        let rule = |predicate: &Predicate, head: &[&Arg], body| {
+            Rule::new(predicate.clone(), head.iter().copied().cloned(), body)
+        };
+        let triples_where = |head: &[&Arg], tests: Vec<Literal>| {
+            rule(&triples, head, [vec![atom(&Predicate::Triple, head)], tests].concat())
+        };
+        let test = |builtin, subject: &Arg, operand: Term| {
+            Literal::from(BuiltinCall::new(builtin, subject.clone(), Arg::Term(operand)))
+        };
+        let text = |text: String| Term::from(oxrdf::Literal::from(text));
+
+        let offered = atom(&triples, &[s, p, o]);
+        let is_member = format!("^{}_[1-9][0-9]*$", vocab::RDF.replace('.', "\\."));
+        let mut rules = vec![
+            rule(
+                &quads,
+                &[s, p, o, g],
+                vec![atom(&Predicate::Quad, &[s, p, o, g]), offered.clone()],
+            ),
+            rule(&members, &[s, o], vec![offered, test(Builtin::Regex, p, text(is_member))]),
+        ];
+        for Pattern { property, value } in self.patterns() {
+            let object = value.clone().map_or_else(|| o.clone(), Arg::Term);
+            rules.push(triples_where(&[s, &property.clone().into(), &object], Vec::new()));
+        }
+        for schema in self.schemas() {
+            let within = |term| test(Builtin::Like, term, text(schema.replace('%', "\\%") + "%"));
+            let is_iri = test(Builtin::NodeType, o, NodeType::NonAnonymousResource.iri().into());
+            rules.push(triples_where(&[s, p, o], vec![within(p)]));
+            rules.push(triples_where(&[s, &rdf::TYPE.into(), o], vec![within(o), is_iri]));
+        }
+        rules
+    }
+
+    /// An empty list would leave the views without a rule, and is surely a slip.
+    pub(crate) fn check(&self) -> Result<(), &'static str> {
+        if self.is_everything()
+            || self.schemas().next().is_some()
+            || self.patterns().next().is_some()
+        {
+            Ok(())
+        } else {
+            Err("`[offer]` selects nothing: name a schema or a pattern, or leave both keys out")
+        }
+    }
+}
+
+impl TryFrom<String> for Schema {
+    type Error = String;
+
+    fn try_from(written: String) -> Result<Self, String> {
+        if let Some(namespace) = Prefixes::default().get(written.trim_end_matches(':')) {
+            return Ok(Self(namespace.to_owned()));
+        }
+        NamedNode::new(&written).map(|iri| Self(iri.into_string())).map_err(|_| {
+            format!("`{written}` is neither the IRI of a namespace nor a predeclared prefix such as `dc`")
+        })
+    }
+}
+
+impl TryFrom<String> for Pattern {
+    type Error = String;
+
+    fn try_from(written: String) -> Result<Self, String> {
+        let query = qel_syntax::qel::parse_query(&SourceText::new(
+            "pattern",
+            format!("?() :- {written} ."),
+        ))
+        .map_err(|fault| fault.message)?;
+        if let [Literal::Atom(Atom { predicate: Predicate::Iri(property), args, .. })] =
+            &query.goal.body[..]
+            && let [subject @ (Arg::Variable(_) | Arg::Any), object] = &args[..]
+            && (subject != object || *subject == Arg::Any)
+        {
+            return Ok(Self { property: property.clone(), value: object.term().cloned() });
+        }
+        Err(r#"write one property with any subject, such as dc:title(X, Y) or dc:language(X, "de")"#.to_owned())
+    }
+}

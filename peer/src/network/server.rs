@@ -1,0 +1,101 @@
+//! A peer that answers others.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use qel_backend::{Backend, Context, Error, Result, RowStream, async_trait};
+use qel_mediator::Mediator;
+use qel_model::Capabilities;
+use qel_net::{Call, Handler, Identity, Multiaddr, Node, Offer, PeerId};
+
+use super::confined::confine;
+use super::{Joined, Planner, Settings};
+use crate::Peer;
+use crate::gate::Gate;
+
+/// A peer that serves its sources to the network, from [`PeerBuilder::serve`](crate::PeerBuilder::serve).
+///
+/// Dropping it is like a crash: its hubs name it as failed until its lease is over. [`stop`](Self::stop) withdraws.
+#[derive(Debug)]
+pub struct Server {
+    peer: Peer,
+    node: Node,
+}
+
+impl Server {
+    /// Its id.
+    pub fn id(&self) -> PeerId {
+        self.node.id()
+    }
+
+    /// Where others can join it, each address ending in its id.
+    pub fn addresses(&self) -> &[Multiaddr] {
+        self.node.addresses()
+    }
+
+    /// The peer itself, whose queries are answered from its own sources and the network together.
+    pub fn peer(&self) -> &Peer {
+        &self.peer
+    }
+
+    /// Withdraws from its hubs, and gives the answers under way a few seconds to end.
+    pub async fn stop(self) {
+        self.node.stop().await;
+    }
+
+    pub(super) async fn start(
+        mut peer: Peer,
+        settings: Settings,
+        identity: Identity,
+    ) -> Result<Self> {
+        let Settings { config, selection, limits, .. } = settings;
+        selection.check().map_err(Error::config)?;
+        let offered = confine(peer.mediator(), &selection);
+        let service = Service {
+            planner: Planner::new(offered.clone()),
+            capabilities: offered
+                .capabilities()
+                .intersection(&selection.narrow.unwrap_or_else(Capabilities::all)),
+            offered,
+            time_to_describe: limits.time,
+            gate: Gate::new(limits),
+        };
+        let node = Node::serve(config, identity, Arc::new(service)).await?;
+        peer.joined = Some(Arc::new(Joined::new(node.network(), peer.mediator())));
+        Ok(Self { peer, node })
+    }
+}
+
+struct Service {
+    offered: Mediator,
+    capabilities: Capabilities,
+    /// Adds a hub's members to what it offers itself.
+    planner: Planner,
+    gate: Gate,
+    time_to_describe: Duration,
+}
+
+#[async_trait]
+impl Handler for Service {
+    async fn offer(&self) -> Result<Option<Offer>> {
+        if self.offered.sources().is_empty() {
+            return Ok(None);
+        }
+        let context = Context::default().with_timeout(self.time_to_describe);
+        let summary = context.run(self.offered.describe(&context)).await?;
+        Ok(Some(Offer::new(self.capabilities.clone(), summary.map(Arc::new))))
+    }
+
+    async fn query(&self, call: Call, context: &Context) -> Result<RowStream> {
+        let pass = self.gate.admit(call.caller.ip, context).await?;
+        let context = pass.context().clone();
+        pass.limit(async {
+            let mediator = match &call.network {
+                Some(network) => &self.planner.mediator(network, &context).await?,
+                None => &self.offered,
+            };
+            Backend::execute(mediator, &call.query, &context).await
+        })
+        .await
+    }
+}
