@@ -48,6 +48,14 @@ impl<'a> Value<'a> {
         }
     }
 
+    /// Seconds since the Unix epoch, if this is a well-formed date or dateTime.
+    pub fn seconds(&self) -> Option<Decimal> {
+        match self.kind {
+            Kind::Date(seconds) | Kind::DateTime(seconds) => Some(seconds),
+            _ => None,
+        }
+    }
+
     /// Whether `self builtin other` holds. Only the comparisons ever do.
     pub fn satisfies(&self, builtin: Builtin, other: &Self) -> bool {
         match builtin {

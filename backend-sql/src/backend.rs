@@ -1,0 +1,189 @@
+//! A database as a backend.
+
+use std::sync::Arc;
+
+use qel_backend::{
+    Backend, BatchSender, ChangeStream, Context, Error, Freshness, Result, RowStream, Translation,
+    WriteReport, async_trait, blocking_stream,
+};
+use qel_model::{
+    Arithmetic, Builtin, Capabilities, Feature, Level, Query, RowBatch, Summary, Support,
+};
+
+use crate::database::{Access, Database, Session, off_thread};
+use crate::layout::plain::StatementsTable;
+use crate::layout::{Dictionary, Layout};
+use crate::r2rml::Mapping;
+use crate::statement::Scratch;
+use crate::term::Constant;
+use crate::{Dialect, SqlTerm, Statement, store};
+
+pub(crate) struct SqlBackend {
+    source: Arc<Source>,
+    writable: bool,
+}
+
+/// What a database holds.
+pub(crate) enum Contents {
+    Store,
+    Table(StatementsTable),
+    Mapped(Mapping),
+}
+
+struct Source {
+    database: Arc<dyn Database>,
+    contents: Contents,
+}
+
+impl SqlBackend {
+    pub(crate) fn new(database: Arc<dyn Database>, contents: Contents, writable: bool) -> Self {
+        Self { source: Arc::new(Source { database, contents }), writable }
+    }
+
+    /// Runs `work` on one snapshot of the database, off the async threads.
+    async fn read<T: Send + 'static>(
+        &self,
+        context: &Context,
+        work: fn(&Contents, &mut dyn Session) -> Result<T>,
+    ) -> Result<T> {
+        let source = Arc::clone(&self.source);
+        off_thread(context, move |context| {
+            source.read(context, |session| work(&source.contents, session))
+        })
+        .await
+    }
+}
+
+#[async_trait]
+impl Backend for SqlBackend {
+    fn capabilities(&self) -> Capabilities {
+        let mut capabilities = capabilities(self.source.database.dialect());
+        if !self.source.layout().has_sources() {
+            capabilities.features.remove(&Feature::Quads);
+        }
+        capabilities
+    }
+
+    fn translate(&self, query: &Query) -> Result<Translation> {
+        Ok(self.source.statement(query)?.translation())
+    }
+
+    async fn execute(&self, query: &Query, context: &Context) -> Result<RowStream> {
+        let (source, query, width) =
+            (Arc::clone(&self.source), query.clone(), query.goal.columns.len());
+        let statement = off_thread(context, move |_| source.statement(&query)).await?;
+        let (source, caller) = (Arc::clone(&self.source), context.clone());
+        Ok(blocking_stream(context, move |sender| {
+            source.answer(&statement, width, sender, &caller)
+        }))
+    }
+
+    async fn describe(&self, context: &Context) -> Result<Option<Summary>> {
+        self.read(context, |contents, session| match contents {
+            Contents::Store => store::summary(session).map(Some),
+            Contents::Table(_) => Ok(None),
+            Contents::Mapped(mapping) => mapping.summary(session),
+        })
+        .await
+    }
+
+    async fn freshness(&self, context: &Context) -> Result<Freshness> {
+        match &self.source.contents {
+            Contents::Store => self
+                .read(context, |_, session| store::revision(session))
+                .await
+                .map(Freshness::Revision),
+            Contents::Table(_) => Ok(Freshness::Unknown),
+            Contents::Mapped(mapping) => Ok(Freshness::Revision(mapping.revision())),
+        }
+    }
+
+    async fn write(&self, changes: ChangeStream, context: &Context) -> Result<WriteReport> {
+        match self.source.contents {
+            Contents::Store if self.writable => {}
+            Contents::Store => return Err(Error::unsupported("this source is read-only")),
+            Contents::Table(_) | Contents::Mapped(_) => {
+                return Err(Error::unsupported(
+                    "this source is read-only: qel writes to its own tables alone",
+                ));
+            }
+        }
+        let database = Arc::clone(&self.source.database);
+        off_thread(context, move |context| store::write(&*database, changes, context)).await
+    }
+}
+
+impl Source {
+    fn layout(&self) -> &dyn Layout {
+        match &self.contents {
+            Contents::Store => &Dictionary,
+            Contents::Table(table) => table,
+            Contents::Mapped(mapping) => mapping,
+        }
+    }
+
+    fn statement(&self, query: &Query) -> Result<Statement<'static>> {
+        Statement::new(query, self.database.dialect(), self.layout())
+    }
+
+    fn read<T>(
+        &self,
+        context: &Context,
+        work: impl FnOnce(&mut dyn Session) -> Result<T>,
+    ) -> Result<T> {
+        let access = if self.layout().is_own() { Access::ReadStore } else { Access::Read };
+        let mut session = self.database.begin(access, context)?;
+        let result = work(&mut *session)?;
+        session.commit()?;
+        Ok(result)
+    }
+
+    fn answer(
+        &self,
+        statement: &Statement<'_>,
+        width: usize,
+        sender: &BatchSender,
+        caller: &Context,
+    ) -> Result<()> {
+        let send = |rows: RowBatch| {
+            caller.add_received(rows.byte_len());
+            sender.send(rows)
+        };
+        let (mut rows, mut scratch) = (RowBatch::new(width), Scratch::default());
+        self.read(sender.context(), |session| {
+            let sql = store::with_ids(session, &statement.sql)?;
+            session.query(&sql, &mut |cells| {
+                statement.decode_with(&mut scratch, cells, &mut rows)?;
+                if rows.is_full() { send(rows.take()) } else { Ok(()) }
+            })
+        })?;
+        if rows.is_empty() { Ok(()) } else { send(rows) }
+    }
+}
+
+/// The most that a database can do. Whatever its dialect can say, it says exactly.
+pub(crate) fn capabilities(dialect: &dyn Dialect) -> Capabilities {
+    let sample = SqlTerm::of_constant(&Constant::from_parts("a", ""));
+    let mut capabilities = Capabilities::default()
+        .with_level(Level::LinearRecursive)
+        .with_outer_joins(Level::LinearRecursive)
+        .with_builtins(Builtin::ALL, Support::Exact)
+        .with_features([
+            Feature::Negation,
+            Feature::Aggregates,
+            Feature::Ordering,
+            Feature::Limit,
+            Feature::Bindings,
+            Feature::Member,
+            Feature::Quads,
+            Feature::Duplicates,
+            Feature::StableBlankNodes,
+        ])
+        .with_features(
+            dialect.calculate(&sample, Arithmetic::Add, &sample).map(|_| Feature::Arithmetic),
+        );
+    if dialect.matches(sample.text(), Builtin::Regex, &sample).is_none() {
+        capabilities.builtins.remove(&Builtin::Regex);
+    }
+    capabilities
+}

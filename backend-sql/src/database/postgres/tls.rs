@@ -1,0 +1,148 @@
+//! TLS, with the meaning that libpq gives to `sslmode` and `sslrootcert`.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use qel_backend::{Error, ErrorKind, Result, SourceConfig};
+use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
+use rustls::client::{verify_server_cert_signed_by_trust_anchor, verify_server_name};
+use rustls::crypto::{
+    CryptoProvider, WebPkiSupportedAlgorithms, verify_tls12_signature, verify_tls13_signature,
+};
+use rustls::pki_types::pem::PemObject;
+use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName, UnixTime};
+use rustls::server::ParsedCertificate;
+use rustls::{ClientConfig, DigitallySignedStruct, RootCertStore, SignatureScheme};
+use tokio_postgres::config::SslMode as Negotiation;
+use tokio_postgres_rustls::MakeRustlsConnect;
+
+use crate::options::{Options, SslMode};
+
+/// Sets whether `config` asks for TLS, and gives the connector that checks the server.
+pub(super) fn connector(
+    config: &mut tokio_postgres::Config,
+    options: &Options,
+    source: &SourceConfig,
+) -> Result<MakeRustlsConnect> {
+    let root = options.sslrootcert.as_deref();
+    let mode = options.sslmode.unwrap_or(if root.is_some() {
+        SslMode::VerifyFull
+    } else {
+        SslMode::Prefer
+    });
+    config.ssl_mode(match mode {
+        SslMode::Disable => Negotiation::Disable,
+        SslMode::Prefer => Negotiation::Prefer,
+        SslMode::Require | SslMode::VerifyCa | SslMode::VerifyFull => Negotiation::Require,
+    });
+    let is_system = root.is_none_or(|root| root == Path::new("system"));
+    let roots = match (root, mode) {
+        (None, SslMode::Prefer | SslMode::Require) | (_, SslMode::Disable) => None,
+        (Some(path), _) if !is_system => Some(certificates("sslrootcert", &source.resolve(path))?),
+        _ => Some(rustls_native_certs::load_native_certs().certs),
+    };
+    #[allow(deprecated, reason = "the rest of qel uses ring, and a program can install another")]
+    let provider = CryptoProvider::get_default()
+        .cloned()
+        .unwrap_or_else(|| rustls::crypto::ring::default_provider().into());
+    let verifier = Verifier {
+        roots: roots.map(|certificates| {
+            let mut store = RootCertStore::empty();
+            store.add_parsable_certificates(certificates.iter().cloned());
+            (store, certificates)
+        }),
+        // Anyone can get a certificate from a public authority, so only the name proves anything.
+        checks_name: mode == SslMode::VerifyFull || is_system,
+        algorithms: provider.signature_verification_algorithms,
+    };
+    let unusable = |cause: rustls::Error| Error::caused_by(ErrorKind::Config, &cause);
+    let builder = ClientConfig::builder_with_provider(provider)
+        .with_safe_default_protocol_versions()
+        .map_err(unusable)?;
+    let builder = builder.dangerous().with_custom_certificate_verifier(Arc::new(verifier));
+    Ok(MakeRustlsConnect::new(match (&options.sslcert, &options.sslkey) {
+        (None, None) => builder.with_no_client_auth(),
+        (Some(certificate), Some(key)) => {
+            let key = source.resolve(key);
+            let key = PrivateKeyDer::from_pem_file(&key)
+                .map_err(|cause| unreadable("sslkey", &key, cause))?;
+            builder
+                .with_client_auth_cert(certificates("sslcert", &source.resolve(certificate))?, key)
+                .map_err(unusable)?
+        }
+        _ => return Err(Error::config("the options `sslcert` and `sslkey` go together")),
+    }))
+}
+
+fn certificates(option: &str, path: &Path) -> Result<Vec<CertificateDer<'static>>> {
+    match CertificateDer::pem_file_iter(path).and_then(Iterator::collect::<Result<Vec<_>, _>>) {
+        Ok(certificates) if certificates.is_empty() => {
+            Err(unreadable(option, path, "it holds no PEM certificate"))
+        }
+        Ok(certificates) => Ok(certificates),
+        Err(cause) => Err(unreadable(option, path, cause)),
+    }
+}
+
+fn unreadable(option: &str, path: &Path, cause: impl std::fmt::Display) -> Error {
+    Error::in_option(option, format!("cannot read {}: {cause}", path.display()))
+}
+
+#[derive(Debug)]
+struct Verifier {
+    /// The trusted certificates. Without them the connection is encrypted, but to any server.
+    roots: Option<(RootCertStore, Vec<CertificateDer<'static>>)>,
+    checks_name: bool,
+    algorithms: WebPkiSupportedAlgorithms,
+}
+
+impl ServerCertVerifier for Verifier {
+    fn verify_server_cert(
+        &self,
+        certificate: &CertificateDer<'_>,
+        intermediates: &[CertificateDer<'_>],
+        name: &ServerName<'_>,
+        _ocsp: &[u8],
+        now: UnixTime,
+    ) -> Result<ServerCertVerified, rustls::Error> {
+        if let Some((roots, trusted)) = &self.roots {
+            let parsed = ParsedCertificate::try_from(certificate)?;
+            // A self-signed server is trusted by naming its own certificate as the root.
+            if !trusted.contains(certificate) {
+                verify_server_cert_signed_by_trust_anchor(
+                    &parsed,
+                    roots,
+                    intermediates,
+                    now,
+                    self.algorithms.all,
+                )?;
+            }
+            if self.checks_name {
+                verify_server_name(&parsed, name)?;
+            }
+        }
+        Ok(ServerCertVerified::assertion())
+    }
+
+    fn verify_tls12_signature(
+        &self,
+        message: &[u8],
+        certificate: &CertificateDer<'_>,
+        signature: &DigitallySignedStruct,
+    ) -> Result<HandshakeSignatureValid, rustls::Error> {
+        verify_tls12_signature(message, certificate, signature, &self.algorithms)
+    }
+
+    fn verify_tls13_signature(
+        &self,
+        message: &[u8],
+        certificate: &CertificateDer<'_>,
+        signature: &DigitallySignedStruct,
+    ) -> Result<HandshakeSignatureValid, rustls::Error> {
+        verify_tls13_signature(message, certificate, signature, &self.algorithms)
+    }
+
+    fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
+        self.algorithms.supported_schemes()
+    }
+}

@@ -1,0 +1,193 @@
+//! SQLite, embedded.
+//!
+//! Each transaction has a connection of its own. Opening one takes well under a millisecond, and
+//! an idle peer then leaves no lock and no `-wal` file behind.
+
+mod catalog;
+mod functions;
+mod storage;
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use qel_backend::{Context, Error, ErrorKind, Result, SourceConfig};
+
+use rusqlite::{Connection, ErrorCode, OpenFlags, ToSql, params_from_iter};
+
+use super::{Access, Database, RowHandler, Session};
+use crate::{Dialect, Parameter, Sqlite, marks};
+
+/// How long to wait for a lock before looking at the deadline again.
+const LOCK_WAIT: Duration = Duration::from_millis(50);
+/// How many of SQLite's instructions run between two looks at the deadline.
+const STEPS_BETWEEN_CHECKS: i32 = 10_000;
+
+const READ: &str =
+    "PRAGMA query_only = ON; PRAGMA cache_size = -16384; BEGIN; SELECT count(*) FROM sqlite_schema";
+const WRITE: &str = "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cache_size = -262144; PRAGMA threads = 2; BEGIN IMMEDIATE";
+
+pub(crate) struct SqliteFile {
+    path: PathBuf,
+    may_create: bool,
+}
+
+impl SqliteFile {
+    pub(crate) fn new(url: &str, config: &SourceConfig, may_create: bool) -> Result<Self> {
+        let rest = url.split_once(':').map_or(url, |(_, rest)| rest);
+        let path = rest.strip_prefix("//").unwrap_or(rest);
+        if matches!(path, "" | ":memory:") {
+            return Err(Error::config("a SQLite source needs a file, as in `sqlite:library.db`"));
+        }
+        // An absolute path cannot be mistaken for one of SQLite's `file:` URIs.
+        let path = std::path::absolute(config.resolve(path))
+            .map_err(|cause| Error::caused_by(ErrorKind::Config, &cause))?;
+        Ok(Self { path, may_create })
+    }
+
+    fn connect(&self, context: &Context) -> rusqlite::Result<Connection> {
+        // A reader opens for writing too: only so can SQLite recover after a crash and remove its
+        // `-wal` file. It falls back to reading if the file is write-protected.
+        let mut flags = OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NO_MUTEX;
+        flags.set(OpenFlags::SQLITE_OPEN_CREATE, self.may_create);
+        let mut connection = Connection::open_with_flags(&self.path, flags)?;
+        connection.busy_timeout(LOCK_WAIT)?;
+        let context = context.clone();
+        connection
+            .progress_handler(STEPS_BETWEEN_CHECKS, Some(move || context.check().is_err()))?;
+        functions::register(&connection)?;
+        Ok(connection)
+    }
+
+    fn cannot_open(&self, cause: &rusqlite::Error) -> Error {
+        let why = match std::fs::File::open(&self.path) {
+            _ if self.path.is_dir() => "it is a folder".to_owned(),
+            Err(_)
+                if self.may_create && self.path.parent().is_some_and(|folder| !folder.exists()) =>
+            {
+                "its folder does not exist".to_owned()
+            }
+            Err(error) if error.kind() == std::io::ErrorKind::NotFound && !self.may_create => {
+                "there is no such file (`qel load` creates a store)".to_owned()
+            }
+            _ => cause.to_string(),
+        };
+        Error::new(ErrorKind::Unavailable, format!("cannot open {}: {why}", self.path.display()))
+    }
+}
+
+impl Database for SqliteFile {
+    fn dialect(&self) -> &'static dyn Dialect {
+        &Sqlite
+    }
+
+    fn begin(&self, access: Access, context: &Context) -> Result<Box<dyn Session>> {
+        let connection = self.connect(context).map_err(|cause| self.cannot_open(&cause))?;
+        let session =
+            SqliteSession { connection, context: context.clone(), path: self.path.clone() };
+        loop {
+            context.check()?;
+            match session.connection.execute_batch(if access == Access::Write {
+                WRITE
+            } else {
+                READ
+            }) {
+                Ok(()) => return Ok(Box::new(session)),
+                Err(cause) if cause.sqlite_error_code() == Some(ErrorCode::DatabaseBusy) => {
+                    if !session.connection.is_autocommit() {
+                        session.script("ROLLBACK")?;
+                    }
+                    // SQLite does not wait where that could deadlock.
+                    std::thread::sleep(LOCK_WAIT / 10);
+                }
+                Err(cause) => return Err(session.failure(&cause)),
+            }
+        }
+    }
+}
+
+struct SqliteSession {
+    connection: Connection,
+    context: Context,
+    path: PathBuf,
+}
+
+impl SqliteSession {
+    fn script(&self, sql: &str) -> Result<()> {
+        self.connection.execute_batch(sql).map_err(|cause| self.failure(&cause))
+    }
+
+    fn failure(&self, cause: &rusqlite::Error) -> Error {
+        if let Err(stopped) = self.context.check() {
+            return stopped;
+        }
+        let in_file = |kind| Error::new(kind, format!("{}: {cause}", self.path.display()));
+        match (cause, cause.sqlite_error_code()) {
+            // Its own message would quote the whole statement.
+            (rusqlite::Error::SqlInputError { msg, .. }, _) => Error::new(ErrorKind::Failed, msg),
+            (_, Some(ErrorCode::DatabaseBusy)) => {
+                in_file(ErrorKind::Unavailable).retry_after(LOCK_WAIT)
+            }
+            (
+                _,
+                Some(ErrorCode::ReadOnly | ErrorCode::PermissionDenied | ErrorCode::CannotOpen),
+            ) => in_file(ErrorKind::Denied),
+            (_, Some(ErrorCode::NotADatabase | ErrorCode::DatabaseCorrupt)) => {
+                in_file(ErrorKind::Data)
+            }
+            (_, Some(ErrorCode::DiskFull | ErrorCode::TooBig | ErrorCode::OutOfMemory)) => {
+                in_file(ErrorKind::Limit)
+            }
+            _ => in_file(ErrorKind::Failed),
+        }
+    }
+}
+
+impl Session for SqliteSession {
+    fn dialect(&self) -> &'static dyn Dialect {
+        &Sqlite
+    }
+
+    fn execute(&mut self, sql: &str) -> Result<u64> {
+        let (sql, parameters) = marks::bind(sql, &Sqlite);
+        let changed = self.connection.execute(&sql, params_from_iter(parameters.iter().map(Bound)));
+        Ok(changed.map_err(|cause| self.failure(&cause))? as u64)
+    }
+
+    fn query(&mut self, sql: &str, each: RowHandler<'_>) -> Result<()> {
+        let failure = |cause| self.failure(&cause);
+        let (sql, parameters) = marks::bind(sql, &Sqlite);
+        let mut statement = self.connection.prepare(&sql).map_err(failure)?;
+        let width = statement.column_count();
+        let mut rows =
+            statement.query(params_from_iter(parameters.iter().map(Bound))).map_err(failure)?;
+        while let Some(row) = rows.next().map_err(failure)? {
+            let cell = |index| {
+                let text = row.get_ref(index).map_err(failure)?.as_str_or_null();
+                text.map_err(|_| {
+                    Error::new(
+                        ErrorKind::Data,
+                        "a text column holds something other than UTF-8 text",
+                    )
+                })
+            };
+            each(&(0..width).map(cell).collect::<Result<Vec<_>>>()?)?;
+        }
+        Ok(())
+    }
+
+    fn commit(self: Box<Self>) -> Result<()> {
+        self.context.check()?;
+        self.script("COMMIT")
+    }
+}
+
+struct Bound<'a>(&'a Parameter);
+
+impl ToSql for Bound<'_> {
+    fn to_sql(&self, output: rusqlite::types::Assign) -> rusqlite::Result<()> {
+        match self.0 {
+            Parameter::Text(text) => text.to_sql(output),
+            Parameter::Integer(number) => number.to_sql(output),
+        }
+    }
+}

@@ -1,0 +1,156 @@
+//! What differs from one SQL to another.
+
+mod facets;
+mod kind;
+mod postgres;
+mod sqlite;
+mod standard;
+mod terms;
+
+use qel_model::{Arithmetic, Builtin};
+
+pub(crate) use self::kind::{Kind, Meaning};
+pub use self::postgres::Postgres;
+pub use self::sqlite::Sqlite;
+pub(crate) use self::terms::{Content, Known};
+pub use self::terms::{SqlTerm, SqlType};
+use crate::parameter;
+
+/// One database's SQL.
+///
+/// The defaults write standard SQL, so a dialect overrides only what it spells otherwise. Arguments
+/// and results are pieces of SQL; a value goes into one through [`parameter`]. A method that returns
+/// an `Option` must give exactly QEL's meaning or else `None`, which leaves that part of the query
+/// to the engine. A condition may be null where it is false.
+pub trait Dialect: Send + Sync {
+    /// The name in plans, such as `postgres`.
+    fn name(&self) -> &'static str;
+
+    /// The placeholder of a bound parameter, counting from 1. It may occur more than once.
+    fn placeholder(&self, number: usize) -> String {
+        format!(":p{number}")
+    }
+
+    /// `text` as a string literal, for showing a statement.
+    fn quote(&self, text: &str) -> String {
+        standard::quote(text)
+    }
+
+    /// The name of a table or column, delimited.
+    fn identifier(&self, name: &str) -> String {
+        format!("\"{}\"", name.replace('"', "\"\""))
+    }
+
+    /// The name of a type in a `CAST`.
+    fn type_name(&self, sql_type: SqlType) -> String {
+        sql_type.standard_name()
+    }
+
+    /// Whether a string can hold U+0000.
+    fn stores_nul(&self) -> bool {
+        false
+    }
+
+    /// A query whose text columns `v1`, `v2`, ... hold `columns`. They are equally long and not empty.
+    fn rows(&self, columns: &[Vec<String>]) -> String {
+        standard::rows(columns)
+    }
+
+    /// The clause that ends a query with a limit, an offset or both.
+    fn limit(&self, limit: Option<i64>, offset: i64) -> String {
+        let offset = (offset > 0).then(|| format!("OFFSET {offset} ROWS"));
+        let limit = limit.map(|limit| format!("FETCH FIRST {limit} ROWS ONLY"));
+        offset.into_iter().chain(limit).collect::<Vec<_>>().join(" ")
+    }
+
+    /// What follows `UNION` in the recursive table `name`, given `steps` that each read it once.
+    fn recursive_steps(&self, name: &str, steps: &[String]) -> Option<String> {
+        Some(standard::recursive_steps(name, steps))
+    }
+
+    /// `value` as a column of a recursive table, whose branches must agree on each type.
+    fn recursive_column(&self, value: &str, sql_type: SqlType) -> String {
+        format!("CAST({value} AS {})", self.type_name(sql_type))
+    }
+
+    /// `text`, made to compare and sort by code point.
+    fn by_code_point(&self, text: &str) -> String {
+        format!("{text} COLLATE ucs_basic")
+    }
+
+    /// The condition of a comparison: a built-in for which [`Builtin::is_comparison`] holds.
+    fn compare(&self, left: &SqlTerm, builtin: Builtin, right: &SqlTerm) -> Option<String> {
+        facets::compare(self, left, builtin, right)
+    }
+
+    /// The result of arithmetic. Its text is null where there is none, and for NaN.
+    fn calculate(
+        &self,
+        _left: &SqlTerm,
+        _operator: Arithmetic,
+        _right: &SqlTerm,
+    ) -> Option<SqlTerm> {
+        None
+    }
+
+    /// The condition that `text` matches the literal `pattern` under `like`, `ilike` or `regex`.
+    fn matches(&self, text: &str, builtin: Builtin, pattern: &SqlTerm) -> Option<String> {
+        standard::matches(text, builtin, pattern.constant()?.text()?)
+    }
+
+    /// The expressions that sort `term` as `order by` does, with nulls first in each.
+    fn sort_keys(&self, term: &SqlTerm) -> Option<Vec<String>> {
+        facets::sort_keys(self, term)
+    }
+
+    /// The aggregate that gives the first `value` that is not null, in the order of the list `order`.
+    fn first(&self, value: &str, order: &str) -> Option<String> {
+        Some(format!("(ARRAY_AGG({value} ORDER BY {order}) FILTER (WHERE {value} IS NOT NULL))[1]"))
+    }
+
+    /// The aggregate `sum(term)`.
+    fn sum(&self, term: &SqlTerm) -> Option<SqlTerm> {
+        facets::sum(term)
+    }
+
+    /// The aggregate `avg(term)`.
+    fn average(&self, term: &SqlTerm) -> Option<SqlTerm> {
+        facets::average(term)
+    }
+
+    /// The condition that the whole of `text` matches the constant `pattern`. That uses only what
+    /// POSIX and `SIMILAR TO` share (brackets, groups, `|`, `?`, `*` and `+`), and `%` for any text.
+    fn has_shape(&self, text: &str, pattern: &str) -> String {
+        format!("{text} SIMILAR TO {}", parameter(pattern))
+    }
+
+    /// The canonical XSD spelling of `value`.
+    fn lexical(&self, value: &str, sql_type: SqlType) -> String {
+        standard::lexical(value, sql_type)
+    }
+
+    /// The value that the canonical spelling `text` stands for.
+    fn parse(&self, text: &str, sql_type: SqlType) -> String {
+        format!("CAST({text} AS {})", self.type_name(sql_type))
+    }
+
+    /// `text`, percent-encoded as R2RML does inside an IRI.
+    fn iri_safe(&self, text: &str) -> String {
+        format!("qel_iri_safe({text})")
+    }
+
+    /// The UTF-8 bytes of `text` in upper-case hexadecimal.
+    fn hexadecimal(&self, text: &str) -> String {
+        format!("HEX({text})")
+    }
+}
+
+/// Standard SQL: every default of [`Dialect`].
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Standard;
+
+impl Dialect for Standard {
+    fn name(&self) -> &'static str {
+        "sql"
+    }
+}

@@ -1,0 +1,150 @@
+//! What a dialect is told about the terms and columns that it works on.
+
+use qel_model::EncodedTerm;
+
+use crate::parameter;
+use crate::term::{self, BLANK, Constant, IRI, STRING};
+
+/// An RDF term as two SQL expressions: its text, and a suffix that says what the text is.
+///
+/// The suffix is `iri`, `blank`, or what follows a literal's closing quote in N-Triples: nothing,
+/// `@tag` or `^^<datatype>`.
+#[derive(Debug, Clone)]
+pub struct SqlTerm {
+    pub(crate) text: String,
+    pub(crate) suffix: String,
+    pub(crate) known: Known,
+}
+
+impl SqlTerm {
+    /// The term that these two expressions spell.
+    pub fn new(text: impl Into<String>, suffix: impl Into<String>) -> Self {
+        Self { text: text.into(), suffix: suffix.into(), known: Known::Content(Content::Any) }
+    }
+
+    /// The expression for the IRI, the blank node's label or the literal's text.
+    pub fn text(&self) -> &str {
+        &self.text
+    }
+
+    /// The expression for the suffix.
+    pub fn suffix(&self) -> &str {
+        &self.suffix
+    }
+
+    /// The term itself, if it is the same in every row.
+    pub fn constant(&self) -> Option<EncodedTerm<'_>> {
+        match &self.known {
+            Known::Constant(constant) => Some(constant.term()),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn of_constant(constant: &Constant) -> Self {
+        let (text, suffix) = term::split(constant.term());
+        Self {
+            known: Known::Constant(constant.clone()),
+            ..Self::with_suffix(parameter(text), suffix)
+        }
+    }
+
+    pub(crate) fn with_suffix(text: String, suffix: &str) -> Self {
+        let sql = match suffix {
+            IRI | BLANK | STRING => format!("'{suffix}'"),
+            _ => parameter(suffix),
+        };
+        Self { text, suffix: sql, known: Known::Suffix(suffix.to_owned()) }
+    }
+
+    /// The suffix, if it is the same in every row.
+    pub(crate) fn fixed_suffix(&self) -> Option<&str> {
+        match &self.known {
+            Known::Constant(constant) => Some(term::split(constant.term()).1),
+            Known::Suffix(suffix) | Known::Column { suffix, .. } => Some(suffix),
+            Known::Content(_) | Known::Row(_) => None,
+        }
+    }
+}
+
+/// What is known of a term beyond its spelling.
+#[derive(Debug, Clone)]
+pub(crate) enum Known {
+    Constant(Constant),
+    /// It is the dictionary's row with this alias.
+    Row(String),
+    /// It is the natural literal of a typed column.
+    Column {
+        value: String,
+        sql_type: SqlType,
+        suffix: String,
+    },
+    Suffix(String),
+    Content(Content),
+}
+
+/// Which terms may occur.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Content {
+    /// None with a datatype.
+    Untyped,
+    /// Only canonical integers, decimals, floats and doubles.
+    Numbers,
+    Any,
+}
+
+/// The types of column that the translator tells apart. Any other is read as its text.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum SqlType {
+    /// A string that compares by its characters.
+    Text,
+    /// A string padded to this many characters.
+    Char(u32),
+    /// An integer of up to 64 bits.
+    Integer,
+    /// An exact number.
+    Decimal,
+    /// A double-precision floating-point number.
+    Double,
+    /// A date.
+    Date,
+    /// A date and time without a zone.
+    Timestamp,
+    /// A date and time in UTC, held as one without a zone.
+    UtcTimestamp,
+    /// Bytes.
+    Binary,
+    /// A UUID.
+    Uuid,
+}
+
+impl SqlType {
+    pub(super) fn standard_name(self) -> String {
+        let name = match self {
+            Self::Char(length) => return format!("CHAR({length})"),
+            Self::Text => "VARCHAR",
+            Self::Integer => "BIGINT",
+            Self::Decimal => "NUMERIC",
+            Self::Double => "DOUBLE PRECISION",
+            Self::Date => "DATE",
+            Self::Timestamp | Self::UtcTimestamp => "TIMESTAMP",
+            Self::Binary => "BLOB",
+            Self::Uuid => "UUID",
+        };
+        name.to_owned()
+    }
+
+    /// The suffix of the literals that R2RML makes of such a column.
+    pub(crate) fn natural_suffix(self) -> String {
+        use qel_model::oxrdf::vocab::xsd;
+        term::typed_suffix(match self {
+            Self::Text | Self::Char(_) | Self::Uuid => xsd::STRING,
+            Self::Integer => xsd::INTEGER,
+            Self::Decimal => xsd::DECIMAL,
+            Self::Double => xsd::DOUBLE,
+            Self::Date => xsd::DATE,
+            Self::Timestamp | Self::UtcTimestamp => xsd::DATE_TIME,
+            Self::Binary => xsd::HEX_BINARY,
+        })
+    }
+}

@@ -1,0 +1,117 @@
+//! An existing table of statements: three columns of text, with no mark of what each cell is.
+//!
+//! A cell that looks like an IRI is one, `_:label` is a blank node, and all else is a string. The
+//! rule is the same in every column, so a join compares cells as they are.
+
+use std::sync::LazyLock;
+
+use qel_backend::{Error, Result};
+use qel_model::EncodedTerm;
+use regex::Regex;
+
+use super::{Layout, Pattern, Scan};
+use crate::database::{Column, Session, table_name};
+use crate::dialect::{Content, Dialect, Known, SqlTerm};
+use crate::term::{self, BLANK, IRI, STRING};
+use crate::translate::{Form, Value};
+
+/// A scheme with `//`, or one of the usual ones without. `Java:Basics` is a title.
+const IRI_SHAPE: &str =
+    "([A-Za-z][A-Za-z0-9+.-]*://|(urn|mailto|info|tag|doi|oai|tel|data):)[!#-;=?-~¡-\u{10ffff}]*";
+const BLANK_SHAPE: &str = "[_]:[A-Za-z0-9_][A-Za-z0-9_-]*";
+
+pub(crate) struct StatementsTable {
+    table: String,
+    columns: Vec<Column>,
+}
+
+impl StatementsTable {
+    pub(crate) const USUAL_COLUMNS: [&str; 3] = ["subject", "predicate", "object"];
+
+    /// The table or view `name`, whose `columns` are taken to be text.
+    pub(crate) fn unchecked(name: &str, columns: [&str; 3], dialect: &dyn Dialect) -> Result<Self> {
+        Ok(Self { table: table_name(name, dialect)?, columns: columns.map(Column::text).into() })
+    }
+
+    /// Finds the table or view `name`. Unless they are `named`, its columns are the usual ones, or all three that it has.
+    pub(crate) fn open(
+        session: &mut dyn Session,
+        name: &str,
+        named: Option<[&str; 3]>,
+    ) -> Result<Self> {
+        let table = table_name(name, session.dialect())?;
+        let all = session
+            .columns(&table)
+            .map_err(|error| error.context(format_args!("table `{name}`")))?;
+        let find = |wanted: &str| {
+            let exact = all.iter().find(|column| column.name == wanted);
+            exact
+                .or_else(|| all.iter().find(|column| column.name.eq_ignore_ascii_case(wanted)))
+                .cloned()
+        };
+        let columns = match named.unwrap_or(Self::USUAL_COLUMNS).into_iter().map(find).collect() {
+            Some(columns) => columns,
+            None if named.is_none() && all.len() == 3 => all,
+            None => {
+                let names: Vec<_> = all.iter().map(|column| column.name.as_str()).collect();
+                let cause = format!(
+                    "name the subject, predicate and object among those of `{name}`: {}",
+                    names.join(", ")
+                );
+                return Err(Error::in_option("columns", cause));
+            }
+        };
+        Ok(Self { table, columns })
+    }
+}
+
+impl Layout for StatementsTable {
+    fn scans(&self, _pattern: &Pattern<'_>, alias: &str, dialect: &dyn Dialect) -> Vec<Scan> {
+        let cell =
+            |column: &Column| dialect.lexical(&column.value(alias, dialect), column.sql_type);
+        let cells: Vec<_> = self.columns.iter().map(cell).collect();
+        let values = cells.iter().map(|cell| Value::new(Form::Plain, vec![cell.clone()]));
+        let mut scan = Scan::of(format!("{} AS {alias}", self.table), values.collect());
+        scan.conditions.extend(cells.iter().map(|cell| format!("{cell} IS NOT NULL")));
+        vec![scan]
+    }
+
+    fn has_sources(&self) -> bool {
+        false
+    }
+}
+
+pub(crate) fn spell(cell: &str, dialect: &dyn Dialect) -> SqlTerm {
+    let [is_iri, is_blank] = [IRI_SHAPE, BLANK_SHAPE].map(|shape| dialect.has_shape(cell, shape));
+    SqlTerm {
+        text: format!("CASE WHEN {is_blank} THEN SUBSTR({cell}, 3) ELSE {cell} END"),
+        suffix: format!(
+            "CASE WHEN {is_iri} THEN '{IRI}' WHEN {is_blank} THEN '{BLANK}' ELSE '' END"
+        ),
+        known: Known::Content(Content::Untyped),
+    }
+}
+
+/// The conditions under which `cell` is `term`, in a shape that an index on the cell serves.
+pub(crate) fn equate(cell: &str, term: &SqlTerm, dialect: &dyn Dialect) -> Vec<String> {
+    let SqlTerm { text, suffix, .. } = term;
+    vec![
+        format!("{cell} = CASE {suffix} WHEN '{BLANK}' THEN '_:' || {text} ELSE {text} END"),
+        format!("{} = {suffix}", spell(cell, dialect).suffix),
+    ]
+}
+
+/// The cell that stands for `term`, if one does.
+pub(crate) fn cell_of(term: EncodedTerm<'_>) -> Option<String> {
+    static SHAPES: LazyLock<[(Regex, &str); 2]> = LazyLock::new(|| {
+        let whole = |shape| {
+            Regex::new(&format!("^({shape})$")).expect("the shapes are regular expressions")
+        };
+        [(whole(IRI_SHAPE), IRI), (whole(BLANK_SHAPE), BLANK)]
+    });
+    let (text, suffix) = term::split(term);
+    let cell = if term.is_blank() { term.as_str() } else { text };
+    let read_as =
+        SHAPES.iter().find(|(shape, _)| shape.is_match(cell)).map_or(STRING, |(_, suffix)| suffix);
+    (read_as == suffix).then(|| cell.to_owned())
+}

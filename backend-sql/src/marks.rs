@@ -1,0 +1,100 @@
+//! Values inside SQL text.
+//!
+//! While a statement is put together, each value stands in it as a mark: its JSON between two NULs.
+//! Neither SQL nor JSON holds a NUL, so pieces combine with `format!` and no value can turn into
+//! code. At the end, the marks become placeholders for the database or literals for a reader.
+
+use std::collections::HashMap;
+
+use serde::{Deserialize, Serialize};
+
+use crate::Dialect;
+
+/// What stands for the value `text` in a piece of SQL. It is sent as a bound parameter.
+pub fn parameter(text: &str) -> String {
+    Mark::Value(Parameter::Text(text.to_owned())).to_sql()
+}
+
+/// A bound value.
+#[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum Parameter {
+    /// A string.
+    Text(String),
+    /// A 64-bit integer.
+    Integer(i64),
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) enum Mark {
+    Value(Parameter),
+    /// The dictionary's id for this encoded term.
+    IdOf(String),
+    /// The owner's own SQL, which is sent as it is.
+    Verbatim(String),
+}
+
+impl Mark {
+    pub(crate) fn to_sql(&self) -> String {
+        format!("\0{}\0", serde_json::to_string(self).expect("strings and integers serialise"))
+    }
+}
+
+pub(crate) fn integer(value: i64) -> String {
+    Mark::Value(Parameter::Integer(value)).to_sql()
+}
+
+/// The marks in `sql`, in order.
+pub(crate) fn marks(sql: &str) -> impl Iterator<Item = Mark> {
+    sql.split('\0').skip(1).step_by(2).map(parse)
+}
+
+/// `sql` with each mark replaced.
+pub(crate) fn fill(sql: &str, mut replace: impl FnMut(Mark) -> String) -> String {
+    let mut filled = String::with_capacity(sql.len());
+    for (index, piece) in sql.split('\0').enumerate() {
+        if index % 2 == 0 {
+            filled.push_str(piece);
+        } else {
+            filled.push_str(&replace(parse(piece)));
+        }
+    }
+    filled
+}
+
+/// `sql` with placeholders, and their values. Equal values share a placeholder.
+pub(crate) fn bind(sql: &str, dialect: &dyn Dialect) -> (String, Vec<Parameter>) {
+    let mut numbers = HashMap::new();
+    let mut values = Vec::new();
+    let sql = fill_values(sql, dialect, &mut |value| {
+        let number = numbers.entry(value).or_insert_with_key(|value| {
+            values.push(value.clone());
+            values.len()
+        });
+        dialect.placeholder(*number)
+    });
+    (sql, values)
+}
+
+/// `sql` with its values written out as literals.
+pub(crate) fn inline(sql: &str, dialect: &dyn Dialect) -> String {
+    fill_values(sql, dialect, &mut |value| match value {
+        Parameter::Text(text) => dialect.quote(&text),
+        Parameter::Integer(number) => number.to_string(),
+    })
+}
+
+fn fill_values(
+    sql: &str,
+    dialect: &dyn Dialect,
+    replace: &mut dyn FnMut(Parameter) -> String,
+) -> String {
+    fill(sql, |mark| match mark {
+        Mark::Value(value) => replace(value),
+        Mark::Verbatim(sql) => sql,
+        Mark::IdOf(term) => fill_values(&crate::store::id_query(&term, dialect), dialect, replace),
+    })
+}
+
+fn parse(json: &str) -> Mark {
+    serde_json::from_str(json).expect("NUL stands only around a mark")
+}

@@ -1,0 +1,141 @@
+//! From triples maps to productions, with the database's word on each table and column.
+
+use qel_backend::{Error, Result};
+
+use super::Production;
+use super::parse::{LogicalTable, ObjectMap, TermMap, TriplesMap};
+use super::term_map::TermMaker;
+use crate::database::{Column, Identifier, Session, table_name};
+use crate::marks::Mark;
+use crate::term::{Constant, IRI};
+
+pub(super) fn productions(
+    maps: &[TriplesMap],
+    base: Option<&str>,
+    session: &mut dyn Session,
+) -> Result<Vec<Production>> {
+    let in_map =
+        |map: &TriplesMap, error: Error| error.context(format_args!("triples map {}", map.name));
+    let open = |map| Source::open(map, base, session).map_err(|error| in_map(map, error));
+    let sources = maps.iter().map(open).collect::<Result<Vec<_>>>()?;
+    let mut productions = Vec::new();
+    for source in &sources {
+        source.produce(&sources, &mut productions).map_err(|error| in_map(source.map, error))?;
+    }
+    Ok(productions)
+}
+
+/// A triples map with its logical table.
+struct Source<'a> {
+    map: &'a TriplesMap,
+    sql: String,
+    columns: Vec<Column>,
+    base: Option<&'a str>,
+    ignores_case: bool,
+}
+
+impl<'a> Source<'a> {
+    fn open(map: &'a TriplesMap, base: Option<&'a str>, session: &mut dyn Session) -> Result<Self> {
+        let sql = match &map.table {
+            LogicalTable::Named(name) => table_name(name, session.dialect())?,
+            // The line break ends a comment on the query's last line.
+            LogicalTable::Query(query) => Mark::Verbatim(format!("({query}\n)")).to_sql(),
+        };
+        let columns = session.columns(&sql)?;
+        for (index, Column { name, .. }) in columns.iter().enumerate() {
+            if columns[..index].iter().any(|earlier| earlier.name == *name) {
+                return Err(Error::config(format!("its query has two columns named `{name}`")));
+            }
+        }
+        let source = Self { map, sql, columns, base, ignores_case: session.ignores_case() };
+        source.maker(&map.subject)?;
+        Ok(source)
+    }
+
+    fn produce(&self, all: &[Self], productions: &mut Vec<Production>) -> Result<()> {
+        let makers =
+            |maps: &[TermMap]| maps.iter().map(|map| self.maker(map)).collect::<Result<Vec<_>>>();
+        let subject = self.maker(&self.map.subject)?;
+        for map in &self.map.properties {
+            let (properties, graphs) = (makers(&map.properties)?, makers(&map.graphs)?);
+            // A constant graph takes every triple. Another takes none from a row with a null in its columns.
+            let whole_graph = graphs.iter().position(|graph| graph.constant().is_some());
+            for object in &map.objects {
+                let (object, parent) = match object {
+                    ObjectMap::Term(map) => (self.maker(map)?, None),
+                    ObjectMap::Reference(parent, keys) => {
+                        let parent = &all[*parent];
+                        (parent.maker(&parent.map.subject)?, self.join(parent, keys)?)
+                    }
+                };
+                for property in &properties {
+                    productions.extend(graphs.iter().enumerate().map(|(index, graph)| {
+                        Production {
+                            table: self.sql.clone(),
+                            parent: parent.clone(),
+                            terms: [&subject, property, &object, graph].map(TermMaker::clone),
+                            repeats_triples: whole_graph.is_some_and(|whole| whole != index),
+                        }
+                    }));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn join(&self, parent: &Self, keys: &[(String, String)]) -> Result<Option<super::Parent>> {
+        if keys.is_empty() && parent.sql != self.sql {
+            return Err(Error::config(format!(
+                "the parent {} has another logical table, so it needs an `rr:joinCondition`",
+                parent.map.name
+            )));
+        }
+        let pair = |(child, key): &(String, String)| Ok((self.column(child)?, parent.column(key)?));
+        let keys = keys.iter().map(pair).collect::<Result<Vec<_>>>()?;
+        Ok((!keys.is_empty()).then(|| super::Parent { table: parent.sql.clone(), keys }))
+    }
+
+    fn maker(&self, map: &TermMap) -> Result<TermMaker> {
+        Ok(match map {
+            TermMap::Constant(term) => TermMaker::Constant(Constant::new(term)),
+            TermMap::Column { column, suffix } => {
+                TermMaker::of_column(self.column(column)?, suffix.as_deref(), self.base)
+            }
+            TermMap::Template { texts, columns, suffix } => {
+                let columns =
+                    columns.iter().map(|name| self.column(name)).collect::<Result<_>>()?;
+                TermMaker::of_template(texts.clone(), columns, suffix, suffix == IRI, self.base)
+            }
+        })
+    }
+
+    /// Finds a column as SQL would. The name of a query's column may also be written as it is.
+    fn column(&self, written: &str) -> Result<Column> {
+        let identifier = Identifier::parse(written);
+        let is_query = matches!(self.map.table, LogicalTable::Query(_));
+        let find =
+            |is_it: &dyn Fn(&str) -> bool| self.columns.iter().find(|column| is_it(&column.name));
+        let found = identifier.as_ref().and_then(|Identifier { name, is_delimited }| {
+            let exact = find(&|other| other == name && (*is_delimited || is_query));
+            let folded = || {
+                find(&|other| {
+                    !is_delimited
+                        && (other == name.to_ascii_lowercase()
+                            || other == name.to_ascii_uppercase())
+                })
+            };
+            exact
+                .or_else(folded)
+                .or_else(|| find(&|other| self.ignores_case && other.eq_ignore_ascii_case(name)))
+        });
+        found.cloned().ok_or_else(|| {
+            let name = identifier.as_ref().map_or(written, |identifier| &identifier.name);
+            let names = self.columns.iter().map(|column| column.name.as_str());
+            let hint = match qel_model::closest(name, names.clone()) {
+                Some(known) => format!("did you mean `\"{known}\"`, with its double quotes?"),
+                None => format!("the columns are {}", names.collect::<Vec<_>>().join(", ")),
+            };
+            Error::config(format!("there is no column `{written}`: {hint}"))
+        })
+    }
+}

@@ -1,0 +1,150 @@
+//! A translated query.
+
+use std::collections::HashSet;
+use std::fmt;
+
+use qel_backend::{Error, ErrorKind, Result, Translation};
+use qel_model::oxrdf::NamedNodeRef;
+use qel_model::{EncodedTerm, Query, RowBatch};
+
+use crate::layout::plain::StatementsTable;
+use crate::layout::{Dictionary, Layout};
+use crate::marks::{self, Mark};
+use crate::{Dialect, Parameter, parameter, term};
+
+/// SQLite binds 32,766 parameters, and PostgreSQL 65,535.
+const MOST_PARAMETERS: usize = 16_000;
+
+/// The one SQL statement that answers a query. It displays with its values written out.
+///
+/// It returns two text columns for each column of the query, as a [`SqlTerm`](crate::SqlTerm) has
+/// them, or one filler for a query without columns.
+pub struct Statement<'a> {
+    pub(crate) sql: String,
+    dialect: &'a dyn Dialect,
+    is_own: bool,
+    checks_iris: bool,
+}
+
+impl<'a> Statement<'a> {
+    /// Translates `query`, which is checked and in normal form, for qel's own tables.
+    ///
+    /// # Errors
+    /// [`ErrorKind::Unsupported`] names what `dialect` cannot say exactly.
+    pub fn for_store(query: &Query, dialect: &'a dyn Dialect) -> Result<Self> {
+        Self::new(query, dialect, &Dictionary)
+    }
+
+    /// Like [`for_store`](Self::for_store), for a table with the text columns `subject`, `predicate` and `object`.
+    pub fn for_table(query: &Query, dialect: &'a dyn Dialect, table: &str) -> Result<Self> {
+        Self::new(
+            query,
+            dialect,
+            &StatementsTable::unchecked(table, StatementsTable::USUAL_COLUMNS, dialect)?,
+        )
+    }
+
+    /// The statement with placeholders, and their values in order.
+    pub fn bind(&self) -> (String, Vec<Parameter>) {
+        marks::bind(&self.sql, self.dialect)
+    }
+
+    /// Appends the terms in one row of the statement's result to `rows`.
+    ///
+    /// # Errors
+    /// When a mapped table holds a value that makes no valid IRI.
+    pub fn decode(&self, cells: &[Option<&str>], rows: &mut RowBatch) -> Result<()> {
+        self.decode_with(&mut Scratch::default(), cells, rows)
+    }
+
+    pub(crate) fn new(
+        query: &Query,
+        dialect: &'a dyn Dialect,
+        layout: &dyn Layout,
+    ) -> Result<Self> {
+        let sql = crate::translate::translate(query, dialect, layout)?;
+        if sql.split('\0').skip(1).step_by(2).collect::<HashSet<_>>().len() > MOST_PARAMETERS {
+            return Err(Error::unsupported(
+                "the query has too many constants for one SQL statement",
+            ));
+        }
+        let mut has_nul = false;
+        let sql = marks::fill(&sql, |mark| match mark {
+            Mark::Value(Parameter::Text(text)) if layout.is_own() => {
+                parameter(&term::escape(&text, dialect))
+            }
+            _ => {
+                has_nul |=
+                    matches!(&mark, Mark::Value(Parameter::Text(text)) if text.contains('\0'));
+                mark.to_sql()
+            }
+        });
+        if has_nul && !dialect.stores_nul() {
+            return Err(Error::unsupported("the database cannot hold the character NUL"));
+        }
+        Ok(Self { sql, dialect, is_own: layout.is_own(), checks_iris: layout.may_make_bad_iris() })
+    }
+
+    pub(crate) fn translation(&self) -> Translation {
+        Translation::new(self.dialect.name(), self.to_string())
+    }
+
+    pub(crate) fn decode_with(
+        &self,
+        scratch: &mut Scratch,
+        cells: &[Option<&str>],
+        rows: &mut RowBatch,
+    ) -> Result<()> {
+        let Scratch { encodings, spans } = scratch;
+        encodings.clear();
+        spans.clear();
+        for pair in cells.as_chunks::<2>().0 {
+            let start = encodings.len();
+            match *pair {
+                [Some(text), Some(suffix)] if self.is_own => {
+                    term::join(&term::unescape(text, self.dialect), suffix, encodings)
+                }
+                [Some(text), Some(term::IRI)] if self.checks_iris => {
+                    term::join(valid_iri(text)?, term::IRI, encodings)
+                }
+                [Some(text), Some(suffix)] => term::join(text, suffix, encodings),
+                _ => {}
+            }
+            spans.push(start..encodings.len());
+        }
+        let term = |span: &std::ops::Range<usize>| {
+            (!span.is_empty()).then(|| EncodedTerm::new_unchecked(&encodings[span.clone()]))
+        };
+        rows.push(spans.iter().map(term));
+        Ok(())
+    }
+}
+
+impl fmt::Display for Statement<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&marks::inline(&self.sql, self.dialect))
+    }
+}
+
+impl fmt::Debug for Statement<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+/// Room for one row, kept from each to the next.
+#[derive(Default)]
+pub(crate) struct Scratch {
+    encodings: String,
+    spans: Vec<std::ops::Range<usize>>,
+}
+
+fn valid_iri(text: &str) -> Result<&str> {
+    let invalid = |cause| {
+        Error::new(
+            ErrorKind::Data,
+            format!("the mapping makes {text:?} an IRI, which is invalid: {cause}"),
+        )
+    };
+    NamedNodeRef::new(text).map(NamedNodeRef::as_str).map_err(invalid)
+}

@@ -1,0 +1,128 @@
+//! qel's own tables.
+//!
+//! `qel_term` is the dictionary. `qel_statement` has the ids of each triple and its source.
+//! `qel_store` has one row: the schema's version, the revision and the summary.
+
+mod chunk;
+mod write;
+
+use std::collections::{BTreeSet, HashMap};
+
+use qel_backend::{Context, Error, ErrorKind, Result};
+use qel_model::{EncodedTerm, Summary};
+
+pub(crate) use self::write::write;
+use crate::database::{Access, Database, Session};
+use crate::marks::{self, Mark, integer};
+use crate::{Dialect, parameter, term};
+
+pub(crate) const TERMS: &str = "qel_term";
+pub(crate) const STATEMENTS: &str = "qel_statement";
+
+const VERSION: i64 = 1;
+/// The id of no term.
+const ABSENT: i64 = 0;
+/// Rows in one statement's parameters.
+const PORTION: usize = 50_000;
+
+/// Whether the database holds a store.
+///
+/// # Errors
+/// When it holds one of a newer version.
+pub(crate) fn exists(session: &mut dyn Session) -> Result<bool> {
+    if !session.has_table("qel_store")? {
+        return Ok(false);
+    }
+    match session.number("version", "FROM qel_store")? {
+        VERSION => Ok(true),
+        newer if newer > VERSION => Err(Error::new(
+            ErrorKind::Data,
+            format!(
+                "the store has schema version {newer}, and this qel knows only version {VERSION}: use a newer qel"
+            ),
+        )),
+        _ => Err(damaged("it has no version")),
+    }
+}
+
+/// Creates an empty store, unless another process just has.
+pub(crate) fn create(database: &dyn Database, context: &Context) -> Result<()> {
+    let mut session = database.begin(Access::Write, context)?;
+    if !exists(&mut *session)? {
+        session.create_tables()?;
+        session.create_indexes()?;
+        session.execute("CREATE TABLE qel_store (version INTEGER PRIMARY KEY, revision TEXT NOT NULL, summary TEXT NOT NULL)")?;
+        session.execute(&format!("INSERT INTO qel_store VALUES ({VERSION}, '', '')"))?;
+        record(&mut *session, &Summary::empty())?;
+    }
+    session.commit()
+}
+
+/// A text that each write changes, and that no other store has.
+pub(crate) fn revision(session: &mut dyn Session) -> Result<String> {
+    Ok(session.values("SELECT revision FROM qel_store")?.concat())
+}
+
+pub(crate) fn summary(session: &mut dyn Session) -> Result<Summary> {
+    serde_json::from_str(&session.values("SELECT summary FROM qel_store")?.concat())
+        .map_err(damaged)
+}
+
+/// `sql` with the ids of its terms looked up, so that the planner can use its statistics on them.
+pub(crate) fn with_ids(session: &mut dyn Session, sql: &str) -> Result<String> {
+    let term_of = |mark| if let Mark::IdOf(term) = mark { Some(term) } else { None };
+    let encodings: BTreeSet<_> = marks::marks(sql).filter_map(term_of).collect();
+    let terms: Vec<_> = encodings.iter().map(|term| EncodedTerm::new_unchecked(term)).collect();
+    let ids: HashMap<_, _> = encodings.iter().zip(look_up(session, &terms)?).collect();
+    Ok(marks::fill(sql, |mark| match &mark {
+        Mark::IdOf(term) => integer(ids[term]),
+        _ => mark.to_sql(),
+    }))
+}
+
+/// A subquery for the id of the term with this encoding.
+pub(crate) fn id_query(encoding: &str, dialect: &dyn Dialect) -> String {
+    let [text, suffix] =
+        stored(EncodedTerm::new_unchecked(encoding), dialect).map(|text| parameter(&text));
+    format!("(SELECT id FROM {TERMS} WHERE text = {text} AND suffix = {suffix})")
+}
+
+/// Stores `summary` under a new revision.
+fn record(session: &mut dyn Session, summary: &Summary) -> Result<()> {
+    let summary = parameter(&serde_json::to_string(summary).map_err(damaged)?);
+    let revision = parameter(&format!("{:032x}", fastrand::u128(..)));
+    session
+        .execute(&format!("UPDATE qel_store SET revision = {revision}, summary = {summary}"))
+        .map(drop)
+}
+
+/// The id of each of `terms`, or [`ABSENT`].
+fn look_up(session: &mut dyn Session, terms: &[EncodedTerm<'_>]) -> Result<Vec<i64>> {
+    let dialect = session.dialect();
+    let mut ids = vec![ABSENT; terms.len()];
+    for (terms, ids) in terms.chunks(PORTION).zip(ids.chunks_mut(PORTION)) {
+        let places = (0..terms.len()).map(|place| place.to_string()).collect();
+        let (texts, suffixes) = terms.iter().map(|term| stored(*term, dialect).into()).unzip();
+        let sql = format!(
+            "SELECT w.v1, CAST(k.id AS VARCHAR) FROM ({}) AS w CROSS JOIN {TERMS} AS k WHERE k.text = w.v2 AND k.suffix = w.v3",
+            dialect.rows(&[places, texts, suffixes])
+        );
+        session.query(&sql, &mut |cells| {
+            let mut note = || {
+                *ids.get_mut(cells[0]?.parse::<usize>().ok()?)? = cells[1]?.parse().ok()?;
+                Some(())
+            };
+            note().ok_or_else(|| damaged("a term has no id"))
+        })?;
+    }
+    Ok(ids)
+}
+
+/// The text and suffix of `term` in the dictionary.
+fn stored(term: EncodedTerm<'_>, dialect: &dyn Dialect) -> [String; 2] {
+    <[&str; 2]>::from(term::split(term)).map(|text| term::escape(text, dialect).into_owned())
+}
+
+fn damaged(cause: impl std::fmt::Display) -> Error {
+    Error::new(ErrorKind::Data, format!("the store is damaged: {cause}"))
+}

@@ -1,0 +1,182 @@
+//! From a query to one SQL statement.
+//!
+//! Each predicate becomes a common table expression. The matching runs on whatever the [`Layout`]
+//! keeps terms as, and the last `SELECT` spells out the terms of the answer.
+
+mod aggregate;
+mod body;
+mod branch;
+mod builtin;
+mod recursion;
+mod relation;
+mod template;
+mod value;
+
+use std::cell::RefCell;
+use std::collections::HashMap;
+
+use qel_backend::{Error, Result};
+use qel_model::{EncodedTerm, Goal, Literal, Output, Query, Signature};
+use qel_rules::Dependencies;
+
+use self::relation::{Relation, Select};
+pub(crate) use self::template::{Template, iri_safe};
+pub(crate) use self::value::{Form, Value};
+use crate::Dialect;
+use crate::layout::{Layout, Scan};
+
+/// The statement for `query`, with marks. It returns a text and a suffix for each column.
+pub(crate) fn translate(
+    query: &Query,
+    dialect: &dyn Dialect,
+    layout: &dyn Layout,
+) -> Result<String> {
+    let is_match = |literal: &Literal| matches!(literal, Literal::Atom(_) | Literal::Table(_));
+    let only_matches = query.rules.is_empty() && query.goal.body.iter().all(is_match);
+    let nul_never_matches = only_matches && !dialect.stores_nul() && !layout.is_own();
+    let mut translator = Translator {
+        target: Target { dialect, nul_never_matches, aliases: RefCell::default() },
+        layout,
+        relations: HashMap::new(),
+        tables: Vec::new(),
+        is_recursive: false,
+    };
+    for component in Dependencies::of(&query.rules).components() {
+        if component.is_recursive() {
+            translator.recursion(component)?;
+        } else if let Some(signature) = component.members.first() {
+            let relation =
+                translator.predicate(&signature.predicate.to_string(), &component.rules)?;
+            translator.relations.insert(signature.clone(), relation);
+        }
+    }
+    let answer = translator.goal(&query.goal)?;
+    let recursive = if translator.is_recursive { " RECURSIVE" } else { "" };
+    Ok(format!("WITH{recursive} {}\n{answer}", translator.tables.join(",\n")))
+}
+
+struct Translator<'a> {
+    target: Target<'a>,
+    layout: &'a dyn Layout,
+    /// The predicates so far. One that is missing has no rows.
+    relations: HashMap<Signature, Relation>,
+    /// The common table expressions so far.
+    tables: Vec<String>,
+    is_recursive: bool,
+}
+
+impl Translator<'_> {
+    fn goal(&mut self, goal: &Goal) -> Result<String> {
+        let head: Vec<_> = goal.outputs().cloned().collect();
+        let Select { mut branch, values } = if goal.aggregates() {
+            let groups = self.aggregate("groups", &head, &goal.body)?;
+            self.read(&groups.scan(&self.target.alias("t")))
+        } else {
+            let mut variables = qel_rules::visible_variables(&goal.body);
+            variables.retain(|variable| {
+                goal.keep_duplicates
+                    || head.iter().filter_map(Output::variable).any(|shown| shown == variable)
+            });
+            Select::new(self.bindings(&variables, &goal.body)?, &head)
+        };
+        let (target, dialect) = (&self.target, self.target.dialect);
+        let mut columns = Vec::new();
+        for (value, column) in values.iter().zip(&goal.columns) {
+            let (term, name) = (branch.spell_result(target, value), plain_name(&column.name));
+            columns.push(format!("{} AS {}", term.text, dialect.identifier(&name)));
+            columns.push(format!("{} AS {name}_suffix", term.suffix));
+        }
+        if columns.is_empty() {
+            columns.push("'yes' AS found".to_owned());
+        }
+        let mut order = Vec::new();
+        for key in &goal.order {
+            order.extend(branch.order_by(
+                target,
+                values.get(key.column).unwrap_or(&Value::NULL),
+                key.descending,
+            )?);
+        }
+        let mut clauses = vec![branch.select("SELECT", &columns)?];
+        if !order.is_empty() {
+            clauses.push(format!("ORDER BY {}", order.join(",\n  ")));
+        }
+        if goal.limit.is_some() || goal.offset > 0 {
+            // Half the range, because a database may add the two.
+            let bounded = |rows: u64| i64::try_from(rows).unwrap_or(i64::MAX).min(i64::MAX / 2);
+            clauses.push(dialect.limit(goal.limit.map(bounded), bounded(goal.offset)));
+        }
+        Ok(clauses.join("\n"))
+    }
+}
+
+/// The database that a statement is written for.
+struct Target<'a> {
+    dialect: &'a dyn Dialect,
+    /// Whether a term with a NUL could only be compared with data that cannot hold one.
+    nul_never_matches: bool,
+    /// How many aliases have each prefix.
+    aliases: RefCell<HashMap<&'static str, usize>>,
+}
+
+impl Target<'_> {
+    fn alias(&self, prefix: &'static str) -> String {
+        let mut aliases = self.aliases.borrow_mut();
+        let count = aliases.entry(prefix).or_default();
+        *count += 1;
+        format!("{prefix}{count}")
+    }
+
+    fn lacks(&self, construct: &str) -> Error {
+        Error::unsupported(format!(
+            "the dialect `{}` has no exact counterpart of {construct}",
+            self.dialect.name()
+        ))
+    }
+
+    fn take_apart(&self, form: &Form, term: EncodedTerm<'_>) -> Option<Vec<String>> {
+        let texts = form.take_apart(term)?;
+        let is_data = matches!(form, Form::Template(_) | Form::Plain);
+        let cannot_match =
+            self.nul_never_matches && is_data && texts.iter().any(|text| text.contains('\0'));
+        (!cannot_match).then_some(texts)
+    }
+
+    /// A scan of those `rows` that could equal values of `forms`, or `None` if there are none.
+    fn scan_rows<'t>(
+        &self,
+        forms: &[Form],
+        rows: impl Iterator<Item = impl Iterator<Item = EncodedTerm<'t>>>,
+    ) -> Option<Scan> {
+        let take_apart =
+            |row| forms.iter().zip(row).map(|(form, term)| self.take_apart(form, term)).collect();
+        let mut rows = rows.filter_map::<Vec<Vec<String>>, _>(take_apart).peekable();
+        let widths: Vec<_> = rows.peek()?.iter().map(Vec::len).collect();
+        let mut columns = vec![Vec::new(); widths.iter().sum()];
+        for row in rows {
+            columns
+                .iter_mut()
+                .zip(row.into_iter().flatten())
+                .for_each(|(column, text)| column.push(text));
+        }
+        let alias = self.alias("t");
+        let mut names = (1..).map(|number| format!("{alias}.v{number}"));
+        let value = |(form, width): (&Form, usize)| {
+            form.put_together(names.by_ref().take(width).collect(), self.dialect)
+        };
+        let values = forms.iter().zip(widths).map(value).collect();
+        Some(Scan::of(format!("({}) AS {alias}", self.dialect.rows(&columns)), values))
+    }
+}
+
+/// The letters and digits of a user's name, as the start of an identifier.
+fn plain_name(name: &str) -> String {
+    let plain = name.chars().filter(char::is_ascii_alphanumeric).skip_while(char::is_ascii_digit);
+    let plain: String = plain.take(24).collect();
+    if plain.is_empty() { "c".to_owned() } else { plain.to_ascii_lowercase() }
+}
+
+/// Indents each line. That changes no value, because a mark has no line break.
+fn indent(sql: &str) -> String {
+    format!("  {}", sql.replace('\n', "\n  "))
+}

@@ -1,0 +1,236 @@
+//! Common table expressions: one for each predicate, and for each step on the way to one.
+
+use qel_backend::{Error, Result};
+use qel_model::{Arg, Output, Rule, Variable};
+
+use super::branch::{Branch, Join};
+use super::{Form, Translator, Value, indent, plain_name};
+use crate::dialect::Content;
+use crate::layout::Scan;
+use crate::term::Constant;
+
+/// SQLite writes out every reference to a common table expression, and recurses as deep as they nest.
+const MOST_WEIGHT: usize = 8000;
+const MOST_TABLES: usize = 200;
+/// SQLite unites 500 queries at a time.
+pub(super) const MOST_UNITED: usize = 400;
+
+/// A branch with the values that it returns.
+pub(super) struct Select {
+    pub(super) branch: Branch,
+    pub(super) values: Vec<Value>,
+}
+
+impl Select {
+    /// `head` over `branch`. An aggregate's place is null.
+    pub(super) fn new(branch: Branch, head: &[Output]) -> Self {
+        let value = |output: &Output| match output {
+            Output::Arg(arg) => branch.value(arg).unwrap_or(Value::NULL),
+            Output::Aggregate(_) | Output::Null => Value::NULL,
+        };
+        Self { values: head.iter().map(value).collect(), branch }
+    }
+}
+
+/// A common table expression, or the part of one that a predicate has.
+#[derive(Debug, Clone)]
+pub(super) struct Relation {
+    pub(super) name: String,
+    pub(super) columns: Vec<Column>,
+    /// The column and its value that mark this predicate's rows.
+    pub(super) tag: Option<(String, usize)>,
+    pub(super) weight: usize,
+}
+
+/// A place for a term, in as many SQL columns as its form has parts.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(super) struct Column {
+    name: String,
+    pub(super) form: Form,
+    nullable: bool,
+}
+
+impl Relation {
+    /// A relation whose columns hold nothing yet. They are named after `hints`.
+    pub(super) fn new<'a>(name: String, hints: impl IntoIterator<Item = &'a str>) -> Self {
+        let column = |(index, hint)| Column {
+            name: format!("{}_{}", plain_name(hint), index + 1),
+            form: Form::Null,
+            nullable: false,
+        };
+        Self {
+            name,
+            columns: hints.into_iter().enumerate().map(column).collect(),
+            tag: None,
+            weight: 1,
+        }
+    }
+
+    pub(super) fn scan(&self, alias: &str) -> Scan {
+        let value = |column: &Column| Value {
+            form: column.form.clone(),
+            parts: column.part_names().iter().map(|part| format!("{alias}.{part}")).collect(),
+            nullable: column.nullable || column.form == Form::Null,
+        };
+        Scan {
+            tables: vec![format!("{} AS {alias}", self.name)],
+            conditions: self
+                .tag
+                .iter()
+                .map(|(column, tag)| format!("{alias}.{column} = {tag}"))
+                .collect(),
+            values: self.columns.iter().map(value).collect(),
+            weight: self.weight,
+        }
+    }
+
+    /// Widens the columns to hold `values` too.
+    pub(super) fn admit(&mut self, values: &[Value]) {
+        for (column, value) in self.columns.iter_mut().zip(values) {
+            column.nullable |= value.nullable;
+            column.form = column.form.widen(&value.form);
+            if column.nullable {
+                column.form = column.form.clone().nullable();
+            }
+        }
+    }
+}
+
+impl Column {
+    pub(super) fn part_names(&self) -> Vec<String> {
+        let name = &self.name;
+        match (&self.form, self.form.part_types().len()) {
+            (Form::Pair(_), _) => vec![name.clone(), format!("{name}_suffix")],
+            (_, 1) => vec![name.clone()],
+            (_, count) => (1..=count).map(|part| format!("{name}_part{part}")).collect(),
+        }
+    }
+}
+
+impl Translator<'_> {
+    /// The relation of a predicate that is not recursive.
+    pub(super) fn predicate(&mut self, name: &str, rules: &[&Rule]) -> Result<Relation> {
+        match rules {
+            [rule] if rule.aggregates() => self.aggregate(name, &rule.head, &rule.body),
+            _ => {
+                let selects = self.rules(rules)?;
+                self.define(name, head_hints(&rules[0].head), selects)
+            }
+        }
+    }
+
+    /// What `rules`, all of one predicate, derive.
+    pub(super) fn rules(&mut self, rules: &[&Rule]) -> Result<Vec<Select>> {
+        let (mut selects, mut facts) = (Vec::new(), Vec::new());
+        for rule in rules {
+            if let Some(fact) = as_fact(rule).filter(|_| rules.len() > 1) {
+                facts.push(fact);
+            } else if rule.aggregates() {
+                let groups = self.aggregate("groups", &rule.head, &rule.body)?;
+                selects.push(self.read(&groups.scan(&self.target.alias("t"))));
+            } else {
+                let branches = self.body(&rule.body, Branch::default())?;
+                selects.extend(branches.into_iter().map(|branch| Select::new(branch, &rule.head)));
+            }
+        }
+        let forms = vec![Form::Pair(Content::Any); rules.first().map_or(0, |rule| rule.head.len())];
+        let facts =
+            self.target.scan_rows(&forms, facts.iter().map(|fact| fact.iter().map(Constant::term)));
+        selects.extend(facts.map(|scan| self.read(&scan)));
+        Ok(selects)
+    }
+
+    /// Everything that `scan` has.
+    pub(super) fn read(&self, scan: &Scan) -> Select {
+        let branch = Branch::default().joined(&self.target, &[], scan, Join::Inner);
+        Select { branch: branch.expect("a scan has a table"), values: scan.values.clone() }
+    }
+
+    /// The relation of the distinct bindings of `variables` in `branches`. With `nullable`, its columns can hold null.
+    pub(super) fn define_bindings(
+        &mut self,
+        name: &str,
+        variables: &[Variable],
+        branches: Vec<Branch>,
+        nullable: bool,
+    ) -> Result<Relation> {
+        let head: Vec<_> = variables.iter().cloned().map(Output::from).collect();
+        let mut selects: Vec<_> =
+            branches.into_iter().map(|branch| Select::new(branch, &head)).collect();
+        for value in selects.iter_mut().flat_map(|select| &mut select.values) {
+            value.nullable |= nullable;
+        }
+        self.define(name, head_hints(&head), selects)
+    }
+
+    /// The relation of the distinct rows of `selects`.
+    pub(super) fn define(
+        &mut self,
+        name: &str,
+        hints: Vec<&str>,
+        selects: Vec<Select>,
+    ) -> Result<Relation> {
+        let mut relation = Relation::new(self.table_name(name), hints);
+        for select in &selects {
+            relation.admit(&select.values);
+            relation.weight += select.branch.weight();
+        }
+        let is_distinct =
+            selects.len() > 1 || selects.iter().all(|select| select.branch.grouping.is_some());
+        let start = if is_distinct { "SELECT" } else { "SELECT DISTINCT" };
+        let queries = selects.into_iter().map(|Select { mut branch, values }| {
+            let columns = values.iter().zip(&relation.columns);
+            let parts: Vec<_> = columns
+                .flat_map(|(value, column)| branch.convert(&self.target, value, &column.form))
+                .collect();
+            branch.select(start, &parts)
+        });
+        let query = union(queries.collect::<Result<_>>()?);
+        self.add_table(&relation, &query)?;
+        Ok(relation)
+    }
+
+    /// A name for the next common table expression. Its prefix keeps it from hiding a user's table.
+    pub(super) fn table_name(&self, hint: &str) -> String {
+        format!("{}_{}", self.target.alias("qel"), plain_name(hint))
+    }
+
+    pub(super) fn add_table(&mut self, relation: &Relation, query: &str) -> Result<()> {
+        if relation.weight > MOST_WEIGHT || self.tables.len() >= MOST_TABLES {
+            return Err(Error::unsupported(
+                "the query reads too many tables for one SQL statement",
+            ));
+        }
+        let names: Vec<_> = relation.columns.iter().flat_map(Column::part_names).collect();
+        let names = if names.is_empty() { "found".to_owned() } else { names.join(", ") };
+        self.tables.push(format!("{} ({names}) AS (\n{}\n)", relation.name, indent(query)));
+        Ok(())
+    }
+}
+
+pub(super) fn head_hints(head: &[Output]) -> Vec<&str> {
+    head.iter().map(|output| output.variable().map_or("", Variable::name)).collect()
+}
+
+/// The union of any number of queries.
+fn union(queries: Vec<String>) -> String {
+    match queries.len() {
+        0 => "SELECT 1 WHERE FALSE".to_owned(),
+        1..=MOST_UNITED => queries.join("\nUNION\n"),
+        _ => {
+            let nest = |some: &[String]| {
+                format!("SELECT * FROM (\n{}\n) AS part", indent(&union(some.to_vec())))
+            };
+            union(queries.chunks(MOST_UNITED).map(nest).collect())
+        }
+    }
+}
+
+fn as_fact(rule: &Rule) -> Option<Vec<Constant>> {
+    let constant = |output: &Output| match output {
+        Output::Arg(Arg::Term(term)) => Some(Constant::new(term)),
+        _ => None,
+    };
+    let is_fact = rule.body.is_empty() && !rule.head.is_empty();
+    is_fact.then(|| rule.head.iter().map(constant).collect())?
+}

@@ -1,0 +1,79 @@
+//! The SQL that each dialect writes.
+
+use qel_backend::{Context, ErrorKind};
+use qel_backend_sql::{Dialect, Postgres, Sqlite, Standard, Statement};
+use qel_conformance::{Case, cases, library};
+
+use crate::support::{Database, ask, quads, query};
+
+fn translate(case: &Case, dialect: &dyn Dialect) -> qel_backend::Result<String> {
+    Ok(Statement::for_store(&qel_rules::normalize(&case.query().unwrap()), dialect)?.to_string())
+}
+
+#[test]
+fn the_shared_cases_in_each_dialect() {
+    for dialect in [&Standard as &dyn Dialect, &Sqlite, &Postgres] {
+        let entry = |case: &Case| match translate(case, dialect) {
+            Ok(sql) => format!("-- {}\n{sql};\n", case.name),
+            Err(declined) => format!("-- {}: {declined}\n", case.name),
+        };
+        insta::assert_snapshot!(
+            dialect.name(),
+            cases().iter().map(entry).collect::<Vec<_>>().join("\n")
+        );
+    }
+}
+
+#[tokio::test]
+async fn what_is_printed_runs_in_another_client() {
+    for database in Database::each() {
+        database.store(&library()).await.unwrap();
+        let dialect = if database.is_postgres() { &Standard as &dyn Dialect } else { &Sqlite };
+        let calls_qel = |sql: &str| sql.contains("qel_term(") || sql.contains("like(");
+        let runnable = cases().iter().filter_map(|case| {
+            Some((case, translate(case, dialect).ok().filter(|sql| !calls_qel(sql))?))
+        });
+        let mut count = 0;
+        for (case, sql) in runnable {
+            let rows = database.select(&format!("SELECT count(*) FROM ({sql}) AS answer"));
+            assert_eq!(rows, [(case.tsv.lines().count() - 1).to_string()], "{}", case.name);
+            count += 1;
+        }
+        assert!(count >= 30, "only {count} ran");
+    }
+}
+
+#[test]
+fn values_and_names_never_reach_the_statements_text() {
+    let query =
+        query(r#"évil(Xé, "'; --") :- ex:p(Xé, "'; --"), qel:like(Xé, "'; --") . ?- évil(A, B) ."#);
+    for dialect in [&Standard as &dyn Dialect, &Sqlite, &Postgres] {
+        let (sql, _) = Statement::for_store(&query, dialect).unwrap().bind();
+        assert!(sql.is_ascii() && !sql.contains("--"), "{sql}");
+    }
+}
+
+#[tokio::test]
+async fn a_query_too_large_for_one_statement_is_declined_and_many_facts_are_not() {
+    let steps: Vec<_> = (0..70).map(|n| format!("ex:p(X{n}, X{})", n + 1)).collect();
+    let doubling: String =
+        (1..40).map(|n| format!("r{n}(X, Z) :- r{m}(X, Y), r{m}(Y, Z) .", m = n - 1)).collect();
+    let facts: String = (0..5000).map(|n| format!("wanted(ex:{n}) .")).collect();
+    for database in Database::each() {
+        let store = database.store(&quads("<x:7> <x:p> <x:7> .")).await.unwrap();
+        for text in [
+            format!("?(X0) :- {} .", steps.join(", ")),
+            format!("r0(X, Y) :- ex:p(X, Y) . {doubling} ?- r39(X, Y) ."),
+        ] {
+            assert_eq!(
+                store.execute(&query(&text), &Context::default()).await.err().unwrap().kind(),
+                ErrorKind::Unsupported
+            );
+        }
+        assert_eq!(ask(&store, &format!("?(X0) :- {} .", steps[..30].join(", "))).await, ["<x:7>"]);
+        assert_eq!(
+            ask(&store, &format!("{facts} ?(X) :- wanted(X), ex:p(X, _) .")).await,
+            ["<x:7>"]
+        );
+    }
+}
