@@ -124,7 +124,7 @@ impl<'a> Splitter<'a> {
 
     fn goal(&mut self, goal: &Goal) -> Goal {
         if let Some(extent) = self.judge.locality.whole(&goal.body) {
-            let predicate = self.names.predicate("answer");
+            let predicate = self.next_name();
             let liftings = goal::liftings(goal, &extent, &predicate);
             if let Some(lifted) = liftings.into_iter().find(|way| self.judge.takes(&way.pushed)) {
                 self.drafts.push(Draft {
@@ -214,6 +214,11 @@ impl<'a> Splitter<'a> {
         Atom::new(self.part(goal, &extent).predicate, passed)
     }
 
+    fn next_name(&mut self) -> Predicate {
+        let stem = if self.judge.gate.is_some() { "piece" } else { "part" };
+        self.names.predicate(&format!("{stem}{}", self.drafts.len() + 1))
+    }
+
     /// Makes a part of `goal`, whose columns are variables, and returns its call.
     fn part(&mut self, goal: Goal, extent: &Extent) -> Atom {
         let args: Vec<_> = goal.outputs().filter_map(Output::variable).cloned().collect();
@@ -222,7 +227,7 @@ impl<'a> Splitter<'a> {
         let index =
             shape(&goal).map_or(next, |shape| *self.single_atoms.entry(shape).or_insert(next));
         if index == next {
-            let predicate = self.names.predicate(&format!("part{}", next + 1));
+            let predicate = self.next_name();
             let query = self.judge.sub_query(goal);
             self.drafts.push(Draft { predicate, query, relation, names_source: false });
         } else {

@@ -11,7 +11,7 @@ use qel_engine::{Evaluation, Store, StoreBuilder};
 use qel_model::oxrdf::{Literal as Text, Term};
 use qel_model::{
     Arg, Atom, Builtin, BuiltinCall, EncodedTerm, Goal, Literal, NodeType, Predicate, QuadSink,
-    Query, RowBatch, Rule, Table, Variable,
+    Query, RowBatch, Rule, Support, Table, Variable,
 };
 use qel_rules::visible_variables;
 
@@ -97,10 +97,12 @@ fn union(queries: &[Query], source: &Source) -> Option<Query> {
     let width = queries.iter().map(|query| query.goal.columns.len()).max()?;
     let cells: Vec<_> = (0..=width).map(|column| Variable::new(format!("C{column}"))).collect();
     let all = Predicate::named("rows");
-    let tests_nodes = source.capabilities().support(Builtin::NodeType).is_some();
+    let tests_nodes = source.capabilities().support(Builtin::NodeType) == Some(Support::Exact);
     let mut rules = Vec::new();
     for (number, query) in queries.iter().enumerate() {
-        let Query { rules: called, goal, .. } = apart(query, number);
+        let Query { rules: called, mut goal, .. } = apart(query, number);
+        // The engine repeats these tests, so the rule can do without them.
+        goal.body.retain(|literal| !source.is_inexact(literal));
         let (one, own) =
             (Predicate::named(format!("rows{number}")), &cells[1..=goal.columns.len()]);
         rules.extend(called);
@@ -120,7 +122,7 @@ fn union(queries: &[Query], source: &Source) -> Option<Query> {
     }
     let goal = Goal::select(cells.clone(), vec![Atom::new(all, cells).into()]);
     let union = qel_rules::normalize(&Query::new(rules, goal));
-    source.takes_variant(&union).then_some(union)
+    source.answers(&union).then_some(union)
 }
 
 /// `query` with its number in the name of each of its predicates.

@@ -109,7 +109,8 @@ impl Cache {
                 && source.memory.is_after_forgetting(*taken)
                 && (is_young || (revision.is_some() && summary.is_some()))
         };
-        let in_memory = source.memory.state().kept.clone().filter(holds);
+        let remembered = source.memory.state().kept.clone();
+        let in_memory = remembered.filter(holds);
         let Some(path) = self.path(source).filter(|_| in_memory.is_none()) else {
             return Ok(in_memory);
         };
