@@ -40,10 +40,12 @@ impl Source {
         }
     }
 
-    /// Sends the backend only what `capabilities` also allow.
+    /// Sends the backend only what `capabilities` also allow. It keeps [`Feature::Quads`], because
+    /// the engine cannot make up for that: only the store knows each triple's graph.
     #[must_use]
     pub fn narrowed(mut self, capabilities: &Capabilities) -> Self {
-        self.capabilities = Arc::new(self.capabilities.intersection(capabilities));
+        let allowed = capabilities.clone().with_features([Feature::Quads]);
+        self.capabilities = Arc::new(self.capabilities.intersection(&allowed));
         self
     }
 

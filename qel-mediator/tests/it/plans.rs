@@ -203,6 +203,7 @@ async fn a_narrowed_source_gets_no_more_than_it_is_allowed() {
     let narrowed =
         Mediator::new(vec![Source::new("a", a.clone()).narrowed(&Capabilities::default())]);
     assert_eq!(ask(&narrowed, "?(S) :- :teaches(_, C), :takes(S, C) .").await, ["a:al", "a:amy"]);
+    assert_eq!(ask(&narrowed, "?(G) :- qel:quad(_, :takes, _, G) .").await, ["urn:graph"]);
     assert!(a.state().requests.iter().all(|sent| qel_rules::needs(sent).level == Level::Pattern));
 }
 
