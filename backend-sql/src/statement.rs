@@ -6,6 +6,7 @@ use std::fmt;
 use qel_backend::{Error, ErrorKind, Result, Translation};
 use qel_model::oxrdf::NamedNodeRef;
 use qel_model::{EncodedTerm, Query, RowBatch};
+use qel_rules::{Component, Dependencies};
 
 use crate::layout::plain::StatementsTable;
 use crate::layout::{Dictionary, Layout};
@@ -62,6 +63,17 @@ impl<'a> Statement<'a> {
         dialect: &'a dyn Dialect,
         layout: &dyn Layout,
     ) -> Result<Self> {
+        // A database derives a recursive table whole, however few of its rows the query asks for.
+        let is_recursive =
+            Dependencies::of(&query.rules).components().iter().any(Component::is_recursive);
+        let narrowed = is_recursive.then(|| qel_rules::optimize(query.clone(), &|_| None));
+        match narrowed.map(|narrowed| Self::as_written(&narrowed, dialect, layout)) {
+            Some(Ok(statement)) => Ok(statement),
+            _ => Self::as_written(query, dialect, layout),
+        }
+    }
+
+    fn as_written(query: &Query, dialect: &'a dyn Dialect, layout: &dyn Layout) -> Result<Self> {
         let sql = crate::translate::translate(query, dialect, layout)?;
         if sql.split('\0').skip(1).step_by(2).collect::<HashSet<_>>().len() > MOST_PARAMETERS {
             return Err(Error::unsupported(
