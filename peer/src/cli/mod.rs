@@ -16,6 +16,8 @@ mod limits;
 mod load;
 #[cfg(feature = "network")]
 mod logs;
+#[cfg(feature = "sql")]
+mod map;
 #[cfg(feature = "network")]
 mod network;
 mod outcome;
@@ -63,6 +65,9 @@ enum Command {
     Translate(translate::Args),
     /// Add RDF files to a store: all of them, or after any error none
     Load(load::Args),
+    /// Draft an R2RML mapping of a database's tables from their keys
+    #[cfg(feature = "sql")]
+    Map(map::Args),
     /// Answer other peers, as a provider or a hub. Listens once the sources are ready
     #[cfg(feature = "network")]
     Serve(serve::Args),
@@ -88,6 +93,8 @@ impl Command {
             Self::Explain(args) => explain::run(args).await,
             Self::Translate(args) => translate::run(&args),
             Self::Load(args) => load::run(args).await,
+            #[cfg(feature = "sql")]
+            Self::Map(args) => map::run(args).await,
             #[cfg(feature = "network")]
             Self::Serve(args) => serve::run(args).await,
             #[cfg(feature = "network")]

@@ -100,7 +100,10 @@ impl SourceSpec {
             (Some(name), _) => name.clone(),
             // Settings such as `host=db password=hush` are no URL, and `redact` cannot read them.
             (None, Value::String(url)) if !url.contains("://") && url.contains(['=', '@']) => {
-                format!("{}...", url.split([':', '=', '@']).next().unwrap_or_default())
+                match url.split_once('?') {
+                    Some((path, _options)) if !path.contains(['=', '@']) => path.to_owned(),
+                    _ => format!("{}...", url.split([':', '=', '@']).next().unwrap_or_default()),
+                }
             }
             (None, Value::String(url)) => redact(url),
             (None, url) => secrets::variable(url).map_or("?".to_owned(), |name| format!("${name}")),

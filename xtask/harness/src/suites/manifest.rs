@@ -34,6 +34,17 @@ impl Manifest {
         Ok(Node { graph: &self.0, term })
     }
 
+    /// Every node of a class, by name.
+    pub(crate) fn instances(&self, namespace: &str, name: &str) -> Vec<Node<'_>> {
+        let class = format!("{namespace}{name}");
+        let subjects =
+            self.0.subjects_for_predicate_object(rdf::TYPE, NamedNodeRef::new_unchecked(&class));
+        let mut nodes: Vec<_> =
+            subjects.map(|node| Node { graph: &self.0, term: node.into() }).collect();
+        nodes.sort_by_key(|node| node.name());
+        nodes
+    }
+
     /// The tests, in order.
     pub(crate) fn entries(&self) -> Result<Vec<Node<'_>>> {
         Ok(self.instance(MF, "Manifest")?.get(MF, "entries")?.list())

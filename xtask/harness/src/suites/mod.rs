@@ -4,6 +4,7 @@ mod catalogues;
 mod lubm;
 mod manifest;
 mod qel_2007;
+mod r2rml;
 mod rdf;
 mod shared;
 mod tally;
@@ -24,6 +25,7 @@ const SUITES: &[(&str, Suite)] = &[
     ("catalogues", catalogues::run),
     ("lubm", lubm::run),
     ("qel-2007", qel_2007::run),
+    ("r2rml", r2rml::run),
     ("rdf", rdf::run),
 ];
 
