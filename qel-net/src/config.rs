@@ -7,6 +7,8 @@ use libp2p::{Multiaddr, PeerId};
 use qel_backend::{Error, Result};
 use serde::Deserialize;
 
+use crate::address::{read_addresses, read_ids};
+
 /// How a node takes part in a network. The default contacts nobody and listens nowhere.
 #[derive(Debug, Clone, Deserialize)]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
@@ -15,12 +17,15 @@ pub struct Config {
     /// What others call this peer in lists and errors, beside its id.
     pub name: Option<String>,
     /// The hubs to join. An address that ends in a peer id must lead to that peer.
+    #[serde(deserialize_with = "read_addresses")]
     pub join: Vec<Multiaddr>,
     /// Where a serving node accepts connections. A provider needs none.
+    #[serde(deserialize_with = "read_addresses")]
     pub listen: Vec<Multiaddr>,
     /// Whether a serving node takes registrations.
     pub hub: bool,
     /// The only peers that are served, beside the hubs in `join`. `None` serves all.
+    #[serde(deserialize_with = "read_ids")]
     pub allow: Option<BTreeSet<PeerId>>,
     /// Whether to find further peers, and be found, through Kademlia.
     pub discover: bool,

@@ -1,5 +1,6 @@
 #![doc = include_str!("../README.md")]
 
+mod address;
 mod config;
 mod contact;
 mod directory;
@@ -19,6 +20,7 @@ mod wire;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+pub use address::{parse_address, parse_id};
 pub use config::Config;
 pub use handler::{Call, Caller, Handler, Offer};
 pub use identity::Identity;

@@ -1,8 +1,6 @@
 //! The arguments that say which network to join.
 
-use std::net::SocketAddr;
-
-use qel_net::Multiaddr;
+use qel_net::{Multiaddr, parse_address};
 
 use crate::Config;
 
@@ -10,7 +8,7 @@ use crate::Config;
 #[group(skip)]
 pub(super) struct JoinArgs {
     /// A hub, such as /dns/hub.example/tcp/7400. An id after it (/p2p/ID) is verified
-    #[arg(long, value_name = "MULTIADDR", value_parser = multiaddr)]
+    #[arg(long, value_name = "MULTIADDR", value_parser = parse_address)]
     join: Vec<Multiaddr>,
     /// Find further hubs and providers through the joined ones, by Kademlia
     #[arg(long)]
@@ -31,14 +29,4 @@ impl JoinArgs {
         network.discover |= self.discover;
         network.mdns |= self.mdns;
     }
-}
-
-pub(super) fn multiaddr(text: &str) -> Result<Multiaddr, String> {
-    let example = match text.parse() {
-        Ok(SocketAddr::V4(socket)) => format!("/ip4/{}/tcp/{}", socket.ip(), socket.port()),
-        Ok(SocketAddr::V6(socket)) => format!("/ip6/{}/tcp/{}", socket.ip(), socket.port()),
-        Err(_) => "/ip4/127.0.0.1/tcp/7400 or /dns/hub.example/tcp/7400".to_owned(),
-    };
-    let address = text.parse().ok().filter(|address: &Multiaddr| !address.is_empty());
-    address.ok_or_else(|| format!("write a multiaddress, such as {example}"))
 }

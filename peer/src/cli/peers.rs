@@ -115,7 +115,10 @@ fn text(peer: &RemotePeer, survey: &Survey, long: bool) -> String {
 fn describe(offer: &Offer, long: bool) -> String {
     let holds = offer.summary.as_ref().map_or("what it has not said".to_owned(), |summary| {
         let triples = summary.properties.values().fold(0, |sum, p| p.triples.saturating_add(sum));
-        format!("about {triples} triples of {} properties", summary.properties.len())
+        let counted =
+            |count: u64, one, many| format!("{count} {}", if count == 1 { one } else { many });
+        let properties = counted(summary.properties.len() as u64, "property", "properties");
+        format!("about {} of {properties}", counted(triples, "triple", "triples"))
     });
     let mut text = lines([("holds", holds), ("schemas", list(offer.schemas(), ", "))]);
     if long {

@@ -4,11 +4,10 @@ use std::io;
 use std::path::Path;
 
 use qel_backend::{Context, ErrorKind};
-use qel_net::{Identity, Multiaddr, PeerId};
+use qel_net::{Identity, Multiaddr, PeerId, parse_address, parse_id};
 
 use super::input::RuleArgs;
 use super::logs::LogArgs;
-use super::network::multiaddr;
 use super::outcome::{Failure, Outcome, Status, print};
 use super::progress::Bar;
 use super::sources::{Paths, SourceArgs};
@@ -23,13 +22,13 @@ pub(super) struct Args {
     #[arg(long)]
     hub: bool,
     /// Accept peers here [default: /ip4/127.0.0.1/tcp/7400, or nowhere for a provider with --join]
-    #[arg(long, value_name = "MULTIADDR", value_parser = multiaddr)]
+    #[arg(long, value_name = "MULTIADDR", value_parser = parse_address)]
     listen: Vec<Multiaddr>,
     /// What others call this peer in lists and errors
     #[arg(long)]
     name: Option<String>,
     /// Serve only this peer and others so named, and the hubs in --join
-    #[arg(long, value_name = "PEER_ID")]
+    #[arg(long, value_name = "PEER_ID", value_parser = parse_id)]
     allow: Vec<PeerId>,
     #[command(flatten)]
     logs: LogArgs,

@@ -77,7 +77,9 @@ fn explain(error: DialError) -> Error {
         DialError::Denied { cause } => Error::caused_by(ErrorKind::Unavailable, &cause),
         DialError::Transport(mut failures) if !failures.is_empty() => {
             match failures.swap_remove(0).1 {
-                TransportError::MultiaddrNotSupported(_) => swarm::unsupported_address(),
+                TransportError::MultiaddrNotSupported(_) => {
+                    Error::config("it is not a TCP address")
+                }
                 TransportError::Other(cause) => {
                     Error::new(ErrorKind::Unavailable, root_cause(&cause))
                 }

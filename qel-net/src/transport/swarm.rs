@@ -117,13 +117,11 @@ pub(super) async fn listen(
 /// libp2p binds with `SO_REUSEPORT`, under which two peers would share a port without a word.
 fn check_free(address: &Multiaddr) -> Result<(), Error> {
     let (Some(ip), Some(Protocol::Tcp(port))) = (ip_of(address), address.iter().nth(1)) else {
-        return Err(unsupported_address());
+        return Err(Error::config(
+            "expected an IP address and a TCP port, such as /ip4/0.0.0.0/tcp/7400",
+        ));
     };
     TcpListener::bind((ip, port))
         .map(drop)
         .map_err(|cause| Error::caused_by(ErrorKind::Unavailable, &cause))
-}
-
-pub(super) fn unsupported_address() -> Error {
-    Error::config("expected a TCP address, such as /ip4/127.0.0.1/tcp/7400")
 }
