@@ -166,6 +166,10 @@ impl<'a> Surveyor<'a> {
                 }),
             }
         }
+        if shared.card.is_none() && contacts.is_empty() {
+            let (label, cause) = ("the network".into(), "no peer was found".into());
+            self.missing.push(Missing { peer: None, label, cause });
+        }
         if shared.card.is_some() {
             if let Err(error) = self.context.run(shared.directory.settled().map(Ok)).await {
                 let cause = format!("they may not all have registered yet: {error}");

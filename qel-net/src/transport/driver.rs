@@ -1,16 +1,20 @@
 //! The task that owns the swarm.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
+use std::time::Duration;
 
 use futures::StreamExt;
 use libp2p::swarm::dial_opts::DialOpts;
 use libp2p::swarm::{ConnectionId, DialError, SwarmEvent};
 use libp2p::{Multiaddr, Swarm, ping};
+use qel_backend::Error;
 use tokio::sync::{mpsc, oneshot};
+use tokio::time::{Instant, timeout_at};
 
 use super::Connection;
+use super::connection::ip_of;
 use super::finder::{Finder, Found, Role};
-use super::swarm::{Behaviour, BehaviourEvent};
+use super::swarm::{Behaviour, BehaviourEvent, PATIENCE, listen_on};
 
 type Dialled = oneshot::Sender<Result<Connection, DialError>>;
 
@@ -28,14 +32,33 @@ pub(crate) struct Driver {
 }
 
 impl Driver {
-    pub(super) fn new(
-        mut swarm: Swarm<Behaviour>,
-        commands: mpsc::UnboundedReceiver<Command>,
-        addresses: &[Multiaddr],
-    ) -> Self {
-        // Kademlia serves, and publishes records, only under addresses that are confirmed.
-        addresses.iter().for_each(|address| swarm.add_external_address(address.clone()));
+    pub(super) fn new(swarm: Swarm<Behaviour>, commands: mpsc::UnboundedReceiver<Command>) -> Self {
         Self { swarm, commands, dials: HashMap::new(), finder: Finder::default() }
+    }
+
+    /// Listens on each of `wanted`, and returns the addresses that came of it.
+    pub(super) async fn listen(&mut self, wanted: &[Multiaddr]) -> Result<Vec<Multiaddr>, Error> {
+        let listeners = wanted.iter().map(|address| listen_on(&mut self.swarm, address));
+        let mut silent = listeners.collect::<Result<HashSet<_>, _>>()?;
+        let mut addresses = Vec::new();
+        // A wildcard stands for one address for each interface, and nothing says which is the last.
+        let wildcard = wanted.iter().filter_map(ip_of).any(|ip| ip.is_unspecified());
+        let mut deadline = Instant::now() + PATIENCE;
+        while wildcard || !silent.is_empty() {
+            match timeout_at(deadline, self.swarm.select_next_some()).await {
+                Ok(SwarmEvent::NewListenAddr { listener_id, address }) => {
+                    // Kademlia serves, and publishes records, only under addresses that are confirmed.
+                    self.swarm.add_external_address(address.clone());
+                    addresses.push(address);
+                    if silent.remove(&listener_id) && silent.is_empty() {
+                        deadline = Instant::now() + Duration::from_millis(50);
+                    }
+                }
+                Ok(event) => self.observe(event),
+                Err(_) => break,
+            }
+        }
+        Ok(addresses)
     }
 
     /// Runs until it is dropped, which closes every connection.

@@ -38,10 +38,9 @@ pub(crate) struct Bound {
 impl Transport {
     pub(crate) async fn bind(config: &Config, identity: &Identity) -> Result<Bound> {
         let (streams, inbound) = mpsc::unbounded_channel();
-        let mut swarm = swarm::build(config, identity, streams)?;
-        let addresses = swarm::listen(&mut swarm, &config.listen).await?;
         let (commands, receiver) = mpsc::unbounded_channel();
-        let driver = Driver::new(swarm, receiver, &addresses);
+        let mut driver = Driver::new(swarm::build(config, identity, streams)?, receiver);
+        let addresses = driver.listen(&config.listen).await?;
         Ok(Bound { transport: Self(commands), driver, addresses, inbound })
     }
 

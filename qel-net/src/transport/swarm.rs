@@ -1,15 +1,14 @@
 //! Puts the swarm together, and makes it listen.
 
-use std::collections::HashSet;
 use std::net::TcpListener;
 use std::time::Duration;
 
-use futures::StreamExt;
 use libp2p::connection_limits::{self, ConnectionLimits};
+use libp2p::core::transport::ListenerId;
 use libp2p::core::upgrade::Version;
 use libp2p::multiaddr::Protocol;
 use libp2p::swarm::behaviour::toggle::Toggle;
-use libp2p::swarm::{self, NetworkBehaviour, SwarmEvent};
+use libp2p::swarm::{self, NetworkBehaviour};
 use libp2p::{Multiaddr, Swarm, Transport, dns, identify, mdns, noise, ping, tcp, yamux};
 use qel_backend::{Error, ErrorKind};
 use tokio::sync::mpsc;
@@ -22,7 +21,7 @@ use crate::wire::{Channel, PROTOCOL};
 use crate::{Config, Identity};
 
 /// How long a handshake or a ping may take, and the pause between pings.
-const PATIENCE: Duration = Duration::from_secs(10);
+pub(super) const PATIENCE: Duration = Duration::from_secs(10);
 /// How long a connection without a stream stays open.
 const IDLE: Duration = Duration::from_secs(60);
 const MOST_CONNECTIONS: u32 = 1 << 16;
@@ -85,33 +84,15 @@ fn behaviour(
     })
 }
 
-/// Listens on each of `wanted`, and returns the addresses that came of it.
-pub(super) async fn listen(
+pub(super) fn listen_on(
     swarm: &mut Swarm<Behaviour>,
-    wanted: &[Multiaddr],
-) -> Result<Vec<Multiaddr>, Error> {
-    let mut silent = HashSet::new();
-    for address in wanted {
-        let listener = check_free(address).and_then(|()| {
+    address: &Multiaddr,
+) -> Result<ListenerId, Error> {
+    check_free(address)
+        .and_then(|()| {
             swarm.listen_on(address.clone()).map_err(|cause| Error::config(root_cause(&cause)))
-        });
-        silent.insert(listener.map_err(|error| error.context(format!("listening on {address}")))?);
-    }
-    let mut addresses = Vec::new();
-    // A wildcard stands for one address for each interface, and nothing says which is the last.
-    let wildcard = wanted.iter().filter_map(ip_of).any(|ip| ip.is_unspecified());
-    while wildcard || !silent.is_empty() {
-        let wait = if silent.is_empty() { Duration::from_millis(50) } else { PATIENCE };
-        match tokio::time::timeout(wait, swarm.select_next_some()).await {
-            Ok(SwarmEvent::NewListenAddr { listener_id, address }) => {
-                silent.remove(&listener_id);
-                addresses.push(address);
-            }
-            Ok(_) => {}
-            Err(_) => break,
-        }
-    }
-    Ok(addresses)
+        })
+        .map_err(|error| error.context(format!("listening on {address}")))
 }
 
 /// libp2p binds with `SO_REUSEPORT`, under which two peers would share a port without a word.

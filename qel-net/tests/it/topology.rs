@@ -76,3 +76,8 @@ async fn kademlia_finds_hubs_and_providers_that_no_link_leads_to() {
     let consumer = Node::connect(discovering(joining(&[&seed])), asker).await.unwrap();
     eventually("both are found", async || ask_all(&consumer).await == ["alone", "behind"]).await;
 }
+
+#[tokio::test]
+async fn to_know_no_peer_is_not_to_know_an_empty_network() {
+    assert_eq!(survey(&consumer(&[]).await).await.missing[0].cause, "no peer was found");
+}
