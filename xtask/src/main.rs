@@ -13,6 +13,9 @@ const USAGE: &str = "\
 Usage: cargo xtask [--release] TASK
 
 Tasks:
+  demo                    Run a hub and three providers, and ask them one question
+  bench-network [--peers N]
+                          Compare queries through 10 providers and through 200
   test [ARGUMENT...]      Run the tests. The arguments go to `cargo test`
   suites DIR [NAME...]    Run the public test suites whose archives are under DIR";
 
@@ -29,7 +32,7 @@ fn main() -> Result<()> {
             Ok(())
         }
         Some("test") => test::run(profile, rest),
-        Some("suites") => run_harness(profile, arguments),
+        Some("demo" | "bench-network" | "suites") => run_harness(profile, arguments),
         _ => bail!("there is no task `{}`\n\n{USAGE}", task.display()),
     }
 }

@@ -1,5 +1,7 @@
 //! The tasks of `cargo xtask` that link or run the product.
 
+mod bench_network;
+mod demo;
 mod qel;
 mod suites;
 
@@ -9,12 +11,18 @@ use clap::Parser;
 #[derive(Parser)]
 #[command(bin_name = "cargo xtask")]
 enum Task {
+    /// Run a hub and three providers, and ask them one question
+    Demo,
+    /// Compare queries through a small and a large network
+    BenchNetwork(bench_network::Args),
     /// Run the public test suites
     Suites(suites::Args),
 }
 
 fn main() -> Result<()> {
     match Task::parse() {
+        Task::Demo => demo::run(),
+        Task::BenchNetwork(args) => bench_network::run(&args),
         Task::Suites(args) => suites::run(&args),
     }
 }
