@@ -3,8 +3,8 @@
 use std::fmt;
 use std::sync::Arc;
 
-use qel_backend::{ChangeStream, Context, ErrorKind, WriteReport};
-use qel_mediator::{Mediator, Mode, Plan, Source};
+use qel_backend::{Backend, ChangeStream, Context, ErrorKind, WriteReport};
+use qel_mediator::{Mediator, Mode, Plan};
 use qel_model::{Diagnostic, EncodedTerm, Feature, Prefixes, Row, RowBatch};
 
 use crate::entailment::first_step;
@@ -60,7 +60,7 @@ impl Peer {
     /// Starts to find the data's triples that support the answer, as rows of subject, property and object.
     ///
     /// # Errors
-    /// Also when a `limit` keeps a row with a blank node that its source would not know again.
+    /// Also when a `limit` keeps a row with a blank node that the sources would not know again.
     pub async fn graph(&self, prepared: &Prepared, context: &Context) -> Result<Answer> {
         let mediator =
             self.all_sources(prepared.mode != Mode::Union, context).await?.with_mode(prepared.mode);
@@ -69,9 +69,10 @@ impl Peer {
         if query.goal.limit.is_some() || query.goal.offset > 0 {
             let rows = kept.insert(first_step(&mediator, &query, context).await?);
             let mut cells = rows.iter().flat_map(RowBatch::rows).flat_map(Row::cells).flatten();
-            let is_stable = |source: &Source| source.capabilities().has(Feature::StableBlankNodes);
-            if cells.any(EncodedTerm::is_blank) && !mediator.sources().iter().all(is_stable) {
-                let message = "a row has a blank node, which a source may label differently when asked for its triples";
+            let knows_labels = Backend::capabilities(&mediator).has(Feature::StableBlankNodes);
+            if cells.any(EncodedTerm::is_blank) && !knows_labels {
+                let message =
+                    "a row has a blank node, which these sources cannot be asked about again";
                 let hint = "drop `limit` and `offset`, or leave the blank node's column out";
                 return Err(Diagnostic::new(message, &query.goal.span).with_hint(hint).into());
             }
