@@ -6,12 +6,12 @@
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
-use qel_backend::Result;
+use qel_backend::{Error, ErrorKind, Result};
 use qel_engine::{Evaluation, Store, StoreBuilder};
 use qel_model::oxrdf::{Literal as Text, Term};
 use qel_model::{
-    Arg, Atom, Builtin, BuiltinCall, EncodedTerm, Goal, Literal, NodeType, Predicate, QuadSink,
-    Query, RowBatch, Rule, Support, Table, Variable,
+    Arg, Atom, Builtin, BuiltinCall, Goal, Literal, NodeType, Predicate, QuadSink, Query, RowBatch,
+    Rule, Support, Table, Variable, encode_term,
 };
 use qel_rules::visible_variables;
 
@@ -58,24 +58,7 @@ async fn by_union(
 
 /// The source gives all the triples that the queries read, and the engine evaluates them.
 async fn by_copy(link: &Link, queries: Vec<Query>, ask: &Ask) -> Result<Vec<RowBatch>> {
-    let (copy, property) = copy(&queries, link.source());
-    let mut builder = StoreBuilder::default();
-    let mut call = link.call(&copy, ask, false);
-    let mut constants = RowBatch::new(2);
-    constants.push_terms([
-        property.as_ref().map(Term::as_ref),
-        Some(link.source().iri().as_ref().into()),
-    ]);
-    let constant = |column| constants.rows().next()?.get(column);
-    while let Some(rows) = call.next().await? {
-        for row in rows.rows() {
-            let mut cells = row.cells().flatten();
-            let quad = [cells.next(), constant(0).or_else(|| cells.next()), cells.next()];
-            if let ([Some(s), Some(p), Some(o)], Some(g)) = (quad, cells.next().or(constant(1))) {
-                builder.push([s, p, o, g] as [EncodedTerm<'_>; 4]);
-            }
-        }
-    }
+    let builder = copy(link, &queries, ask).await?;
     let context = ask.context.clone();
     off_the_pool(move || {
         let store = Store::build(vec![builder]).map_err(|error| from_engine(error, &context))?;
@@ -90,6 +73,32 @@ async fn by_copy(link: &Link, queries: Vec<Query>, ask: &Ask) -> Result<Vec<RowB
         queries.iter().map(evaluate).collect()
     })
     .await
+}
+
+async fn copy(link: &Link, queries: &[Query], ask: &Ask) -> Result<StoreBuilder> {
+    let (pattern, property) = covering_pattern(queries, link.source());
+    let [property_text, graph_text] = &mut [String::new(), String::new()];
+    let property = property.as_ref().map(|property| encode_term(property, property_text));
+    let graph = encode_term(&link.source().iri(), graph_text);
+    let (mut builder, mut bytes) = (StoreBuilder::default(), 0);
+    let mut call = link.call(&pattern, ask, false);
+    while let Some(rows) = call.next().await? {
+        bytes += rows.byte_len();
+        if ask.context.memory_limit().is_some_and(|limit| bytes > limit) {
+            let message =
+                "its blank nodes can be joined only in a copy, which passes the memory limit";
+            return Err(Error::new(ErrorKind::Limit, message));
+        }
+        for row in rows.rows() {
+            let mut cells = row.cells().flatten();
+            if let [Some(s), Some(p), Some(o)] =
+                [cells.next(), property.or_else(|| cells.next()), cells.next()]
+            {
+                builder.push([s, p, o, cells.next().unwrap_or(graph)]);
+            }
+        }
+    }
+    Ok(builder)
 }
 
 /// One query for the rows of all `queries`, if `source` takes it.
@@ -145,7 +154,7 @@ fn apart(query: &Query, number: usize) -> Query {
 }
 
 /// One pattern for all that `queries` read, and its property if that is a constant.
-fn copy(queries: &[Query], source: &Source) -> (Query, Option<Term>) {
+fn covering_pattern(queries: &[Query], source: &Source) -> (Query, Option<Term>) {
     let atoms = || queries.iter().flat_map(atoms);
     let mut properties = Some(Vec::new());
     for Pattern { constants: [_, property, _], .. } in atoms().filter_map(Pattern::of) {

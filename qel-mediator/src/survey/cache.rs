@@ -77,9 +77,9 @@ impl Cache {
             };
             return Ok(contents.map(|contents| (contents, knowledge)));
         }
-        let taken = SystemTime::now();
-        let kept =
-            Kept::from(Record { taken, revision, summary: summarise(source, context).await? });
+        let (taken, patience) = (SystemTime::now(), time_to_describe(context));
+        let summary = summarise(source, context).await?;
+        let kept = Kept::from(Record { taken, revision, patience, summary });
         self.keep(source, &kept, context).await?;
         Ok(kept.contents.map(|contents| (contents, Knowledge::Summary)))
     }
@@ -102,10 +102,13 @@ impl Cache {
         context: &Context,
     ) -> Result<Option<Kept>> {
         let holds = |kept: &Kept| {
-            let Record { taken, revision: described, summary } = &kept.record;
+            let Record { taken, revision: described, patience, summary } = &kept.record;
             let lifetime = self.lifetime.unwrap_or(DEFAULT_LIFETIME);
             let is_young = taken.elapsed().is_ok_and(|age| age < lifetime);
+            // A source that was too slow gets another chance when there is far more time.
+            let is_final = summary.is_some() || time_to_describe(context) / 2 <= *patience;
             described == revision
+                && is_final
                 && source.memory.is_after_forgetting(*taken)
                 && (is_young || (revision.is_some() && summary.is_some()))
         };
@@ -157,10 +160,9 @@ impl From<Record> for Kept {
 
 /// Asks `source` for its summary. One that is there but cannot make it has none.
 async fn summarise(source: &Source, context: &Context) -> Result<Option<Arc<Summary>>> {
-    let half = context.remaining().map_or(Duration::MAX, |left| left / 2);
     // A summary that lacks a source would rule out its rows in later, complete answers.
     let within =
-        context.child().with_timeout(half.min(LONGEST_DESCRIPTION)).with_partial_answers(false);
+        context.child().with_timeout(time_to_describe(context)).with_partial_answers(false);
     let error = match retrying(&within, || source.backend().describe(&within)).await {
         Ok(summary) => return Ok(summary.map(Arc::new)),
         Err(error) => error,
@@ -176,6 +178,10 @@ async fn summarise(source: &Source, context: &Context) -> Result<Option<Arc<Summ
         ))),
     }
     Ok(None)
+}
+
+fn time_to_describe(context: &Context) -> Duration {
+    context.remaining().map_or(LONGEST_DESCRIPTION, |left| LONGEST_DESCRIPTION.min(left / 2))
 }
 
 /// A cache that cannot be read or written costs time but no rows, so its errors are warnings.

@@ -3,7 +3,7 @@
 use std::io::{self, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime};
 
 use qel_model::Summary;
 use serde::{Deserialize, Serialize};
@@ -17,6 +17,8 @@ const VERSION: u32 = 1;
 pub(super) struct Record {
     pub taken: SystemTime,
     pub revision: Option<String>,
+    /// The time that it was given.
+    pub patience: Duration,
     /// `None` if it gave none, so that it is not asked again at once.
     pub summary: Option<Arc<Summary>>,
 }

@@ -8,7 +8,7 @@ use qel_backend::{Backend, Context, Freshness, Notice};
 use qel_mediator::Mediator;
 use qel_model::Feature;
 
-use crate::store::{TestStore, Traits, store};
+use crate::store::{Fault, TestStore, Traits, store};
 use crate::{ask, mediator, sources, try_ask};
 
 const NAMES: &str = "?(N) :- :name(_, N) .";
@@ -78,6 +78,20 @@ async fn a_summary_with_a_revision_lasts_exactly_until_the_next_write() {
     remote.replace("b:bo :name 'Bo' .");
     remote.state().revision = Some("2".into());
     assert_eq!(ask(&process(dir.path(), &remote), NAMES).await, ["Ann", "Bo"]);
+}
+
+#[tokio::test]
+async fn a_source_that_is_slow_to_describe_is_probed_until_there_is_more_time() {
+    let (dir, remote) = (tempfile::tempdir().unwrap(), remote());
+    remote.state().describe_fault = Some(Fault::HangAfter(0));
+    for _ in 0..2 {
+        let hurried = Context::default().with_timeout(Duration::from_secs(4));
+        assert_eq!(try_ask(&process(dir.path(), &remote), NAMES, &hurried).await.unwrap(), ["Ann"]);
+    }
+    assert_eq!(remote.state().descriptions, 1);
+    remote.state().describe_fault = None;
+    ask(&process(dir.path(), &remote), NAMES).await;
+    assert_eq!(remote.state().descriptions, 2);
 }
 
 #[tokio::test]
