@@ -14,6 +14,7 @@ Usage: cargo xtask [--release] TASK
 
 Tasks:
   demo                    Run a hub and three providers, and ask them one question
+  bench-federation DIR    Compare LUBM queries over ten endpoints with one store
   bench-network [--peers N]
                           Compare queries through 10 providers and through 200
   test [ARGUMENT...]      Run the tests. The arguments go to `cargo test`
@@ -32,7 +33,7 @@ fn main() -> Result<()> {
             Ok(())
         }
         Some("test") => test::run(profile, rest),
-        Some("demo" | "bench-network" | "suites") => run_harness(profile, arguments),
+        Some("demo" | "bench-federation" | "bench-network" | "suites") => run_harness(profile, arguments),
         _ => bail!("there is no task `{}`\n\n{USAGE}", task.display()),
     }
 }

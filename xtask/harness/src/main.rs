@@ -1,5 +1,6 @@
 //! The tasks of `cargo xtask` that link or run the product.
 
+mod bench_federation;
 mod bench_network;
 mod demo;
 mod qel;
@@ -13,6 +14,8 @@ use clap::Parser;
 enum Task {
     /// Run a hub and three providers, and ask them one question
     Demo,
+    /// Compare queries over ten endpoints with one store
+    BenchFederation(bench_federation::Args),
     /// Compare queries through a small and a large network
     BenchNetwork(bench_network::Args),
     /// Run the public test suites
@@ -22,6 +25,7 @@ enum Task {
 fn main() -> Result<()> {
     match Task::parse() {
         Task::Demo => demo::run(),
+        Task::BenchFederation(args) => bench_federation::run(&args),
         Task::BenchNetwork(args) => bench_network::run(&args),
         Task::Suites(args) => suites::run(&args),
     }

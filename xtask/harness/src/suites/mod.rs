@@ -14,7 +14,7 @@ use std::time::Instant;
 
 use anyhow::{Result, bail, ensure};
 
-use shared::Shared;
+pub(crate) use shared::Shared;
 use tally::Tally;
 
 /// A suite records each of its tests in the tally. An error means that it could not run.
