@@ -143,8 +143,7 @@ impl Node {
         let (shared, tasks) = (Arc::clone(&self.network.0), self.tasks.clone());
         self.tasks.spawn(async move { shared.directory.start_up(&shared.config).await });
         self.tasks.spawn(refresh_offer(self.network.clone(), Arc::clone(&handler)));
-        let server =
-            Server { network: self.network.clone(), handler, replying: tasks.replying.clone() };
+        let server = Server::new(self.network.clone(), handler, tasks.replying.clone());
         self.tasks.spawn(async move {
             while let Some(channel) = inbound.recv().await {
                 tasks.spawn(server.clone().serve(channel));

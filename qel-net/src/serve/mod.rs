@@ -7,6 +7,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use qel_backend::{Context, Error, ErrorKind, Result};
+use tokio::sync::Semaphore;
 use tokio_util::task::TaskTracker;
 
 use crate::wire::{
@@ -18,19 +19,27 @@ use crate::{Handler, Network};
 const PATIENCE: Duration = Duration::from_secs(60);
 /// The most peers on a request's way.
 const MOST_HOPS: usize = 64;
+/// The most bytes of large queries and registrations that a peer holds at once.
+const MOST_HELD_BYTES: usize = 256 << 20;
 
 #[derive(Clone)]
 pub(crate) struct Server {
-    pub network: Network,
-    pub handler: Arc<dyn Handler>,
+    network: Network,
+    handler: Arc<dyn Handler>,
     /// The replies under way, which a clean stop waits for.
-    pub replying: TaskTracker,
+    replying: TaskTracker,
+    budget: Arc<Semaphore>,
 }
 
 impl Server {
+    pub(crate) fn new(network: Network, handler: Arc<dyn Handler>, replying: TaskTracker) -> Self {
+        Self { network, handler, replying, budget: Arc::new(Semaphore::new(MOST_HELD_BYTES)) }
+    }
+
     /// Serves the one request of `channel`.
     pub(crate) async fn serve(self, channel: Channel) {
         let Channel { mut sender, mut receiver } = channel;
+        receiver.draw_on(&self.budget);
         let reading = Context::default().with_timeout(PATIENCE);
         let (head, query) = match reading.run(self.accept(&mut receiver)).await {
             Ok(request) => request,

@@ -2,6 +2,7 @@
 
 use std::fmt::Display;
 use std::io;
+use std::sync::Arc;
 use std::time::Duration;
 
 use futures::io::{ReadHalf, WriteHalf};
@@ -10,9 +11,9 @@ use libp2p::Stream;
 use qel_backend::{Error, ErrorKind, Result};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use tokio::sync::OwnedSemaphorePermit;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
-use super::{Frame, Head, MOST_ANSWER_BYTES, Reply, printable};
+use super::{Frame, Head, MOST_ANSWER_BYTES, MOST_HEAD_BYTES, Reply, printable};
 use crate::transport::Connection;
 
 pub(crate) struct Channel {
@@ -24,7 +25,8 @@ impl Channel {
     pub(crate) fn new(connection: Connection, stream: Stream) -> Self {
         let (reader, writer) = stream.split();
         let sender = Sender { writer, connection: connection.clone() };
-        let receiver = Receiver { reader, connection, received: 0, relayed: false, _room: None };
+        let receiver =
+            Receiver { reader, connection, received: 0, relayed: false, budget: None, _room: None };
         Self { sender, receiver }
     }
 
@@ -86,10 +88,32 @@ pub(crate) struct Receiver {
     received: usize,
     /// Whether the other side only passes on what a third peer replies.
     relayed: bool,
+    budget: Option<Budget>,
     _room: Option<OwnedSemaphorePermit>,
 }
 
+/// The bytes that the large requests of all streams may take together, and this stream's share.
+struct Budget {
+    all: Arc<Semaphore>,
+    share: Option<OwnedSemaphorePermit>,
+}
+
+impl Budget {
+    fn make_room(&mut self, bytes: u32) -> bool {
+        if bytes as usize <= MOST_HEAD_BYTES {
+            return true;
+        }
+        self.share = Arc::clone(&self.all).try_acquire_many_owned(bytes).ok();
+        self.share.is_some()
+    }
+}
+
 impl Receiver {
+    /// Counts the latest large frame against `bytes`, until this stream ends.
+    pub(crate) fn draw_on(&mut self, bytes: &Arc<Semaphore>) {
+        self.budget = Some(Budget { all: Arc::clone(bytes), share: None });
+    }
+
     pub(crate) fn connection(&self) -> &Connection {
         &self.connection
     }
@@ -100,12 +124,18 @@ impl Receiver {
     }
 
     pub(crate) async fn frame(&mut self, limit: usize) -> Result<Frame> {
-        match self.connection.while_open(Frame::read(&mut self.reader, limit)).await {
+        let make_room = |bytes| self.budget.as_mut().is_none_or(|budget| budget.make_room(bytes));
+        match self.connection.while_open(Frame::read(&mut self.reader, limit, make_room)).await {
             Ok(frame) => {
                 self.received += frame.len();
                 Ok(frame)
             }
             Err(error) if error.kind() == io::ErrorKind::InvalidData => Err(self.nonsense(error)),
+            Err(error) if error.kind() == io::ErrorKind::OutOfMemory => {
+                let error =
+                    Error::new(ErrorKind::Unavailable, "this peer holds too many large requests");
+                Err(error.retry_after(Duration::from_secs(1)))
+            }
             Err(_) => Err(lost()),
         }
     }

@@ -23,9 +23,12 @@ pub(crate) enum Frame {
 
 impl Frame {
     /// Reads a frame of at most `limit` bytes. One that is not a frame is [`io::ErrorKind::InvalidData`].
+    ///
+    /// One for whose length there is no room is skipped, and is [`io::ErrorKind::OutOfMemory`].
     pub(crate) async fn read(
         stream: &mut (impl AsyncRead + Unpin),
         limit: usize,
+        make_room: impl FnOnce(u32) -> bool,
     ) -> io::Result<Self> {
         let invalid = |why| io::Error::new(io::ErrorKind::InvalidData, why);
         let mut header = [0; 5];
@@ -37,13 +40,19 @@ impl Frame {
             b'R' => Self::Rows,
             _ => return Err(invalid(format!("a frame of the unknown kind {kind:#04x}"))),
         };
-        let length = u32::from_be_bytes(length) as usize;
+        let declared = u32::from_be_bytes(length);
+        let length = declared as usize;
         if length > limit {
             return Err(invalid(format!("a frame of {length} bytes, where {limit} are allowed")));
         }
+        let mut body = stream.take(declared.into());
+        if !make_room(declared) {
+            futures::io::copy(body, &mut futures::io::sink()).await?;
+            return Err(io::ErrorKind::OutOfMemory.into());
+        }
         // Beyond a usual batch, memory is taken as the bytes come and not on the sender's word.
         let mut bytes = Vec::with_capacity(length.min(512 << 10));
-        if stream.take(length as u64).read_to_end(&mut bytes).await? < length {
+        if body.read_to_end(&mut bytes).await? < length {
             return Err(io::ErrorKind::UnexpectedEof.into());
         }
         Ok(frame(bytes))

@@ -76,15 +76,52 @@ const ONE_ROW: &[u8] = b"\x01\x01\x04\"AI\"\x01\x04";
 async fn a_query_is_answered_in_each_of_its_forms() {
     let hub = serve("hub", hub_config(&[]), saying("AI")).await;
     let mut client = Client::of(&hub).await;
-    for (language, text) in
-        [(None, include_str!("../samples/query-1.json")), (Some("qel"), "?(T) :- dc:title(_, T) .")]
-    {
+    let xml = qel_syntax::qel_xml::write(&query()).unwrap();
+    for (language, text) in [
+        (None, include_str!("../samples/query-1.json")),
+        (Some("qel"), "?(T) :- dc:title(_, T) ."),
+        (Some("qel-xml"), &xml),
+    ] {
         let head = message(json!({ "request": "query", "language": language }));
         let mut stream = client.send(&[head, frame(b'Q', text.as_bytes())]).await;
         assert_eq!(read_message(&mut stream).await, json!({ "columns": ["T"] }));
         assert_eq!(read(&mut stream).await, (b'R', ONE_ROW.to_vec()));
         assert_eq!(read_message(&mut stream).await, json!({ "end": { "count": 1 } }));
     }
+}
+
+#[tokio::test]
+async fn an_entity_does_not_open_a_file() {
+    let mut file = tempfile::NamedTempFile::new().unwrap();
+    std::io::Write::write_all(&mut file, b"true").unwrap();
+    let xml = qel_syntax::qel_xml::write(&query()).unwrap();
+    let root = &xml[xml.find("<rdf:RDF").unwrap()..];
+    let entity = format!("<!ENTITY name SYSTEM 'file://{}'>", file.path().display());
+    let xml = format!("<!DOCTYPE rdf:RDF [{entity}]>{}", root.replace(">true<", ">&name;<"));
+
+    let hub = serve("hub", hub_config(&[]), saying("AI")).await;
+    let mut client = Client::of(&hub).await;
+    let head = message(json!({ "request": "query", "language": "qel-xml" }));
+    let reply = read_message(&mut client.send(&[head, frame(b'Q', xml.as_bytes())]).await).await;
+    assert_eq!(reply["error"]["kind"], "query");
+}
+
+#[tokio::test]
+async fn large_requests_share_a_budget_that_small_ones_do_not_need() {
+    let hub = serve("hub", hub_config(&[]), saying("hub")).await;
+    let mut client = Client::of(&hub).await;
+    let head = message(json!({ "request": "query", "language": "qel" }));
+    let mut unfinished = Vec::new();
+    for _ in 0..16 {
+        unfinished.push(client.send(&[head.clone(), b"Q\x01\0\0\0".to_vec()]).await);
+    }
+    let padded = format!("?(T) :- dc:title(_, T) .{}", " ".repeat(100_000));
+    let large = [head, frame(b'Q', padded.as_bytes())];
+    let mut ask = async || read_message(&mut client.send(&large).await).await;
+    eventually("it is refused", async || ask().await["error"]["kind"] == "unavailable").await;
+    assert_eq!(ask_all(&consumer(&[&hub]).await).await, ["hub"]);
+    drop(unfinished);
+    eventually("it is taken", async || ask().await == json!({ "columns": ["T"] })).await;
 }
 
 #[tokio::test]
