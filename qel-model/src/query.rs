@@ -14,12 +14,16 @@ pub struct Query {
     pub goal: Goal,
     /// Abbreviations for display. They do not change the meaning.
     pub prefixes: Prefixes,
+    /// The documents that the text names as its data, as RDQL's `FROM` does, each as it was written.
+    /// Translators show them. Which sources are asked is the caller's choice.
+    #[serde(skip)]
+    pub documents: Vec<String>,
 }
 
 impl Query {
     /// A query with the predeclared prefixes.
     pub fn new(rules: Vec<Rule>, goal: Goal) -> Self {
-        Self { rules, goal, prefixes: Prefixes::default() }
+        Self { rules, goal, prefixes: Prefixes::default(), documents: Vec::new() }
     }
 
     /// The names of the answer's columns.
