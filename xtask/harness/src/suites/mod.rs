@@ -6,6 +6,7 @@ mod manifest;
 mod qel_2007;
 mod r2rml;
 mod rdf;
+mod rql_thesis;
 mod shared;
 mod tally;
 
@@ -27,6 +28,7 @@ const SUITES: &[(&str, Suite)] = &[
     ("qel-2007", qel_2007::run),
     ("r2rml", r2rml::run),
     ("rdf", rdf::run),
+    ("rql-thesis", rql_thesis::run),
 ];
 
 #[derive(clap::Args)]

@@ -4,7 +4,7 @@ use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 
 use crate::qel;
 
@@ -27,6 +27,17 @@ impl Shared {
     /// A file that needs no unpacking, such as `lubm/rules.qel`.
     pub(crate) fn path(&self, relative: &str) -> PathBuf {
         self.dir.join(relative)
+    }
+
+    /// The text of the paper that holds `phrase`.
+    pub(crate) fn paper(&self, phrase: &str) -> Result<String> {
+        for entry in fs::read_dir(self.path("papers"))? {
+            let text = fs::read_to_string(entry?.path())?;
+            if text.contains(phrase) {
+                return Ok(text);
+            }
+        }
+        bail!("no paper holds `{phrase}`")
     }
 
     /// The folder that `suites/NAME.tar.xz` unpacks to.
