@@ -9,7 +9,7 @@ use futures::{Stream, StreamExt, TryStreamExt};
 use qel_backend::{Context, Notice, RowStream};
 use qel_model::oxrdf::Term;
 use qel_model::{Prefixes, RowBatch};
-use qel_syntax::results::{Format, Writer};
+use qel_syntax::results::{Format, Nesting, Writer};
 
 use crate::Result;
 
@@ -22,6 +22,7 @@ pub struct Answer {
     prefixes: Prefixes,
     rows: RowStream,
     context: Context,
+    nesting: Option<Nesting>,
 }
 
 impl Answer {
@@ -31,7 +32,11 @@ impl Answer {
         rows: RowStream,
         context: &Context,
     ) -> Self {
-        Self { columns, prefixes, rows, context: context.clone() }
+        Self { columns, prefixes, rows, context: context.clone(), nesting: None }
+    }
+
+    pub(crate) fn nested(self, nesting: Option<Nesting>) -> Self {
+        Self { nesting, ..self }
     }
 
     /// The names of the columns.
@@ -41,7 +46,9 @@ impl Answer {
 
     /// A writer for this answer's batches, which abbreviates with the query's and the data's prefixes.
     pub fn writer<W: Write>(&self, format: Format, out: W) -> Writer<W> {
-        Writer::with_columns(format, out, &self.columns).with_prefixes(self.prefixes.clone())
+        Writer::with_columns(format, out, &self.columns)
+            .with_prefixes(self.prefixes.clone())
+            .with_nesting(self.nesting.clone())
     }
 
     /// The next rows, or `None` after the last.

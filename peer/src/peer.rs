@@ -54,7 +54,8 @@ impl Peer {
         let mediator = self.mediator_for(prepared, tells_apart, context).await?;
         let rows = mediator.execute(&*self.entailed(prepared, context).await?, context).await?;
         let columns = mediator.column_names(&prepared.query);
-        Ok(Answer::new(columns, self.prefixes_for(prepared), rows, context))
+        Ok(Answer::new(columns, self.prefixes_for(prepared), rows, context)
+            .nested(prepared.nesting.clone()))
     }
 
     /// Starts to find the data's triples that support the answer, as rows of subject, property and object.

@@ -2,6 +2,8 @@
 
 use qel_mediator::Mode;
 use qel_model::{Capabilities, Diagnostic, Query, Rule};
+use qel_syntax::results::{Format, Nesting};
+use qel_syntax::{Language, rql};
 
 use crate::{Entailment, Input, Result};
 
@@ -40,6 +42,20 @@ impl Preparer {
         Ok(prepared)
     }
 
+    /// Like [`prepare`](Self::prepare), for an answer that will be written in `format`.
+    ///
+    /// It differs for RQL in [`Format::Rssdb`], whose answer keeps RQL's nested collections.
+    pub fn prepare_for(&self, format: Format, input: impl Into<Input>) -> Result<Prepared> {
+        let input = input.into();
+        if (input.language, format) != (Language::RQL, Format::Rssdb) {
+            return self.prepare(input);
+        }
+        let (query, nesting) = rql::parse_nested(&input.text)?;
+        let mut prepared = Prepared { nesting: Some(nesting), ..self.prepare_query(query)? };
+        prepared.warnings.splice(0..0, input.warnings);
+        Ok(prepared)
+    }
+
     /// Checks a query that a program built.
     pub fn prepare_query(&self, mut query: Query) -> Result<Prepared> {
         query.rules.extend(self.rules.iter().cloned());
@@ -51,6 +67,7 @@ impl Preparer {
             entailment: self.entailment,
             mode: Mode::Union,
             provenance: false,
+            nesting: None,
         })
     }
 }
@@ -63,6 +80,7 @@ pub struct Prepared {
     pub(crate) entailment: Entailment,
     pub(crate) mode: Mode,
     pub(crate) provenance: bool,
+    pub(crate) nesting: Option<Nesting>,
 }
 
 impl Prepared {

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use qel_syntax::Language;
+use qel_syntax::results::Format;
 
 use super::outcome::Outcome;
 use super::report;
@@ -22,12 +23,18 @@ pub(super) struct QueryArgs {
     /// The query's language [default: by the file's extension, else qel]
     #[arg(long, value_name = "LANGUAGE", value_parser = one_of(Language::ALL, Language::name))]
     lang: Option<Language>,
+    /// The format of the answer, if the command writes one.
+    #[arg(skip)]
+    pub(super) answer_format: Option<Format>,
 }
 
 impl QueryArgs {
     /// Reads and checks the query, and reports its warnings.
     pub(super) fn prepare(&self, preparer: &Preparer) -> Outcome<Prepared> {
-        let prepared = preparer.prepare(self.read()?)?;
+        let prepared = match self.answer_format {
+            Some(format) => preparer.prepare_for(format, self.read()?)?,
+            None => preparer.prepare(self.read()?)?,
+        };
         prepared.warnings().iter().for_each(report::warning_in);
         Ok(prepared)
     }

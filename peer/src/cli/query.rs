@@ -26,10 +26,11 @@ pub(super) struct Args {
     question: QuestionArgs,
 }
 
-pub(super) async fn run(args: Args) -> Outcome {
+pub(super) async fn run(mut args: Args) -> Outcome {
     let on_terminal = io::stdout().is_terminal();
     let format = args.format.unwrap_or(if on_terminal { Format::Table } else { Format::Tsv });
-    if format.is_graph() && args.question.provenance {
+    args.question.query.answer_format = Some(format);
+    if (format.is_graph() || format == Format::Rssdb) && args.question.provenance {
         return Err(Failure::Usage(format!(
             "{format} has no column for --provenance: choose a format of rows"
         )));

@@ -13,7 +13,7 @@ use crate::{Entailment, Mode, Peer, Prepared};
 #[group(skip)]
 pub(super) struct QuestionArgs {
     #[command(flatten)]
-    query: QueryArgs,
+    pub(super) query: QueryArgs,
     #[command(flatten)]
     rules: RuleArgs,
     /// What the query sees beyond the stated triples [default: local]

@@ -114,8 +114,8 @@ impl<W: Write> Writer<W> {
 
     /// Folds the rows into the collections of an RQL query, in [`Format::Rssdb`].
     #[must_use]
-    pub fn with_nesting(mut self, nesting: Nesting) -> Self {
-        self.layout.nesting = Some(nesting);
+    pub fn with_nesting(mut self, nesting: impl Into<Option<Nesting>>) -> Self {
+        self.layout.nesting = nesting.into();
         self
     }
 
