@@ -6,11 +6,11 @@ use std::sync::Arc;
 
 use qel_backend::{Backend, Result};
 use qel_model::oxrdf::Quad;
-use qel_model::{Capabilities, Feature, Query};
+use qel_model::{Capabilities, Feature};
 
 use crate::claims::Claims;
 use crate::store::Store;
-use crate::trial::Trial;
+use crate::trial::{Question, Trial};
 use crate::{Report, cases, library, probes, refused_cases, writes};
 
 /// The conformance tests of one backend.
@@ -82,8 +82,8 @@ where
                 }
             };
             let mut trial = Trial::new(&store, &mut report, &mut claims);
-            for (name, query) in suite.queries(&store) {
-                trial.ask(&name, &query).await;
+            for question in suite.queries(&store) {
+                trial.ask(&question).await;
             }
             trial.record("blank nodes", store.check_blank_nodes().await);
             trial.record("summary", store.check_summary(&store.held).await);
@@ -113,11 +113,12 @@ impl Suite {
         }
     }
 
-    fn queries(self, store: &Store) -> Vec<(String, Query)> {
+    fn queries(self, store: &Store) -> Vec<Question> {
         match self {
             Self::Cases => (cases().iter().chain(refused_cases()))
                 .filter_map(|case| Some((format!("case {}", case.name), case.query().ok()?)))
                 .filter(|(_, query)| qel_rules::check(query).is_ok())
+                .map(Question::new)
                 .collect(),
             Self::Probes => probes::queries(store),
             Self::Random(seed) => random_queries(seed, store),
@@ -126,7 +127,7 @@ impl Suite {
 }
 
 /// Every other query keeps to what the backend declares, so that it gets enough of them whole.
-fn random_queries(seed: u64, store: &Store) -> Vec<(String, Query)> {
+fn random_queries(seed: u64, store: &Store) -> Vec<Question> {
     const QUERIES: u64 = 40;
     let mut everything = Capabilities::all();
     // The mediator would name the source itself, which the oracle cannot know.
@@ -135,7 +136,7 @@ fn random_queries(seed: u64, store: &Store) -> Vec<(String, Query)> {
     numbered
         .map(|(number, within)| {
             let (query, _) = qel_oracle::random_query(seed * QUERIES + number, &store.held, within);
-            (format!("seed {seed}, query {number}"), query)
+            Question::new((format!("seed {seed}, query {number}"), query))
         })
         .collect()
 }

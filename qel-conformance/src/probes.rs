@@ -9,6 +9,7 @@ use qel_model::{
 };
 
 use crate::store::Store;
+use crate::trial::Question;
 
 const NAMESPACE: &str = "http://example.org/";
 
@@ -60,9 +61,9 @@ pub(crate) fn data() -> Vec<Quad> {
     data
 }
 
-pub(crate) fn queries(store: &Store) -> Vec<(String, Query)> {
-    let written = include_str!("probes.txt").split("\n\n").skip(1).map(str::to_owned);
-    let mut probes: Vec<_> = written.chain(builtin_probes()).map(|text| parse(&text)).collect();
+pub(crate) fn queries(store: &Store) -> Vec<Question> {
+    let written = include_str!("probes.txt").split("\n\n").skip(1);
+    let mut probes: Vec<_> = written.map(parse).collect();
     for text in ["?(A) :- qel:s(S, P, A) .", "?(X) :- ex:p(X, Y), ex:p(Y, _) ."] {
         let (name, mut query) = parse(text);
         query.goal.keep_duplicates = true;
@@ -71,8 +72,9 @@ pub(crate) fn queries(store: &Store) -> Vec<(String, Query)> {
     if store.has(Feature::Quads) {
         probes.push(parse("?(X, G) :- qel:quad(X, ex:p, _, G), qel:quad(X, _, _, ex:g2) ."));
     }
-    probes.extend(constant_probes(store));
-    probes
+    let small = builtin_probes().into_iter().map(|text| parse(&text)).chain(constant_probes(store));
+    let small = small.map(|probe| Question { every_route: false, ..Question::new(probe) });
+    probes.into_iter().map(Question::new).chain(small).collect()
 }
 
 fn terms() -> Vec<Term> {

@@ -11,6 +11,20 @@ use crate::Report;
 use crate::claims::Claims;
 use crate::store::{Store, Verdict, context, execute};
 
+pub(crate) struct Question {
+    pub(crate) name: String,
+    pub(crate) query: Query,
+    /// If not, it goes through the mediator only when the backend does not answer it exactly, and
+    /// is never narrowed. That suits the hundreds of probes that would all fetch one pattern.
+    pub(crate) every_route: bool,
+}
+
+impl Question {
+    pub(crate) fn new((name, query): (String, Query)) -> Self {
+        Self { name, query, every_route: true }
+    }
+}
+
 pub(crate) struct Trial<'a> {
     store: &'a Store,
     report: &'a mut Report,
@@ -33,7 +47,7 @@ impl<'a> Trial<'a> {
         }
     }
 
-    pub(crate) async fn ask(&mut self, name: &str, query: &Query) {
+    pub(crate) async fn ask(&mut self, Question { name, query, every_route }: &Question) {
         let expected = match qel_oracle::evaluate(query, &self.store.held) {
             Ok(expected) => expected,
             Err(error) => return self.record(name, Err(format!("The oracle failed: {error}"))),
@@ -42,30 +56,38 @@ impl<'a> Trial<'a> {
         let normal = qel_rules::normalize(query);
         let with_query = |fault| format!("{}\n{fault}", qel_syntax::qel::write(&normal).trim_end());
         let direct = self.ask_directly(&normal, &expected).await;
-        self.record(&format!("direct: {name}"), direct.map_err(with_query));
-        for (route, mediator) in self.mediators.clone() {
+        let routes = match direct {
+            _ if *every_route => 2,
+            Ok(Some(Support::Exact)) => 0,
+            _ => 1,
+        };
+        self.record(&format!("direct: {name}"), direct.map(drop).map_err(with_query));
+        for (route, mediator) in self.mediators.clone().into_iter().take(routes) {
             let verdict = ask_mediator(&mediator, query, &expected).await;
             self.record(&format!("{route}: {name}"), verdict.map_err(with_query));
         }
     }
 
-    async fn ask_directly(&mut self, query: &Query, expected: &Answer) -> Verdict {
+    /// Says how well the backend promised to answer, if it took the query.
+    async fn ask_directly(&mut self, query: &Query, expected: &Answer) -> Verdict<Option<Support>> {
         let needs = qel_rules::needs(query);
-        let Some(support) = support(&self.store.capabilities, &needs) else { return Ok(()) };
+        let Some(support) = support(&self.store.capabilities, &needs) else { return Ok(None) };
         let translation = self.store.backend.translate(query);
         self.claims.record(&needs, translation.is_ok());
         let translation = match translation {
             Ok(translation) => translation,
             Err(error) if error.kind() == ErrorKind::Unsupported && needs != Default::default() => {
                 self.report.declined += 1;
-                return Ok(());
+                return Ok(None);
             }
             Err(error) => return Err(format!("It was not translated: {error}")),
         };
         self.report.answered += 1;
-        judge(expected, execute(&*self.store.backend, query).await, support).map_err(|fault| {
-            format!("--- in {}:\n{translation}\n--- {fault}", translation.language)
-        })
+        judge(expected, execute(&*self.store.backend, query).await, support)
+            .map(|()| Some(support))
+            .map_err(|fault| {
+                format!("--- in {}:\n{translation}\n--- {fault}", translation.language)
+            })
     }
 }
 
