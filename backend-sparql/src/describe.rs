@@ -1,0 +1,92 @@
+//! A summary of an endpoint's contents, from three aggregate queries.
+
+use std::time::Duration;
+
+use futures::TryStreamExt;
+use qel_backend::{Context, ErrorKind, Notice, Result};
+use qel_model::{EncodedTerm, NodeSummary, PropertySummary, Row, RowBatch, Summary};
+
+use crate::Endpoint;
+use crate::select::Select;
+
+/// An endpoint that needs longer is probed for each query instead.
+const PATIENCE: Duration = Duration::from_secs(120);
+
+const CLASSES: &str =
+    "SELECT ?class (COUNT(*) AS ?n) WHERE { ?s a ?class FILTER (isIRI(?class)) } GROUP BY ?class";
+
+/// The kinds of term that are no IRI. No IRI starts like them.
+const BLANK: &str = "_";
+const LITERAL: &str = "'";
+
+pub(crate) async fn describe(endpoint: &Endpoint, context: &Context) -> Result<Option<Summary>> {
+    let limited = context.clone().with_timeout(PATIENCE);
+    let ask = |select| endpoint.select(select, &limited).try_collect::<Vec<_>>();
+    let classes = Select::plain(CLASSES.to_owned(), &["?class", "?n"]);
+    match futures::try_join!(ask(kinds_in("?s")), ask(kinds_in("?o")), ask(classes)) {
+        Ok((subjects, objects, classes)) => Ok(Some(summary(&subjects, &objects, &classes))),
+        Err(error) if matches!(error.kind(), ErrorKind::Unavailable | ErrorKind::Denied) => {
+            Err(error)
+        }
+        Err(error) => {
+            context.check()?;
+            context.notify(Notice::Warning(format!(
+                "an endpoint could not describe its contents ({error}); `describe = false` saves the attempt"
+            )));
+            Ok(None)
+        }
+    }
+}
+
+/// For each property and each kind of term in `position`: how many such terms, in how many triples.
+///
+/// An IRI's kind is its [`NodeSummary::prefix_of`]. It is computed after the grouping, once a term.
+fn kinds_in(position: &str) -> Select {
+    let x = position;
+    let prefix = format!(r#"REPLACE(STR({x}), "^([^:]*://[^/#]*|[^:]*:).*$", "$1")"#);
+    let query = format!(
+        r#"SELECT ?p ?kind (COUNT(*) AS ?terms) (SUM(?n) AS ?triples) WHERE {{
+  {{ SELECT ?p {x} (COUNT(*) AS ?n) WHERE {{ ?s ?p ?o }} GROUP BY ?p {x} }}
+  BIND (IF(isLiteral({x}), "{LITERAL}", IF(isBlank({x}), "{BLANK}", {prefix})) AS ?kind)
+}} GROUP BY ?p ?kind"#
+    );
+    Select::plain(query, &["?p", "?kind", "?terms", "?triples"])
+}
+
+fn summary(subjects: &[RowBatch], objects: &[RowBatch], classes: &[RowBatch]) -> Summary {
+    let mut summary = Summary::empty();
+    for (batches, are_subjects) in [(subjects, true), (objects, false)] {
+        // Some servers give one empty row for no group at all.
+        for row in batches.iter().flat_map(RowBatch::rows).filter(|row| row.get(0).is_some()) {
+            let property =
+                summary.properties.entry(text(row, 0).to_owned()).or_insert_with(empty_property);
+            let position =
+                if are_subjects { &mut property.subjects } else { &mut property.objects };
+            position.distinct += count(row, 2);
+            match text(row, 1) {
+                BLANK => position.blank_nodes = true,
+                LITERAL => position.literals = true,
+                prefix => position.add_prefix(prefix),
+            }
+            property.triples += if are_subjects { count(row, 3) } else { 0 };
+        }
+    }
+    let classes = classes.iter().flat_map(RowBatch::rows).filter(|row| row.get(0).is_some());
+    summary.classes = Some(classes.map(|row| (text(row, 0).to_owned(), count(row, 1))).collect());
+    summary
+}
+
+fn empty_property() -> PropertySummary {
+    let mut property = PropertySummary::default();
+    (property.subjects, property.objects) = (NodeSummary::empty(), NodeSummary::empty());
+    property
+}
+
+/// A cell's text. That of null is empty, which as a prefix allows any IRI.
+fn text(row: Row<'_>, column: usize) -> &str {
+    row.get(column).and_then(EncodedTerm::text).unwrap_or_default()
+}
+
+fn count(row: Row<'_>, column: usize) -> u64 {
+    text(row, column).parse().unwrap_or_default()
+}

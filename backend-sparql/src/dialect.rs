@@ -1,0 +1,42 @@
+//! Whom a query is written for.
+
+use qel_model::{Builtin, Capabilities, Feature, Level, Support};
+use serde::Deserialize;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Dialect {
+    /// A server that follows SPARQL 1.1, though it may respell values and bound their size.
+    Standard,
+    /// Virtuoso matches numbers, booleans and dates by value across types, tells `"a"` from
+    /// `"a"^^xsd:string`, has no type errors, and loses rows of a path on a cycle.
+    Virtuoso,
+    /// A reader of `qel translate`. SPARQL's own operators stand in where no server is exact.
+    #[serde(skip)]
+    Document,
+}
+
+impl Dialect {
+    pub(crate) fn capabilities(self) -> Capabilities {
+        use Builtin::*;
+        let shared = Capabilities::default()
+            .with_builtins([Equals, Like, NodeType, Language], Support::Exact)
+            .with_builtins([LessThan, GreaterThan, LessOrEqual, GreaterOrEqual], Support::Inexact)
+            .with_builtins([Regex], Support::Inexact)
+            .with_features([Feature::Negation, Feature::Aggregates])
+            .with_features([Feature::Bindings, Feature::Member]);
+        if self == Self::Virtuoso {
+            shared
+                .with_level(Level::Relational)
+                .with_outer_joins(Level::Relational)
+                .with_builtins([Ilike], Support::Inexact)
+                .with_features([Feature::StableBlankNodes])
+        } else {
+            shared
+                .with_level(Level::Recursive)
+                .with_outer_joins(Level::Recursive)
+                .with_builtins([Ilike, DataType, StringValue], Support::Exact)
+                .with_features([Feature::Ordering, Feature::Limit, Feature::Duplicates])
+        }
+    }
+}

@@ -1,0 +1,175 @@
+//! The SPARQL protocol: requests, and what their status lines and headers mean.
+
+use std::collections::HashMap;
+use std::sync::{Arc, LazyLock, Mutex, PoisonError, Weak};
+use std::time::{Duration, SystemTime};
+
+use qel_backend::{Context, Error, ErrorKind, Result};
+use reqwest::header::{ACCEPT, CONTENT_TYPE, LOCATION, RETRY_AFTER};
+use reqwest::{Response, StatusCode, redirect};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use url::{Host, Origin, Url};
+
+use crate::options::{Credentials, Settings};
+
+const USER_AGENT: &str = concat!("qel/", env!("CARGO_PKG_VERSION"), " (federated query client)");
+
+/// The only result format that shows where it ends and keeps every character.
+const RESULTS: &str = "application/sparql-results+json, application/json;q=0.5";
+
+/// How often a busy server is asked, and the longest that it may make a request wait.
+const TRIES: u32 = 4;
+const LONGEST_WAIT: Duration = Duration::from_secs(60);
+
+pub(crate) struct Client {
+    http: reqwest::Client,
+    pub(crate) settings: Settings,
+    slots: Arc<Semaphore>,
+}
+
+/// A response whose body is yet to be read.
+pub(crate) struct Reply {
+    pub(crate) response: Response,
+    /// Its place among the host's connections.
+    pub(crate) slot: OwnedSemaphorePermit,
+}
+
+impl Client {
+    pub(crate) fn new(settings: Settings) -> Result<Self> {
+        let urls = [Some(&settings.query_url), settings.update_url.as_ref()];
+        let mut builder = reqwest::Client::builder()
+            .user_agent(USER_AGENT)
+            .connect_timeout(Duration::from_secs(15))
+            .tcp_keepalive(Duration::from_secs(30))
+            // Following a redirect would turn the POST into a GET without its query.
+            .redirect(redirect::Policy::none())
+            // Reading the system's certificates takes longer than a small query.
+            .tls_built_in_root_certs(urls.iter().flatten().any(|url| url.scheme() == "https"));
+        if is_loopback(&settings.query_url) {
+            builder = builder.no_proxy();
+        }
+        let http = builder.build().map_err(|error| Error::caused_by(ErrorKind::Config, &error))?;
+        Ok(Self { http, slots: slots_of(&settings.query_url, settings.connections), settings })
+    }
+
+    /// Sends a query. It is a POST, because a long URL is refused.
+    pub(crate) async fn query(&self, text: &str, context: &Context) -> Result<Reply> {
+        let graphs = self.settings.graphs.iter().map(|graph| ("default-graph-uri", graph.as_str()));
+        let form: Vec<_> = [("query", text)].into_iter().chain(graphs).collect();
+        let reply = context.run(self.post(&self.settings.query_url, &form, context)).await?;
+        check_results(&reply.response)?;
+        Ok(reply)
+    }
+
+    pub(crate) async fn update(&self, url: &Url, text: &str, context: &Context) -> Result<()> {
+        context.run(self.post(url, &[("update", text)], context)).await.map(drop)
+    }
+
+    async fn post(&self, url: &Url, form: &[(&str, &str)], context: &Context) -> Result<Reply> {
+        // Kept while waiting, so that a busy host is not sent other requests instead.
+        let slot = Arc::clone(&self.slots).acquire_owned().await;
+        let slot = slot.map_err(|error| Error::caused_by(ErrorKind::Failed, &error))?;
+        let mut tries = 1;
+        loop {
+            let request = self.http.post(url.clone()).header(ACCEPT, RESULTS).form(form);
+            let request = match &self.settings.credentials {
+                Credentials::None => request,
+                Credentials::Basic { user, password } => {
+                    request.basic_auth(user, password.as_ref())
+                }
+                Credentials::Bearer(token) => request.bearer_auth(token),
+            };
+            let response = request.send().await.map_err(|error| {
+                Error::caused_by(ErrorKind::Unavailable, &error.without_url())
+                    .retry_after(Duration::ZERO)
+            })?;
+            if response.status().is_success() {
+                return Ok(Reply { response, slot });
+            }
+            let patience = context.remaining().unwrap_or(LONGEST_WAIT).min(LONGEST_WAIT);
+            match wait_before_retry(&response, tries) {
+                Some(wait) if tries < TRIES && wait < patience => tokio::time::sleep(wait).await,
+                _ => return Err(refusal(response).await),
+            }
+            tries += 1;
+        }
+    }
+}
+
+pub(crate) fn header(response: &Response, name: impl AsRef<str>) -> Option<&str> {
+    response.headers().get(name.as_ref())?.to_str().ok()
+}
+
+/// The connections that all sources on one host share. The first to open sets their number.
+fn slots_of(url: &Url, connections: usize) -> Arc<Semaphore> {
+    static HOSTS: LazyLock<Mutex<HashMap<Origin, Weak<Semaphore>>>> = LazyLock::new(Mutex::default);
+    let mut hosts = HOSTS.lock().unwrap_or_else(PoisonError::into_inner);
+    hosts.retain(|_, slots| slots.strong_count() > 0);
+    let known = hosts.entry(url.origin()).or_default();
+    let slots = known.upgrade().unwrap_or_else(|| Arc::new(Semaphore::new(connections)));
+    *known = Arc::downgrade(&slots);
+    slots
+}
+
+fn is_loopback(url: &Url) -> bool {
+    match url.host() {
+        Some(Host::Ipv4(address)) => address.is_loopback(),
+        Some(Host::Ipv6(address)) => address.is_loopback(),
+        host => host == Some(Host::Domain("localhost")),
+    }
+}
+
+/// Refuses a successful response that is known to be partial, or is no result at all.
+fn check_results(response: &Response) -> Result<()> {
+    if response.status() == StatusCode::PARTIAL_CONTENT
+        || header(response, "x-sql-state") == Some("S1TAT")
+    {
+        let message = "the endpoint ran out of time, and returned only part of the answer";
+        return Err(Error::new(ErrorKind::Truncated, message));
+    }
+    match header(response, CONTENT_TYPE) {
+        Some(other) if !other.contains("json") => Err(Error::new(
+            ErrorKind::Data,
+            format!(
+                "the reply is {other}, not SPARQL results in JSON: is this the endpoint's URL?"
+            ),
+        )),
+        _ => Ok(()),
+    }
+}
+
+/// How long a busy server wants to be left alone. `None` if it is not busy but refuses.
+fn wait_before_retry(response: &Response, tries: u32) -> Option<Duration> {
+    let asked = header(response, RETRY_AFTER).and_then(|text| {
+        let until_date =
+            || httpdate::parse_http_date(text).ok()?.duration_since(SystemTime::now()).ok();
+        text.trim().parse().ok().map(Duration::from_secs).or_else(until_date)
+    });
+    [StatusCode::TOO_MANY_REQUESTS, StatusCode::SERVICE_UNAVAILABLE]
+        .contains(&response.status())
+        .then(|| asked.unwrap_or(Duration::from_millis(125) * 2_u32.pow(tries)))
+}
+
+async fn refusal(mut response: Response) -> Error {
+    let status = response.status();
+    let kind = match status.as_u16() {
+        401 | 403 => ErrorKind::Denied,
+        413 | 414 => ErrorKind::Limit,
+        404 | 429 | 502..=504 => ErrorKind::Unavailable,
+        _ => ErrorKind::Failed,
+    };
+    let detail = match (header(&response, LOCATION), header(&response, RETRY_AFTER)) {
+        (Some(moved), _) => format!("it has moved to {}", qel_backend::redact(moved)),
+        (_, Some(wait)) => format!("it asks to be left alone (Retry-After: {wait})"),
+        _ => first_line(&response.chunk().await.ok().flatten().unwrap_or_default()),
+    };
+    let separator = if detail.is_empty() { "" } else { ": " };
+    Error::new(kind, format!("the endpoint answered {status}{separator}{detail}"))
+}
+
+/// The start of a server's message, unless that is a web page.
+fn first_line(body: &[u8]) -> String {
+    let text = String::from_utf8_lossy(body);
+    let line = text.trim_start().lines().next().filter(|line| !line.starts_with('<'));
+    line.unwrap_or_default().chars().filter(|c| !c.is_control()).take(300).collect()
+}

@@ -1,0 +1,85 @@
+//! Sends passed-in bindings in portions of a size that the server takes.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use qel_backend::{ErrorKind, Result};
+use qel_model::{Literal, Query, RowBatch, Table};
+
+use crate::answer::Answer;
+use crate::dialect::Dialect;
+use crate::translate::translate;
+
+/// A server that refuses so few bindings is not refusing their number.
+const FEWEST: usize = 16;
+
+/// The most bindings to send at once. It shrinks when a server refuses a portion and takes a smaller one.
+pub(crate) struct Portions {
+    dialect: Dialect,
+    size: AtomicUsize,
+}
+
+impl Portions {
+    pub(crate) fn new(dialect: Dialect) -> Self {
+        let size = if dialect == Dialect::Virtuoso { 500 } else { 20_000 };
+        Self { dialect, size: size.into() }
+    }
+
+    /// Adds the rows of `query` to `answer`.
+    pub(crate) fn fetch(&self, query: &Query, answer: &mut Answer<'_>) -> Result<()> {
+        let Some((place, table)) = divisible_table(query) else {
+            let select = translate(query, self.dialect)?;
+            return answer.add(&select, answer.request(&select)?);
+        };
+        let is_returned =
+            |variable| query.goal.outputs().any(|out| out.variable() == Some(variable));
+        let mut seen = HashSet::new();
+        let rows: Vec<_> =
+            table.rows.rows().filter(|row| seen.insert(Vec::from_iter(row.cells()))).collect();
+        let (mut start, mut size) = (0, self.size.load(Ordering::Relaxed));
+        while start < rows.len() {
+            let portion = start..rows.len().min(start + size);
+            if portion.len() < rows.len() && !table.variables.iter().all(is_returned) {
+                answer.remove_repeats();
+            }
+            let mut batch = RowBatch::new(table.variables.len());
+            rows[portion.clone()].iter().for_each(|row| batch.push(row.cells()));
+            let mut part = query.clone();
+            part.goal.body[place] =
+                Literal::Table(Table { rows: Arc::new(batch), ..table.clone() });
+
+            let select = translate(&part, self.dialect)?;
+            match answer.request(&select) {
+                // Servers report too long a query as 413 or 414, and as often as 400 or 500.
+                Err(error)
+                    if portion.len() > FEWEST
+                        && matches!(error.kind(), ErrorKind::Limit | ErrorKind::Failed) =>
+                {
+                    size = portion.len().div_ceil(2);
+                }
+                reply => {
+                    answer.add(&select, reply?)?;
+                    self.size.fetch_min(size, Ordering::Relaxed);
+                    start = portion.end;
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The goal's largest table with its place, if the answer is the union of those for its parts.
+fn divisible_table(query: &Query) -> Option<(usize, &Table)> {
+    let goal = &query.goal;
+    let is_union = !goal.aggregates()
+        && !goal.keep_duplicates
+        && goal.order.is_empty()
+        && goal.limit.is_none()
+        && goal.offset == 0;
+    let tables = goal.body.iter().enumerate().filter_map(|(place, literal)| match literal {
+        Literal::Table(table) if is_union => Some((place, table)),
+        _ => None,
+    });
+    tables.max_by_key(|(_, table)| table.rows.len())
+}

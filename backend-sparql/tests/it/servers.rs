@@ -1,0 +1,135 @@
+use std::collections::HashSet;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use qel_backend::{Backend, Context, ErrorKind, Result, SourceConfig};
+use qel_backend_sparql::Endpoint;
+use qel_conformance::{Kit, inserting};
+use qel_model::oxrdf::{NamedNode, Quad, Term};
+use qel_test_servers::{Oxigraph, Virtuoso};
+
+use crate::{ask, query, with_subjects};
+
+#[tokio::test]
+async fn the_kit_passes_on_oxigraph() {
+    let Some(server) = Oxigraph::start() else { return };
+    let stores = AtomicUsize::new(0);
+    let name = || format!("http://example.org/store{}", stores.fetch_add(1, Ordering::Relaxed));
+    Kit::new(|data| store(server.query_url(), name(), data)).run().await;
+}
+
+#[tokio::test]
+async fn the_kit_passes_on_virtuoso() {
+    let Some(server) = Virtuoso::shared() else { return };
+    Kit::new(|data| store(server.url(), server.fresh_graph(), data))
+        .with_data_adjusted(drop_what_virtuoso_cannot_hold)
+        .run()
+        .await;
+}
+
+#[tokio::test]
+async fn the_default_graph_is_written_and_read_apart_from_named_graphs() {
+    let Some(server) = Oxigraph::start() else { return };
+    let named = open(&server.query_url(), &["http://example.org/g".to_owned()]).await.unwrap();
+    let default = open(&server.query_url(), &[]).await.unwrap();
+    default.write(inserting(&qel_conformance::library()), &Context::default()).await.unwrap();
+
+    let titles = query("?(X, T) :- dc:title(X, T) .");
+    assert_eq!(ask(&default, &titles).await.unwrap().len(), 12);
+    assert_eq!(ask(&named, &titles).await.unwrap().len(), 0);
+}
+
+#[tokio::test]
+async fn a_sum_that_the_server_cannot_hold_is_an_error() {
+    let Some(server) = Oxigraph::start() else { return };
+    let data = ["1", "123456789012345678901234567890"].map(|number| {
+        format!("<x:s> <http://example.org/n> \"{number}\"^^<{}integer> .", qel_model::vocab::XSD)
+    });
+    let data = data.iter().map(|line| line.parse().unwrap()).collect();
+    let store = store(server.query_url(), "x:g".to_owned(), data).await.unwrap();
+    let error = ask(&*store, &query("?(sum(N) as Sum) :- ex:n(S, N) .")).await.unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::Limit, "{error}");
+}
+
+#[tokio::test]
+async fn virtuosos_limits_lose_no_row() {
+    const ROWS: usize = Virtuoso::ROW_LIMIT + 50;
+    let Some(server) = Virtuoso::shared() else { return };
+    // Each triple has a class of its own, so that the summary is past the limit too.
+    let lines = (0..ROWS).map(|n| format!("<http://example.org/s{n}> a <x:class{n}> .\n"));
+    let endpoint = loaded(server, &lines.collect::<String>()).await;
+
+    let all = query("?(S, C) :- rdf:type(S, C) .");
+    let rows = ask(&endpoint, &all).await.unwrap();
+    assert_eq!((rows.len(), HashSet::<_>::from_iter(&rows).len()), (ROWS, ROWS));
+    assert_eq!(ask(&endpoint, &with_subjects(all, 5000)).await.unwrap().len(), 5000);
+
+    let summary = endpoint.describe(&Context::default()).await.unwrap().unwrap();
+    assert_eq!(summary.classes.unwrap().len(), ROWS);
+    let types = summary.properties.values().next().unwrap();
+    assert_eq!(types.triples, ROWS as u64);
+    assert_eq!(Vec::from_iter(&types.subjects.iri_prefixes), ["http://example.org"]);
+    assert!(!types.objects.literals && !types.objects.blank_nodes);
+}
+
+#[tokio::test]
+async fn virtuosos_two_kinds_of_string_are_one_term() {
+    let Some(server) = Virtuoso::shared() else { return };
+    let typed = format!("\"a\"^^<{}string>", qel_model::vocab::XSD);
+    let turtle = format!(
+        "@prefix ex: <http://example.org/> . \
+         ex:s ex:p \"a\", {typed} . ex:t ex:p {typed} . ex:u ex:p \"a\" ."
+    );
+    let endpoint = loaded(server, &turtle).await;
+    for (text, rows) in [("?(S) :- ex:p(S, 'a') .", 3), ("?(O) :- ex:p(_, O) .", 1)] {
+        assert_eq!(ask(&endpoint, &query(text)).await.unwrap().len(), rows, "{text}");
+    }
+    let counts = ask(&endpoint, &query("?(O, count(S) as N) :- ex:p(S, O) .")).await.unwrap();
+    let expected = [qel_model::oxrdf::Literal::from("a"), 3.into()].map(|it| Some(it.into()));
+    assert_eq!(counts, [expected]);
+}
+
+/// It refuses integers that are ill-formed or very long, is not sent NaN, and keeps only one of the
+/// values of a subject and property that it finds equal, as it does `true` and 1.
+fn drop_what_virtuoso_cannot_hold(data: &mut Vec<Quad>) {
+    let mut numbers = HashSet::new();
+    data.retain(|quad| {
+        let Term::Literal(literal) = &quad.object else { return true };
+        let text = literal.value();
+        match literal.datatype().as_str().strip_prefix(qel_model::vocab::XSD) {
+            None | Some("string") => true,
+            Some("integer") if text.parse::<i64>().is_err() => false,
+            _ if text == "NaN" => false,
+            _ => {
+                let number = text.replace("true", "1").replace("false", "0").parse::<f64>();
+                let value = number.map_or("a time".to_owned(), |number| number.to_string());
+                let value = if value == "2003" { "a time".to_owned() } else { value };
+                numbers.insert((quad.subject.clone(), quad.predicate.clone(), value))
+            }
+        }
+    });
+}
+
+async fn loaded(server: &Virtuoso, turtle: &str) -> Endpoint {
+    let file = tempfile::NamedTempFile::new().expect("there is a temporary folder");
+    std::fs::write(&file, turtle).expect("it is writable");
+    let graph = server.load(file.path()).expect("Virtuoso loads it");
+    open(&server.url(), &[graph]).await.expect("Virtuoso answers")
+}
+
+/// A source of two new graphs, which share some of the kit's triples.
+async fn store(url: String, name: String, mut data: Vec<Quad>) -> Result<Arc<dyn Backend>> {
+    let graphs = ["g1", "g2"].map(|graph| format!("{name}/{graph}"));
+    for quad in &mut data {
+        let is_second = quad.graph_name.to_string().ends_with("g2>");
+        quad.graph_name = NamedNode::new_unchecked(&graphs[usize::from(is_second)]).into();
+    }
+    let endpoint = open(&url, &graphs).await?;
+    endpoint.write(inserting(&data), &Context::default()).await?;
+    Ok(Arc::new(endpoint))
+}
+
+async fn open(url: &str, graphs: &[String]) -> Result<Endpoint> {
+    let source = SourceConfig::new(format!("sparql+{url}")).with_option("graphs", graphs);
+    Endpoint::open(&source.writable(), &Context::default()).await
+}
