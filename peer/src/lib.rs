@@ -48,5 +48,7 @@ pub use translate::Target;
 // A crate that no line names is not linked, and its backend would not register.
 #[cfg(feature = "rql")]
 use qel_backend_rql as _;
+#[cfg(feature = "sparql")]
+use qel_backend_sparql as _;
 #[cfg(feature = "sql")]
 use qel_backend_sql as _;
