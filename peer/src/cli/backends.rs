@@ -1,13 +1,10 @@
 //! `qel backends`.
 
-use std::io;
-
-use oxrdfxml::RdfXmlSerializer;
 use qel_backend::Descriptor;
-use qel_model::vocab;
+use qel_syntax::qel_xml;
 
 use super::capabilities;
-use super::outcome::{Failure, Outcome, print};
+use super::outcome::{Outcome, print};
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -30,7 +27,9 @@ pub(super) fn run(args: &Args) -> Outcome {
     let backends = qel_backend::registered()?;
     match args.format {
         Format::Text => print(backends.into_iter().map(text).collect::<Vec<_>>().join("\n")),
-        Format::Rdfxml => print(rdfxml(&backends).map_err(Failure::Output)?),
+        Format::Rdfxml => print(qel_xml::write_capabilities(
+            backends.iter().map(|backend| (backend.name, (backend.capabilities)())),
+        )),
     }
 }
 
@@ -45,16 +44,4 @@ fn text(backend: &Descriptor) -> String {
         capabilities::lines([("opens", opens), ("translates", targets.join(", "))]),
         capabilities::describe(&(backend.capabilities)())
     )
-}
-
-fn rdfxml(backends: &[&Descriptor]) -> io::Result<String> {
-    let mut writer = RdfXmlSerializer::new()
-        .with_prefix("qel", vocab::QEL)
-        .and_then(|serializer| serializer.with_prefix("rdfs", vocab::RDFS))
-        .map_err(io::Error::other)?
-        .for_writer(Vec::new());
-    for triple in backends.iter().copied().flat_map(capabilities::implementation) {
-        writer.serialize_triple(&triple)?;
-    }
-    String::from_utf8(writer.finish()?).map_err(io::Error::other)
 }

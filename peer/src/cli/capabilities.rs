@@ -1,11 +1,11 @@
-//! Capabilities, for people and as RDF.
+//! Capabilities, for people.
 
 use std::fmt::Write;
 
-use qel_backend::Descriptor;
-use qel_model::oxrdf::vocab::{rdf, rdfs};
-use qel_model::oxrdf::{BlankNode, Literal, NamedNode, Term, Triple};
-use qel_model::{Capabilities, Feature, Level, Support, vocab};
+use qel_model::{Capabilities, Support};
+
+/// Lists are wrapped at this column.
+const WIDTH: usize = 80;
 
 /// One indented line for each kind of capability that is there.
 pub(super) fn describe(capabilities: &Capabilities) -> String {
@@ -28,48 +28,15 @@ pub(super) fn describe(capabilities: &Capabilities) -> String {
 pub(super) fn lines<const N: usize>(entries: [(&str, String); N]) -> String {
     let mut text = String::new();
     for (label, value) in entries.iter().filter(|(_, value)| !value.is_empty()) {
-        let _ = writeln!(text, "  {label:<13}{value}");
+        let mut line = format!("  {label:<13}");
+        for word in value.split_inclusive(", ") {
+            if line.len() + word.len() > WIDTH {
+                let _ = writeln!(text, "{}", line.trim_end());
+                line = " ".repeat(15);
+            }
+            line += word;
+        }
+        let _ = writeln!(text, "{line}");
     }
     text
-}
-
-/// The backend as a `qel:QELImplementation` of QEL Schema 1.0, which knows only exact built-ins.
-pub(super) fn implementation(backend: &Descriptor) -> Vec<Triple> {
-    let capabilities = (backend.capabilities)();
-    let node = BlankNode::new_unchecked(format!("backend-{}", backend.name));
-    let mut triples = Vec::new();
-    let mut add = |property: NamedNode, object: Term| {
-        triples.push(Triple::new(node.clone(), property, object));
-    };
-    add(rdf::TYPE.into(), qel("QELImplementation").into());
-    add(rdfs::LABEL.into(), Literal::from(backend.name).into());
-    add(rdfs::COMMENT.into(), Literal::from(backend.about).into());
-    // The schema's lowest class already joins, so single patterns have none.
-    if capabilities.level > Level::Pattern {
-        add(qel("supportsComplexity"), complexity(capabilities.level).into());
-    }
-    if let Some(level) = capabilities.outer_join_level {
-        add(qel("supportsOuterJoinComplexity"), complexity(level).into());
-    }
-    add(qel("supportsNegation"), Literal::from(capabilities.has(Feature::Negation)).into());
-    let exact = capabilities.builtins.iter().filter(|(_, support)| **support == Support::Exact);
-    let member = capabilities.has(Feature::Member).then_some("member");
-    for name in exact.map(|(builtin, _)| builtin.name()).chain(member) {
-        add(qel("supportsBuiltin"), qel(name).into());
-    }
-    triples
-}
-
-fn complexity(level: Level) -> NamedNode {
-    qel(match level {
-        Level::Pattern => "RulelessQueries",
-        Level::Conjunctive => "ConjunctiveQueries",
-        Level::Disjunctive | Level::Relational => "DisjunctiveQueries",
-        Level::LinearRecursive => "LinearRecursiveQueries",
-        Level::Recursive => "GeneralRecursiveQueries",
-    })
-}
-
-fn qel(name: &str) -> NamedNode {
-    NamedNode::new_unchecked(format!("{}{name}", vocab::QEL))
 }

@@ -4,11 +4,24 @@ use qel_model::{Capabilities, Feature, Level, Support, vocab};
 
 use crate::markup;
 
-/// Writes `capabilities` as a `qel:QELImplementation`.
+/// Writes each provider's name and capabilities as a `qel:QELImplementation`.
 ///
 /// It claims nothing that is not exact: the schema has no term for an inexact built-in, or for a
 /// provider of single triple patterns.
-pub fn write_capabilities(capabilities: &Capabilities) -> String {
+pub fn write_capabilities<'a>(
+    providers: impl IntoIterator<Item = (&'a str, Capabilities)>,
+) -> String {
+    let (declaration, rdf, rdfs, qel) = (markup::DECLARATION, vocab::RDF, vocab::RDFS, vocab::QEL);
+    let described: String =
+        providers.into_iter().map(|(name, can)| implementation(name, &can)).collect();
+    format!(
+        r#"{declaration}<rdf:RDF xmlns:rdf="{rdf}" xmlns:rdfs="{rdfs}" xmlns:qel="{qel}">
+{described}</rdf:RDF>
+"#
+    )
+}
+
+fn implementation(name: &str, capabilities: &Capabilities) -> String {
     let exact = capabilities.builtins.iter().filter(|(_, support)| **support == Support::Exact);
     let claims = [
         complexity(capabilities.level).map(|class| ("supportsComplexity", class)),
@@ -17,20 +30,19 @@ pub fn write_capabilities(capabilities: &Capabilities) -> String {
         }),
     ];
     let builtins = exact.map(|(builtin, _)| ("supportsBuiltin", builtin.name()));
-    let (rdf, qel, xsd) = (vocab::RDF, vocab::QEL, vocab::XSD);
+    let (qel, xsd) = (vocab::QEL, vocab::XSD);
     let lines: String = claims
         .into_iter()
         .flatten()
         .chain(builtins)
         .map(|(property, value)| format!("    <qel:{property} rdf:resource=\"{qel}{value}\"/>\n"))
         .collect();
-    let (declaration, negation) = (markup::DECLARATION, capabilities.has(Feature::Negation));
+    let (label, negation) = (quick_xml::escape::escape(name), capabilities.has(Feature::Negation));
     format!(
-        r#"{declaration}<rdf:RDF xmlns:rdf="{rdf}" xmlns:qel="{qel}">
-  <qel:QELImplementation>
+        r#"  <qel:QELImplementation>
+    <rdfs:label>{label}</rdfs:label>
 {lines}    <qel:supportsNegation rdf:datatype="{xsd}boolean">{negation}</qel:supportsNegation>
   </qel:QELImplementation>
-</rdf:RDF>
 "#
     )
 }

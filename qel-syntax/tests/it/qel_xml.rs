@@ -215,11 +215,12 @@ fn capabilities_claim_only_what_is_exact() {
         .with_outer_joins(Level::Pattern)
         .with_builtins([Builtin::Equals], Support::Exact)
         .with_builtins([Builtin::Like], Support::Inexact);
-    let xml = qel_xml::write_capabilities(&capabilities);
+    let xml = qel_xml::write_capabilities([("a&b", capabilities)]);
     let said = |triple: qel_model::oxrdf::Triple| format!("{} {}", triple.predicate, triple.object);
     let triples = oxrdfxml::RdfXmlParser::new().for_slice(&xml).map(|triple| said(triple.unwrap()));
     let claims: Vec<_> = triples.skip(1).map(|it| it.replace(qel_model::vocab::QEL, "")).collect();
     let expected = [
+        "<http://www.w3.org/2000/01/rdf-schema#label> \"a&b\"",
         "<supportsComplexity> <DisjunctiveQueries>",
         "<supportsOuterJoinComplexity> <RulelessQueries>",
         "<supportsBuiltin> <equals>",
