@@ -38,7 +38,7 @@ impl PeerBuilder {
         let mut builder = Self {
             pending: Vec::new(),
             preparer: config.preparer()?,
-            specs: config.sources,
+            specs: Vec::new(),
             state_dir: config.state,
             summary_lifetime: config.summary_lifetime,
             refreshed: false,
@@ -56,7 +56,7 @@ impl PeerBuilder {
             let files = SourceSpec::new("file:").named("data");
             builder = builder.source(files.with_option("paths", paths.collect::<Vec<_>>()));
         }
-        Ok(builder)
+        Ok(config.sources.into_iter().fold(builder, Self::source))
     }
 
     /// Adds a store, by its URL or a [`SourceSpec`].

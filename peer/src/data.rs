@@ -76,14 +76,16 @@ impl<Path: Into<PathBuf>> From<Path> for Data {
 
 impl From<Data> for Pending {
     fn from(data: Data) -> Self {
-        Self::new(data.name(), |context| async move {
+        let mut pending = Self::new(data.name(), |context| async move {
             let progress = move |so_far| (data.progress)(so_far);
             let files = Files::open_with_progress(data.options, progress, &context).await?;
             let prefixes = files.report().prefixes.clone();
             // The files repeat these with each answer, but a query may not need the files at all.
             notify(&context, files.report());
             Ok(Member { prefixes, in_memory: true, is_local: true, ..Member::new(Arc::new(files)) })
-        })
+        });
+        pending.is_files = true;
+        pending
     }
 }
 

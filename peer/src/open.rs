@@ -14,6 +14,8 @@ use crate::{Error, Result};
 /// A source that is yet to be opened.
 pub(crate) struct Pending {
     pub(crate) name: String,
+    /// The error of a file names that file, which says more than the source's name.
+    pub(crate) is_files: bool,
     open: Box<dyn FnOnce(Context) -> BoxFuture<'static, Result<Member>> + Send + Sync>,
 }
 
@@ -36,7 +38,7 @@ impl Pending {
         name: String,
         open: impl FnOnce(Context) -> Opening + Send + Sync + 'static,
     ) -> Self {
-        Self { name, open: Box::new(|context| open(context).boxed()) }
+        Self { name, is_files: false, open: Box::new(|context| open(context).boxed()) }
     }
 
     /// Numbers the sources that share a name, as URLs do that differ only in a hidden part.
@@ -54,7 +56,12 @@ impl Pending {
     pub(crate) async fn open(self, context: &Context) -> Result<(Source, Member)> {
         let member = match (self.open)(sparing(context)).await {
             Err(Error::Backend(error)) if is_tolerated(&error, context) => {
+                // Whatever the cause was, neither another try nor a smaller request can help.
+                let error = qel_backend::Error::new(ErrorKind::Unavailable, error.to_string());
                 Member::new(Arc::new(Unopened(error)))
+            }
+            Err(Error::Backend(error)) if self.is_files && error.kind() != ErrorKind::Timeout => {
+                return Err(error.into());
             }
             Err(Error::Backend(error)) => return Err(blame(&self.name, error).into()),
             outcome => outcome?,
@@ -92,11 +99,9 @@ pub(crate) fn sparing(context: &Context) -> Context {
 
 /// `error`, with the name of the source that it came from.
 pub(crate) fn blame(name: &str, error: qel_backend::Error) -> qel_backend::Error {
-    let names_it = error.to_string().starts_with(name);
-    if names_it || error.kind() == ErrorKind::Cancelled {
-        error
-    } else {
-        error.context(format_args!("source `{name}`"))
+    match error.kind() {
+        ErrorKind::Cancelled => error,
+        _ => error.context(format_args!("source `{name}`")),
     }
 }
 
@@ -107,13 +112,6 @@ fn is_tolerated(error: &qel_backend::Error, context: &Context) -> bool {
 /// Fails every request with the error of its opening, so that the mediator judges what is missing.
 struct Unopened(qel_backend::Error);
 
-impl Unopened {
-    /// The error without its invitation to try again, which would change nothing.
-    fn error(&self) -> qel_backend::Error {
-        qel_backend::Error::new(self.0.kind(), self.0.to_string())
-    }
-}
-
 #[async_trait]
 impl Backend for Unopened {
     fn translate(&self, _: &Query) -> qel_backend::Result<Translation> {
@@ -121,10 +119,10 @@ impl Backend for Unopened {
     }
 
     async fn execute(&self, _: &Query, _: &Context) -> qel_backend::Result<RowStream> {
-        Err(self.error())
+        Err(self.0.clone())
     }
 
     async fn describe(&self, _: &Context) -> qel_backend::Result<Option<Summary>> {
-        Err(self.error())
+        Err(self.0.clone())
     }
 }

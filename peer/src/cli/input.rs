@@ -4,10 +4,10 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use qel_syntax::Language;
 use qel_syntax::results::Format;
+use qel_syntax::{Language, rdf};
 
-use super::outcome::Outcome;
+use super::outcome::{Failure, Outcome};
 use super::report;
 use crate::{Config, Input, Prepared, Preparer};
 
@@ -46,13 +46,28 @@ impl QueryArgs {
     fn read(&self) -> Outcome<Input> {
         let input = match &self.file {
             Some(path) if is_stdin(path) => Input::from_reader("<stdin>", io::stdin().lock())?,
-            Some(path) => Input::read(path)?,
+            Some(path) => self.read_file(path)?,
             None => self.text.as_deref().unwrap_or_default().into(),
         };
         Ok(match self.lang {
             Some(language) => input.with_language(language),
             None => input,
         })
+    }
+
+    /// Reads the query's file, and recognises the two things that are often given in its place.
+    fn read_file(&self, path: &Path) -> Outcome<Input> {
+        let name = path.display().to_string();
+        let has_language = self.lang.or_else(|| Language::from_path(path)).is_some();
+        if path.is_dir() || (!has_language && rdf::Format::of_path(path).is_some()) {
+            return Err(Failure::Usage(format!("{name} is not a query: data goes after --data")));
+        }
+        if name.contains(['(', '{']) && !path.exists() {
+            return Err(Failure::Usage(
+                "there is no such file: a query's text goes after -e".into(),
+            ));
+        }
+        Ok(Input::read(path)?)
     }
 }
 

@@ -71,15 +71,14 @@ pub(super) struct StoreArgs {
 impl StoreArgs {
     /// A peer of this store alone, and the store's name in it.
     pub(super) async fn open(&self, context: &Context) -> Outcome<(Peer, String)> {
-        let mut config = self.state.add_to(read_config(self.config.as_deref())?);
+        let config = self.state.add_to(read_config(self.config.as_deref())?);
         let spec = match &self.config {
             Some(path) => self.named_in(&config, path)?,
             None => SourceSpec::new(&self.source).writable(),
         };
         let name = spec.name();
-        config.data.clear();
-        config.sources = vec![spec];
-        Ok((PeerBuilder::from_config(config)?.open(context).await?, name))
+        let builder = config.state.into_iter().fold(Peer::builder(), PeerBuilder::state_dir);
+        Ok((builder.source(spec).open(context).await?, name))
     }
 
     fn named_in(&self, config: &Config, path: &Path) -> Outcome<SourceSpec> {

@@ -72,6 +72,7 @@ impl QuestionArgs {
         }
         match (report::notices(&context), outcome) {
             (Status::Partial, Ok(_)) => Ok(Status::Partial),
+            (status, Err(failure)) if failure.is_closed_pipe() => Ok(status),
             (_, outcome) => outcome,
         }
     }

@@ -98,13 +98,10 @@ impl SourceSpec {
     pub fn name(&self) -> String {
         match (&self.name, self.url.get_ref()) {
             (Some(name), _) => name.clone(),
-            // Settings such as `host=db password=hush` are no URL, and `redact` cannot read them.
-            (None, Value::String(url)) if !url.contains("://") && url.contains(['=', '@']) => {
-                match url.split_once('?') {
-                    Some((path, _options)) if !path.contains(['=', '@']) => path.to_owned(),
-                    _ => format!("{}...", url.split([':', '=', '@']).next().unwrap_or_default()),
-                }
-            }
+            (None, Value::String(url)) if holds_stray_secret(url) => match url.split_once('?') {
+                Some((path, _options)) if !path.contains(['=', '@']) => path.to_owned(),
+                _ => format!("{}...", url.split([':', '=', '@']).next().unwrap_or_default()),
+            },
             (None, Value::String(url)) => redact(url),
             (None, url) => secrets::variable(url).map_or("?".to_owned(), |name| format!("${name}")),
         }
@@ -154,6 +151,12 @@ impl SourceSpec {
     fn span(&self, range: Range<usize>) -> Span {
         self.file.as_ref().map(|file| Span::new(file, range)).unwrap_or_default()
     }
+}
+
+/// Whether `text` is like `ana:hush@db` or `host=db password=hush`, which `redact` cannot read.
+fn holds_stray_secret(text: &str) -> bool {
+    let has_user = text.rsplit_once('@').is_some_and(|(user, _)| user.contains(':'));
+    !text.contains("://") && (has_user || text.to_ascii_lowercase().contains("password"))
 }
 
 impl<Url: Into<String>> From<Url> for SourceSpec {
