@@ -1,0 +1,12 @@
+//! The peer as its users meet it: the library, `peer.toml` and the `qel` program.
+#![expect(clippy::unwrap_used, reason = "a helper's panic fails its test")]
+
+mod cases;
+mod choice;
+mod commands;
+mod config;
+mod endings;
+mod load;
+mod manual;
+mod query;
+mod support;
