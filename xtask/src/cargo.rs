@@ -1,6 +1,7 @@
 //! Running Cargo and other programs.
 
 use std::env;
+use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
@@ -34,11 +35,10 @@ pub(crate) fn target_dir() -> Result<PathBuf> {
     program.ancestors().nth(2).map(Path::to_owned).context("xtask is not in a target folder")
 }
 
-/// The Cargo that started this program.
-pub(crate) fn command(subcommand: &str) -> Command {
-    let mut command = Command::new(env::var_os("CARGO").unwrap_or_else(|| "cargo".into()));
-    command.arg(subcommand);
-    // These describe xtask's own package. Build scripts that watch them would run again.
+/// `program`, without the variables that describe xtask's own package: the build scripts that watch
+/// them would run again, and all that depends on those would be compiled again.
+pub(crate) fn command(program: impl AsRef<OsStr>) -> Command {
+    let mut command = Command::new(program);
     for (name, _) in env::vars_os() {
         let text = name.to_string_lossy();
         if text.starts_with("CARGO_PKG_") || text.starts_with("CARGO_MANIFEST_") {
@@ -50,8 +50,8 @@ pub(crate) fn command(subcommand: &str) -> Command {
 
 /// `subcommand` on all packages at once, so that every task sees the same features.
 pub(crate) fn on_workspace(subcommand: &str, profile: Profile) -> Command {
-    let mut command = command(subcommand);
-    command.current_dir(root()).arg("--workspace");
+    let mut command = command(env::var_os("CARGO").unwrap_or_else(|| "cargo".into()));
+    command.current_dir(root()).args([subcommand, "--workspace"]);
     if matches!(profile, Profile::Release) {
         command.arg("--release");
     }

@@ -1,11 +1,11 @@
 //! `cargo xtask`: the project's tooling.
 
 mod cargo;
+mod new_backend;
 mod test;
 
 use std::env;
 use std::ffi::OsString;
-use std::process::Command;
 
 use anyhow::{Result, bail};
 
@@ -18,7 +18,10 @@ Tasks:
   bench-network [--peers N]
                           Compare queries through 10 providers and through 200
   test [ARGUMENT...]      Run the tests. The arguments go to `cargo test`
-  suites DIR [NAME...]    Run the public test suites whose archives are under DIR";
+  suites DIR [NAME...]    Run the public test suites whose archives are under DIR
+  new-backend NAME [--dir DIR]
+                          Write a backend's crate, by default into backend-NAME
+  scaffold                Write one outside the workspace, test it and query through it";
 
 fn main() -> Result<()> {
     let arguments: Vec<_> = env::args_os().skip(1).collect();
@@ -33,9 +36,16 @@ fn main() -> Result<()> {
             Ok(())
         }
         Some("test") => test::run(profile, rest),
-        Some("demo" | "bench-federation" | "bench-network" | "suites") => run_harness(profile, arguments),
+        Some("new-backend") => new_backend::run(rest),
+        Some(name) if is_listed(name) => run_harness(profile, arguments),
         _ => bail!("there is no task `{}`\n\n{USAGE}", task.display()),
     }
+}
+
+fn is_listed(task: &str) -> bool {
+    USAGE
+        .lines()
+        .any(|line| line.strip_prefix("  ").and_then(|it| it.split(' ').next()) == Some(task))
 }
 
 /// Hands a task to the harness, which links the product and finds `qel` beside itself.
@@ -43,5 +53,5 @@ fn run_harness(profile: cargo::Profile, arguments: &[OsString]) -> Result<()> {
     // With `--examples` Cargo picks the features that it picks for the tests, and reuses their build.
     cargo::run(cargo::on_workspace("build", profile).args(["--quiet", "--bins", "--examples"]))?;
     let harness = cargo::target_dir()?.join(profile.folder()).join("qel-harness");
-    cargo::run(Command::new(harness).args(arguments).env("PATH", test::path_with_tools()?))
+    cargo::run(cargo::command(harness).args(arguments).env("PATH", test::path_with_tools()?))
 }

@@ -4,6 +4,7 @@ mod bench_federation;
 mod bench_network;
 mod demo;
 mod qel;
+mod scaffold;
 mod suites;
 
 use anyhow::Result;
@@ -20,6 +21,8 @@ enum Task {
     BenchNetwork(bench_network::Args),
     /// Run the public test suites
     Suites(suites::Args),
+    /// Scaffold a backend outside the workspace, test it and query through it
+    Scaffold,
 }
 
 fn main() -> Result<()> {
@@ -28,5 +31,6 @@ fn main() -> Result<()> {
         Task::BenchFederation(args) => bench_federation::run(&args),
         Task::BenchNetwork(args) => bench_network::run(&args),
         Task::Suites(args) => suites::run(&args),
+        Task::Scaffold => scaffold::run(),
     }
 }
