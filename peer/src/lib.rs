@@ -52,3 +52,9 @@ use qel_backend_rql as _;
 use qel_backend_sparql as _;
 #[cfg(feature = "sql")]
 use qel_backend_sql as _;
+
+/// Compiles the manual's examples.
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/embedding.md")]
+#[doc = include_str!("../../docs/writing-a-backend.md")]
+struct Manual;

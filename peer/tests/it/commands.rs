@@ -41,7 +41,7 @@ fn a_translation_into_qel_gives_the_same_answer() {
 #[test]
 fn translate_reaches_the_backends_languages() {
     let sandbox = Sandbox::new();
-    for target in ["rql", "sql", "sqlite", "postgres"] {
+    for target in ["rql", "sparql", "sql", "sqlite", "postgres"] {
         let text =
             sandbox.run(&format!("translate -e '?- dc:title(X, T) .' --to {target}")).output();
         assert!(text.contains("SELECT") && text.contains("title"), "{text}");
@@ -71,7 +71,7 @@ fn every_backend_is_linked_and_describes_itself_as_rdf() {
     let query = "?(N) :- rdf:type(B, qel:QELImplementation), rdfs:label(B, N) .";
     let names = sandbox.run_with_input(&format!("query -e '{query}' --data -"), &rdf).output();
     let text = sandbox.run("backends").output();
-    for backend in ["files", "rql", "sqlite", "postgres"] {
+    for backend in ["files", "rql", "sparql", "sqlite", "postgres"] {
         assert!(names.contains(&format!("\"{backend}\"")), "{names}");
         assert!(text.lines().any(|line| line.starts_with(&format!("{backend}: "))), "{text}");
     }

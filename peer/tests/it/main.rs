@@ -6,6 +6,7 @@ mod choice;
 mod commands;
 mod config;
 mod endings;
+mod entailment;
 mod load;
 mod manual;
 mod query;
