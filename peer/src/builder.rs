@@ -125,6 +125,9 @@ impl PeerBuilder {
         let mut pending = take(&mut self.pending);
         for spec in take(&mut self.specs) {
             let name = spec.name();
+            if spec.has_own_name() && name.trim().is_empty() {
+                return Err(spec.error(None, "its name is empty"));
+            }
             if spec.has_own_name() && pending.iter().any(|other| other.name == name) {
                 return Err(spec.error(None, "another source has the same name"));
             }

@@ -133,7 +133,7 @@ fn scheme(url: &str) -> Option<&str> {
 }
 
 /// SQLite is the default store, so the path of a database needs no scheme.
-fn is_database_path(url: &str) -> bool {
+pub(crate) fn is_database_path(url: &str) -> bool {
     let extension = Path::new(url).extension().unwrap_or_default();
     scheme(url).is_none()
         && ["db", "sqlite", "sqlite3"].iter().any(|known| extension.eq_ignore_ascii_case(known))

@@ -55,7 +55,7 @@ impl State {
         let total: Option<u64> = self.loads.iter().flatten().map(|load| load.total).sum();
         let bar = self.shown.get_or_insert_with(|| {
             let template = match total {
-                Some(_) => "Reading {wide_bar} {bytes} of {total_bytes}, {eta} left",
+                Some(_) => "Reading {bar:30} {bytes} of {total_bytes}, {eta} left",
                 None => "Reading {bytes}, {bytes_per_sec}",
             };
             let style = ProgressStyle::with_template(template);

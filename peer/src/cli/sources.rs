@@ -11,6 +11,7 @@ use qel_syntax::rdf;
 use super::input::{is_stdin, one_of};
 use super::outcome::{Failure, Outcome};
 use super::progress::Bar;
+use crate::choice::is_database_path;
 use crate::config::units::duration;
 use crate::{Config, Data, Peer, PeerBuilder};
 
@@ -82,6 +83,14 @@ impl SourceArgs {
         bar: &Bar,
     ) -> Outcome<PeerBuilder> {
         let data = std::mem::take(&mut config.data);
+        let is_database =
+            |path: &&PathBuf| is_database_path(&path.to_string_lossy()) && !path.is_dir();
+        if let Some(path) = data.iter().find(is_database) {
+            let path = path.display();
+            return Err(Failure::Usage(format!(
+                "{path} is a database: give it as --source sqlite:{path}"
+            )));
+        }
         let mut builder = PeerBuilder::from_config(config)?.refreshed(self.refresh);
         for group in data.chunk_by(|_, _| paths == Paths::Together) {
             builder = builder.data(bar.watch(self.reading.data(group)));

@@ -101,17 +101,28 @@ impl Config {
 fn explain(error: &toml::de::Error, text: &Arc<SourceText>) -> Error {
     let span = Span::new(text, error.span().unwrap_or_default());
     let message = error.message().trim_end().replace("unknown field", "unknown key");
-    let hint = match qel_model::closest_expected(&message) {
-        Some(known) => Some(format!("did you mean `{known}`?")),
-        None if message.starts_with("unknown key") && message.contains("`options`") => {
-            Some("a backend's own keys go under `[source.options]`".to_owned())
-        }
-        None if message.ends_with("map, expected a sequence") => {
-            Some("each source starts with `[[source]]`, in double brackets".to_owned())
-        }
-        None => None,
-    };
     let mut diagnostic = Diagnostic::new(message, &span);
-    diagnostic.hint = hint;
+    let line = span.line_and_column().and_then(|(line, _)| text.text().lines().nth(line - 1));
+    diagnostic.hint = match qel_model::closest_expected(&diagnostic.message) {
+        Some(known) => Some(format!("did you mean `{known}`?")),
+        None => remedy(&diagnostic.message, line.unwrap_or_default()).map(str::to_owned),
+    };
     Error::Config(diagnostic)
+}
+
+/// What to do about the usual slips, from the parser's `message` and the `line` that it is about.
+fn remedy(message: &str, line: &str) -> Option<&'static str> {
+    if message.starts_with("unknown key") {
+        message.contains("`options`").then_some("a backend's own keys go under `[source.options]`")
+    } else if message.ends_with("map, expected a sequence") {
+        Some("each source starts with `[[source]]`, in double brackets")
+    } else if message.ends_with("expected a sequence") {
+        Some("put even a single value in square brackets")
+    } else if line.contains(['“', '”', '‘', '’', '\u{a0}']) {
+        Some("the line has a typographic quote or a no-break space, which TOML does not know")
+    } else if line.contains('\\') {
+        Some("put a path with backslashes in single quotes")
+    } else {
+        None
+    }
 }

@@ -50,6 +50,8 @@ fn mistakes_in_the_arguments_are_bad_usage() {
         ("query missing.qel --data examples/data", "cannot read missing.qel"),
         ("query examples/data/topics.ttl", "data goes after --data"),
         ("query '?- dc:title(X, T) .' --data examples/data", "goes after -e"),
+        ("query q.qel --data c.db", "--source sqlite:c.db"),
+        ("query q.qel --source https://localhost/sparql", "`sparql+https:`"),
         ("query - --data -", "not both"),
         ("query q.qel --data examples/data --format jsn", "json"),
         ("query q.qel --data examples/data --timeout soon", "such as 500ms"),
