@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use qel_model::{Goal, Literal, Variable};
 use qel_rules::{bound_variables, required_variables, visible_variables};
 
-use super::split::Judge;
+use super::judge::Judge;
 use crate::locality::{Bounds, Extent, Seeds, grow};
 use crate::pattern::Pattern;
 
@@ -22,7 +22,7 @@ pub(super) struct Group {
 
 /// A body that cannot be pushed whole.
 pub(super) struct Body<'a> {
-    judge: Judge<'a>,
+    judge: &'a Judge<'a>,
     literals: &'a [Literal],
     /// The variables that are wanted outside the body.
     needed: &'a Variables,
@@ -34,7 +34,7 @@ pub(super) struct Body<'a> {
 
 impl<'a> Body<'a> {
     pub(super) fn new(
-        judge: Judge<'a>,
+        judge: &'a Judge<'a>,
         literals: &'a [Literal],
         needed: &'a Variables,
         bound: &'a Variables,

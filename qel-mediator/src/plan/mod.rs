@@ -6,6 +6,7 @@
 
 mod goal;
 mod group;
+mod judge;
 mod lower;
 mod positions;
 mod split;
@@ -18,6 +19,7 @@ use qel_model::{Predicate, Query, Signature};
 use qel_rules::{Dependencies, inline};
 
 use self::goal::Lifted;
+use self::judge::Judge;
 use self::split::{Draft, Splitter};
 use crate::Source;
 use crate::locality::{Locality, Relation, Scope, Share, Values};
@@ -149,7 +151,8 @@ impl Planner<'_> {
             }
             _ => {}
         }
-        let (residual, drafts) = Splitter::new(&inlined, &dependencies, &locality, None).split();
+        let judge = Judge::new(&inlined, &dependencies, &locality, None);
+        let (residual, drafts) = Splitter::new(&judge).split();
         Program::Split(self.assemble(residual, drafts, Self::route))
     }
 
@@ -214,8 +217,8 @@ impl Planner<'_> {
         }
         let (alone, dependencies) = (self.alone(index), Dependencies::of(&query.rules));
         let locality = Locality::of(&dependencies, &alone);
-        let (residual, drafts) =
-            Splitter::new(&query, &dependencies, &locality, Some(source)).split();
+        let judge = Judge::new(&query, &dependencies, &locality, Some(source));
+        let (residual, drafts) = Splitter::new(&judge).split();
         Route::Split(self.assemble(residual, drafts, Self::direct))
     }
 

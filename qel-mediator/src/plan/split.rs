@@ -4,12 +4,12 @@ use std::collections::{BTreeSet, HashMap};
 
 use qel_model::oxrdf::Literal as Constant;
 use qel_model::{Arg, Atom, Column, Goal, Literal, Output, Predicate, Query, Signature, Variable};
-use qel_rules::{Dependencies, Names, required_variables, uses, visible_variables};
+use qel_rules::{Names, required_variables, uses, visible_variables};
 
 use super::goal;
 use super::group::{Body, Group, Variables};
-use crate::Source;
-use crate::locality::{Bounds, Domain, Extent, Locality, Relation, Share, Values};
+use super::judge::Judge;
+use crate::locality::{Bounds, Domain, Extent, Relation, Share, Values};
 
 /// A part, before its sources' backends are considered.
 pub(super) struct Draft {
@@ -20,18 +20,8 @@ pub(super) struct Draft {
     pub names_source: bool,
 }
 
-/// What is pushed, and how much of it.
-#[derive(Clone, Copy)]
-pub(super) struct Judge<'a> {
-    query: &'a Query,
-    dependencies: &'a Dependencies<'a>,
-    pub locality: &'a Locality<'a>,
-    /// The one source whose backend must take each part, if the split is for one.
-    pub gate: Option<&'a Source>,
-}
-
 pub(super) struct Splitter<'a> {
-    judge: Judge<'a>,
+    judge: &'a Judge<'a>,
     names: Names,
     drafts: Vec<Draft>,
     /// The drafts of single atoms, so that rules which repeat one share its rows.
@@ -70,36 +60,10 @@ impl Draft {
     }
 }
 
-impl Judge<'_> {
-    /// `goal` with the rules that it reaches.
-    fn sub_query(&self, goal: Goal) -> Query {
-        let reached = self.dependencies.reachable(&goal.body);
-        let rules = reached.iter().flat_map(|signature| self.dependencies.rules(signature));
-        let mut query = Query::new(rules.map(|&rule| rule.clone()).collect(), goal);
-        query.prefixes = self.query.prefixes.clone();
-        query
-    }
-
-    /// Whether `goal` can be a part that the engine takes as it comes.
-    fn takes(&self, goal: &Goal) -> bool {
-        self.gate.is_none_or(|source| source.answers(&self.sub_query(goal.clone())))
-    }
-
-    /// Whether the goal that `make` gives can be a part whose inexact built-ins the engine repeats.
-    pub(super) fn takes_with_recheck(&self, make: impl FnOnce() -> Goal) -> bool {
-        self.gate.is_none_or(|source| source.approximates(&self.sub_query(make())))
-    }
-}
-
 impl<'a> Splitter<'a> {
-    pub(super) fn new(
-        query: &'a Query,
-        dependencies: &'a Dependencies<'a>,
-        locality: &'a Locality<'a>,
-        gate: Option<&'a Source>,
-    ) -> Self {
-        let judge = Judge { query, dependencies, locality, gate };
-        Self { judge, names: Names::of(query), drafts: Vec::new(), single_atoms: HashMap::new() }
+    pub(super) fn new(judge: &'a Judge<'a>) -> Self {
+        let names = Names::of(judge.query);
+        Self { judge, names, drafts: Vec::new(), single_atoms: HashMap::new() }
     }
 
     pub(super) fn split(mut self) -> (Query, Vec<Draft>) {
@@ -195,7 +159,9 @@ impl<'a> Splitter<'a> {
     fn group(&mut self, body: &Body<'_>, group: &Group) -> Atom {
         let goal = body.goal(&group.members);
         match &goal.body[..] {
-            [Literal::Atom(atom)] if !self.judge.takes(&goal) => self.plain_pattern(atom),
+            [Literal::Atom(atom)] if atom.predicate.is_data() && !self.judge.takes(&goal) => {
+                self.plain_pattern(atom)
+            }
             _ => self.part(goal, &group.extent),
         }
     }

@@ -208,6 +208,15 @@ async fn a_narrowed_source_gets_no_more_than_it_is_allowed() {
 }
 
 #[tokio::test]
+async fn hundreds_of_rules_that_a_store_declines_run_in_the_engine() {
+    let a = Traits { most_atoms: 3, ..Traits::default() }.holding("a:x :p 1 ; :q 2 .");
+    let rules = lines(200, |n| format!("r{n}(Y) :- r{}(Y) . r{n}(Y) :- :p(_, Y) .", n + 1));
+    let text = rules + "r200(Y) :- :q(_, Y) . ?- r0(Y) .";
+    assert_eq!(ask(&mediator(&[&a]), &text).await, ["1", "2"]);
+    assert!(a.requests() <= 3, "the rules share their patterns");
+}
+
+#[tokio::test]
 async fn blank_nodes_join_within_their_source_and_never_across() {
     let data = "a:x :author [ :name 'Ann' ], b:bo . a:y :author _:cy . a:z :author _:cy . _:cy :name 'Cy' .";
     for traits in [

@@ -7,7 +7,9 @@ use fastrand::Rng;
 use qel_backend::{Context, Error, ErrorKind, Freshness, Notice};
 use qel_mediator::{Mediator, Mode, Source};
 use qel_model::oxrdf::{BlankNode, NamedNode, NamedOrBlankNode, Quad, Term};
-use qel_model::{Builtin, Capabilities, Feature, Level, Literal, Query, Support};
+use qel_model::{
+    Builtin, Capabilities, Expression, Feature, Function, Level, Literal, Query, Support, Variable,
+};
 use qel_oracle::{Answer, Row, evaluate, random_graph, random_query};
 
 use crate::store::{Fault, TestStore, Traits};
@@ -103,6 +105,25 @@ async fn scattered_graphs_give_the_answer_of_one_store() {
     assert!(bound_joins > 20 && local_plans > 20, "{bound_joins} bound, {local_plans} local");
 }
 
+/// The oracle has no expressions, so here one store with the engine gives the answer.
+#[tokio::test]
+async fn conditions_and_assignments_keep_their_place_among_outer_joins() {
+    for mut federation in seeds(150).map(Federation::random) {
+        federation.query = federation.unlimited();
+        let mut rng = Rng::with_seed(federation.seed);
+        federation.query.bodies_mut().for_each(|body| add_expressions(body, &mut rng));
+        let single = Traits::default().holding_quads(&federation.shares.concat());
+        let (query, context) = (&federation.query, Context::default());
+        let Ok(expected) = rows(&crate::mediator(&[&single]), query, &context).await else {
+            continue;
+        };
+        let mediator = Mediator::new(federation.sources());
+        if lines(&rows(&mediator, query, &context).await.unwrap()) != lines(&expected) {
+            federation.fail(&mediator, "other rows than one store's").await;
+        }
+    }
+}
+
 #[tokio::test]
 async fn mediators_compose() {
     for federation in seeds(120).map(Federation::random) {
@@ -188,6 +209,23 @@ async fn a_partial_answer_is_marked_and_says_when_its_rows_are_right() {
         }
     }
     assert!(vouched > 20, "{vouched}");
+}
+
+/// Puts an assignment and a condition at random places, where their variables may be null or not bound yet.
+fn add_expressions(body: &mut Vec<Literal>, rng: &mut Rng) {
+    let call = |name: &str, args| Expression::Call(Function::Keyword(name.into()), args);
+    let mut variables = qel_rules::visible_variables(body);
+    let Some(copied) = rng.choice(&variables).cloned() else { return };
+    let copy = Variable::new("Copied");
+    body.insert(
+        rng.usize(..=body.len()),
+        Literal::Assign(copy.clone(), Expression::Variable(copied)),
+    );
+    variables.push(copy);
+    let tested = Expression::Variable(variables.swap_remove(rng.usize(..variables.len())));
+    let test = call(["BOUND", "ISIRI"][rng.usize(..2)], vec![tested]);
+    let test = if rng.u8(..3) == 0 { call("!", vec![test]) } else { test };
+    body.insert(rng.usize(..=body.len()), Literal::Condition(test));
 }
 
 fn name(index: usize) -> String {
