@@ -43,7 +43,7 @@ fn each_refused_case_names_its_cause() {
 }
 
 /// The heading, then the rows.
-fn lines(tsv: &str, is_ordered: bool) -> Vec<&str> {
+pub(crate) fn lines(tsv: &str, is_ordered: bool) -> Vec<&str> {
     let mut lines: Vec<_> = tsv.lines().collect();
     if !is_ordered {
         lines[1..].sort_unstable();

@@ -7,6 +7,7 @@ mod commands;
 mod config;
 mod endings;
 mod entailment;
+mod federation;
 mod load;
 mod manual;
 mod query;
