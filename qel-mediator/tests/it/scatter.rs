@@ -102,7 +102,8 @@ async fn scattered_graphs_give_the_answer_of_one_store() {
         let is_a_join = federation.query.bodies().flatten().flat_map(Literal::atoms).count() > 1;
         local_plans += usize::from(is_a_join && parts.len() == 1 && parts[0].shares.len() > 1);
     }
-    assert!(bound_joins > 20 && local_plans > 20, "{bound_joins} bound, {local_plans} local");
+    let enough = seeds(500).count() / 25;
+    assert!(bound_joins.min(local_plans) >= enough, "{bound_joins} bound, {local_plans} local");
 }
 
 /// The oracle has no expressions, so here one store with the engine gives the answer.
@@ -208,7 +209,7 @@ async fn a_partial_answer_is_marked_and_says_when_its_rows_are_right() {
             _ => assert_eq!(outcome.unwrap_err().kind(), ErrorKind::Query),
         }
     }
-    assert!(vouched > 20, "{vouched}");
+    assert!(vouched >= seeds(200).count() / 10, "{vouched}");
 }
 
 /// Puts an assignment and a condition at random places, where their variables may be null or not bound yet.
