@@ -1,6 +1,6 @@
 //! The shared cases, from the command line.
 
-use qel_conformance::{LIBRARY, cases, refused_cases};
+use qel_conformance::{Case, LIBRARY, cases, refused_cases};
 
 use crate::support::Sandbox;
 
@@ -9,14 +9,7 @@ fn each_case_gives_its_answer() {
     let sandbox = Sandbox::new();
     sandbox.write("library.ttl", LIBRARY);
     for case in cases() {
-        let answer = sandbox.write("case.qel", case.text).run("query case.qel --data library.ttl");
-        let is_ordered = !case.query().unwrap().goal.order.is_empty();
-        assert_eq!(
-            lines(&answer.output(), is_ordered),
-            lines(case.tsv, is_ordered),
-            "{}",
-            case.name
-        );
+        check(&sandbox, case, "--data library.ttl");
     }
 }
 
@@ -42,8 +35,15 @@ fn each_refused_case_names_its_cause() {
     }
 }
 
+/// Asserts that `sources`, as arguments, give the answer of `case`.
+pub(crate) fn check(sandbox: &Sandbox, case: &Case, sources: &str) {
+    let answer = sandbox.write("case.qel", case.text).run(&format!("query case.qel {sources}"));
+    let is_ordered = !case.query().unwrap().goal.order.is_empty();
+    assert_eq!(lines(&answer.output(), is_ordered), lines(case.tsv, is_ordered), "{}", case.name);
+}
+
 /// The heading, then the rows.
-pub(crate) fn lines(tsv: &str, is_ordered: bool) -> Vec<&str> {
+fn lines(tsv: &str, is_ordered: bool) -> Vec<&str> {
     let mut lines: Vec<_> = tsv.lines().collect();
     if !is_ordered {
         lines[1..].sort_unstable();

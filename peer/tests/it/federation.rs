@@ -8,13 +8,13 @@ use std::time::{Duration, Instant};
 use qel_conformance::{cases, library, ntriples};
 use qel_test_servers::{Oxigraph, Postgres};
 
-use crate::cases::lines;
+use crate::cases::check;
 use crate::support::Sandbox;
 
 #[test]
 fn the_cases_hold_over_a_file_sqlite_postgres_and_oxigraph_together() {
     let Some(postgres) = Postgres::shared() else { return };
-    // Each kind of store has its turn at holding the blank nodes.
+    // PostgreSQL holds the blank nodes for half the cases, and Oxigraph for the rest.
     for (turn, cases) in cases().chunks(cases().len().div_ceil(2)).enumerate() {
         let sandbox = Sandbox::new();
         let mut shares = vec![Vec::new(); 4];
@@ -38,17 +38,7 @@ fn the_cases_hold_over_a_file_sqlite_postgres_and_oxigraph_together() {
         let sources = format!(
             "--data 0.nt --source sqlite:1.db --source {database} --source sparql+{endpoint}"
         );
-        for case in cases {
-            let answer =
-                sandbox.write("case.qel", case.text).run(&format!("query case.qel {sources}"));
-            let is_ordered = !case.query().unwrap().goal.order.is_empty();
-            assert_eq!(
-                lines(&answer.output(), is_ordered),
-                lines(case.tsv, is_ordered),
-                "{}",
-                case.name
-            );
-        }
+        cases.iter().for_each(|case| check(&sandbox, case, &sources));
     }
 }
 
