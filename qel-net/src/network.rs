@@ -35,19 +35,9 @@ impl Network {
     /// Every other peer that the joined hubs lead to, each of them once.
     ///
     /// Each hub is asked now whether its members have changed. While none has, the same `Arc` is returned.
-    ///
-    /// # Errors
-    /// Only when `context` ends. A hub that cannot be asked is among the survey's missing peers.
-    pub async fn survey(&self, context: &Context) -> Result<Arc<Survey>> {
-        // A hub that hangs must leave time to answer without it.
-        let share = context.remaining().filter(|_| context.allows_partial()).map(|left| left / 2);
-        let patience = share.map_or(context.clone(), |time| context.clone().with_timeout(time));
-        let survey = Surveyor::new(self, &patience).run().await;
-        context.check().map_err(|error| match survey.missing.first() {
-            Some(peer) if error.kind() == ErrorKind::Timeout => error.context(&peer.label),
-            _ => error,
-        })?;
-        Ok(survey)
+    /// A hub that cannot be asked before `context` ends is among the missing peers.
+    pub async fn survey(&self, context: &Context) -> Arc<Survey> {
+        Surveyor::new(self, context).run().await
     }
 
     /// The whole network as one source, with its name: its hub then plans the queries.

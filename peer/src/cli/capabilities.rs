@@ -30,7 +30,7 @@ pub(super) fn lines<const N: usize>(entries: [(&str, String); N]) -> String {
     for (label, value) in entries.iter().filter(|(_, value)| !value.is_empty()) {
         let mut line = format!("  {label:<13}");
         for word in value.split_inclusive(", ") {
-            if line.len() + word.len() > WIDTH {
+            if line.len() > 15 && line.len() + word.len() > WIDTH {
                 let _ = writeln!(text, "{}", line.trim_end());
                 line = " ".repeat(15);
             }

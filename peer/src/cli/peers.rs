@@ -68,7 +68,7 @@ pub(super) async fn run(args: Args) -> Outcome {
     let peer = builder.network(config.network).open(&context).await?;
     let network =
         peer.network().ok_or_else(|| Failure::Usage("no network: give --join MULTIADDR".into()))?;
-    let survey = network.survey(&context).await?;
+    let survey = network.survey(&context).await;
 
     let missing = survey.missing.iter().map(|peer| format!("{}: {}", peer.label, peer.cause));
     if survey.peers.is_empty() && !survey.missing.is_empty() {
@@ -124,7 +124,7 @@ fn describe(offer: &Offer, long: bool) -> String {
     if long {
         text += &capabilities::describe(&offer.capabilities);
         let patterns = offer.summary.iter().flat_map(|summary| patterns(summary));
-        text += &lines([("patterns", list(patterns, &format!("\n{:15}", "")))]);
+        text.extend(patterns.map(|pattern| format!("  {:<13}{pattern}\n", "pattern")));
     } else {
         text += &lines([("rules", offer.capabilities.level.to_string())]);
     }

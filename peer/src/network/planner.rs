@@ -7,6 +7,8 @@ use qel_mediator::{Mediator, Source};
 use qel_net::{Network, Survey};
 use tokio::sync::Mutex;
 
+use crate::open::{blame, sparing};
+
 pub(super) struct Planner {
     own: Mediator,
     /// The mediator for the latest survey. Making one takes time for every provider.
@@ -20,7 +22,11 @@ impl Planner {
 
     /// A mediator over this peer's own sources and every provider that `network` has now.
     pub(super) async fn mediator(&self, network: &Network, context: &Context) -> Result<Mediator> {
-        let survey = network.survey(context).await?;
+        let survey = network.survey(&sparing(context)).await;
+        context.check().map_err(|error| match survey.missing.first() {
+            Some(late) => blame(&late.label, error),
+            None => error,
+        })?;
         let mut latest = self.latest.lock().await;
         if let Some((_, mediator)) =
             latest.as_ref().filter(|(known, _)| Arc::ptr_eq(known, &survey))

@@ -89,7 +89,7 @@ pub(crate) fn query() -> Query {
 }
 
 pub(crate) async fn survey(node: &Node) -> Arc<Survey> {
-    node.network().survey(&Context::default()).await.unwrap()
+    node.network().survey(&Context::default()).await
 }
 
 /// The answer of the provider called `name`.
