@@ -10,5 +10,6 @@ mod entailment;
 mod federation;
 mod load;
 mod manual;
+mod network;
 mod query;
 mod support;
