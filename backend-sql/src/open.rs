@@ -119,13 +119,8 @@ fn find_contents(
     if store::exists(session)? {
         return Ok(Some(Contents::Store));
     }
-    for table in ["statements", "statement"] {
-        if session.has_table(table)? {
-            // Creating a store beside the table would hide its statements.
-            return Ok(Some(Contents::Table(StatementsTable::open(session, table, None)?)));
-        }
-    }
-    Ok(None)
+    // Creating a store beside such a table would hide its statements.
+    Ok(StatementsTable::find(session)?.map(Contents::Table))
 }
 
 fn no_store(url: &str) -> Error {

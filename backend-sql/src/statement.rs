@@ -5,7 +5,7 @@ use std::fmt;
 
 use qel_backend::{Error, ErrorKind, Result, Translation};
 use qel_model::oxrdf::NamedNodeRef;
-use qel_model::{EncodedTerm, Query, RowBatch};
+use qel_model::{Arg, EncodedTerm, Literal, Query, RowBatch, Rule};
 use qel_rules::{Component, Dependencies};
 
 use crate::layout::plain::StatementsTable;
@@ -63,11 +63,7 @@ impl<'a> Statement<'a> {
         dialect: &'a dyn Dialect,
         layout: &dyn Layout,
     ) -> Result<Self> {
-        // A database derives a recursive table whole, however few of its rows the query asks for.
-        let is_recursive =
-            Dependencies::of(&query.rules).components().iter().any(Component::is_recursive);
-        let narrowed = is_recursive.then(|| qel_rules::optimize(query.clone(), &|_| None));
-        match narrowed.map(|narrowed| Self::as_written(&narrowed, dialect, layout)) {
+        match rewritten(query).map(|rewritten| Self::as_written(&rewritten, dialect, layout)) {
             Some(Ok(statement)) => Ok(statement),
             _ => Self::as_written(query, dialect, layout),
         }
@@ -149,6 +145,26 @@ impl fmt::Debug for Statement<'_> {
 pub(crate) struct Scratch {
     encodings: String,
     spans: Vec<std::ops::Range<usize>>,
+}
+
+/// A query with the same answer that spares the database work: it derives a common table
+/// expression whole, however few of its rows are asked for.
+fn rewritten(query: &Query) -> Option<Query> {
+    let dependencies = Dependencies::of(&query.rules);
+    if dependencies.components().iter().any(Component::is_recursive) {
+        return Some(qel_rules::optimize(query.clone(), &|_| None));
+    }
+    // A rule that hides a variable also removes duplicates, which joins would otherwise multiply.
+    let hides_nothing = |rule: &Rule| {
+        let is_shown = |arg: &Arg| arg.term().is_some() || rule.head.contains(&arg.clone().into());
+        rule.body.iter().flat_map(Literal::atoms).flat_map(|atom| &atom.args).all(is_shown)
+    };
+    let mut sole_rules = query
+        .rules
+        .iter()
+        .filter(|rule| dependencies.rules(&rule.signature()).len() == 1)
+        .peekable();
+    (sole_rules.peek().is_some() && sole_rules.all(hides_nothing)).then(|| qel_rules::inline(query))
 }
 
 fn valid_iri(text: &str) -> Result<&str> {

@@ -33,7 +33,20 @@ impl StatementsTable {
         Ok(Self { table: table_name(name, dialect)?, columns: columns.map(Column::text).into() })
     }
 
-    /// Finds the table or view `name`. Unless they are `named`, its columns are the usual ones, or all three that it has.
+    /// The table with the usual name and the usual columns, if there is one.
+    pub(crate) fn find(session: &mut dyn Session) -> Result<Option<Self>> {
+        for name in ["statements", "statement"] {
+            if session.has_table(name)? {
+                match Self::open(session, name, Some(Self::USUAL_COLUMNS)) {
+                    Err(other_columns) if other_columns.option().is_some() => {}
+                    opened => return opened.map(Some),
+                }
+            }
+        }
+        Ok(None)
+    }
+
+    /// Opens the table or view `name`. Unless they are `named`, its columns are the usual ones, or all three that it has.
     pub(crate) fn open(
         session: &mut dyn Session,
         name: &str,

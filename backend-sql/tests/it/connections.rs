@@ -104,7 +104,7 @@ async fn a_connection_that_breaks_in_mid_answer_is_an_error() {
 #[tokio::test]
 async fn sslmode_means_what_it_does_in_libpq() {
     let (Some(server), Some(database)) = (Postgres::shared(), Database::postgres()) else { return };
-    database.run("CREATE VIEW statements AS SELECT 'urn:me' AS s, 'urn:tls' AS p, CAST(ssl AS TEXT) AS o FROM pg_stat_ssl WHERE pid = pg_backend_pid()");
+    database.run("CREATE VIEW statements AS SELECT 'urn:me' AS subject, 'urn:tls' AS predicate, CAST(ssl AS TEXT) AS object FROM pg_stat_ssl WHERE pid = pg_backend_pid()");
     let root = server.root_certificate().display().to_string();
     // The address stays the same, and the certificate is checked against another name.
     let misnamed =

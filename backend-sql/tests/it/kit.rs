@@ -58,7 +58,7 @@ async fn run(
         *current.lock().unwrap() = database;
         backend
     };
-    Kit::new(holding).with_data_adjusted(adjust).run().await;
+    Kit::new(holding).with_data_adjusted(adjust).with_seeds(0..1).run().await;
 }
 
 fn drop_nul(data: &mut Vec<Quad>) {

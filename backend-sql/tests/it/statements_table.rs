@@ -37,3 +37,11 @@ async fn a_view_may_have_other_names_and_more_columns() {
         assert!(refusal(with("table=missing").await).starts_with("table `missing`: "));
     }
 }
+
+#[tokio::test]
+async fn a_table_that_only_shares_the_usual_name_is_not_read() {
+    for database in Database::each() {
+        database.run("CREATE TABLE statements (account TEXT, month TEXT, balance TEXT)");
+        assert!(refusal(open(database.config()).await).contains("holds no qel store"));
+    }
+}

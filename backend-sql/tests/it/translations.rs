@@ -77,3 +77,16 @@ async fn a_query_too_large_for_one_statement_is_declined_and_many_facts_are_not(
         );
     }
 }
+
+#[tokio::test]
+async fn a_long_chain_asked_from_one_end_is_not_closed_whole() {
+    // The whole closure has 200 million rows.
+    let chain: String =
+        (0..20_000).map(|n| format!("<x:{n}> <x:next> <x:{}> .\n", n + 1)).collect();
+    let later = "later(X, Y) :- ex:next(X, Y) . later(X, Z) :- ex:next(X, Y), later(Y, Z) .";
+    for database in Database::each() {
+        let store = database.store(&quads(&chain)).await.unwrap();
+        let count = ask(&store, &format!("{later} ?(count(Y) as N) :- later(ex:0, Y) .")).await;
+        assert_eq!(count, ["\"20000\"^^<xsd:integer>"]);
+    }
+}
