@@ -5,6 +5,8 @@ mod cases;
 mod choice;
 mod commands;
 mod config;
+#[cfg(feature = "sql")]
+mod databases;
 mod endings;
 mod entailment;
 mod federation;
