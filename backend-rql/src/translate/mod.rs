@@ -101,6 +101,10 @@ impl Translator<'_> {
 
     /// `n0:title`, unless the IRI does not split into a namespace and a name that RQL can spell.
     fn qualified_name(&mut self, iri: &str) -> Option<String> {
+        // Sesame adds what RDFS infers to a named property, but not to a property variable.
+        if self.dialect.is_sesame() && self.purpose == Purpose::Rechecked {
+            return None;
+        }
         let (namespace, name) = iri.split_at(iri.rfind('#').or_else(|| iri.rfind('/'))? + 1);
         let is_name = name.starts_with(|c: char| c.is_ascii_alphabetic() || c == '_')
             && name.chars().all(|c| c.is_ascii_alphanumeric() || matches!(c, '_' | '-'));

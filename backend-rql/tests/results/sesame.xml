@@ -2,38 +2,50 @@
 <tableQueryResult>
 	<header>
 		<columnName>VAR0</columnName>
+		<columnName>@R1</columnName>
 		<columnName>L1</columnName>
+		<columnName>null</columnName>
 		<columnName>null</columnName>
 		<columnName>null</columnName>
 	</header>
 	<tuple>
 		<uri>http://m.example/v#a</uri>
+		<uri>http://m.example/v#title</uri>
 		<literal>Atlas</literal>
+		<null/>
 		<null/>
 		<null/>
 	</tuple>
 	<tuple>
 		<uri>http://m.example/v#b</uri>
+		<uri>http://m.example/v#title</uri>
 		<literal>ATLAS</literal>
+		<null/>
 		<null/>
 		<null/>
 	</tuple>
 	<tuple>
 		<uri>http://m.example/v#c</uri>
+		<uri>http://m.example/v#title</uri>
 		<literal xml:lang='la'>Atlas</literal>
+		<null/>
 		<null/>
 		<null/>
 	</tuple>
 	<tuple>
 		<uri>http://m.example/v#d</uri>
+		<uri>http://m.example/v#title</uri>
 		<literal datatype='http://www.w3.org/2001/XMLSchema#string'>Atlas</literal>
+		<null/>
 		<null/>
 		<null/>
 	</tuple>
 	<tuple>
 		<null/>
 		<null/>
+		<null/>
 		<uri>http://m.example/v#a</uri>
 		<literal datatype='http://www.w3.org/2001/XMLSchema#gYear'>1570</literal>
+		<uri>http://m.example/v#year</uri>
 	</tuple>
 </tableQueryResult>
