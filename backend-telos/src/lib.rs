@@ -1,0 +1,17 @@
+#![doc = include_str!("../README.md")]
+
+mod backend;
+mod client;
+mod frames;
+mod names;
+mod translate;
+mod write;
+
+use qel_backend::{Descriptor, Translator};
+
+qel_backend::register!(
+    Descriptor::new("telos", "a ConceptBase server, through O-Telos")
+        .opens(&["telos"], backend::open)
+        .with_capabilities(translate::capabilities)
+        .with_translators(&[Translator { target: "telos", translate: translate::show }])
+);
