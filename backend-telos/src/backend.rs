@@ -74,7 +74,10 @@ impl Telos {
             && let Err(missing) = client.enter_module(module).await
         {
             if !self.writable {
-                return Err(Error::new(ErrorKind::Unavailable, missing.to_string()));
+                return Err(Error::new(
+                    ErrorKind::Unavailable,
+                    format!("module `{module}` is missing, or closed to this user: {missing}"),
+                ));
             }
             client.tell(&format!("{module} in Module end")).await?;
             client.enter_module(module).await?;
