@@ -14,4 +14,5 @@ mod load;
 mod manual;
 mod network;
 mod query;
+mod rql;
 mod support;
