@@ -46,12 +46,16 @@ pub use qel_syntax as syntax;
 pub use translate::Target;
 
 // A crate that no line names is not linked, and its backend would not register.
+#[cfg(feature = "amos")]
+use qel_backend_amos as _;
 #[cfg(feature = "rql")]
 use qel_backend_rql as _;
 #[cfg(feature = "sparql")]
 use qel_backend_sparql as _;
 #[cfg(feature = "sql")]
 use qel_backend_sql as _;
+#[cfg(feature = "telos")]
+use qel_backend_telos as _;
 
 /// Compiles the manual's examples.
 #[cfg(doctest)]
