@@ -5,8 +5,10 @@ use std::io::{BufRead, BufReader, BufWriter, Write};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
+use qel_model::oxrdf::Term;
 use qel_test_servers::Oxigraph;
+use sparesults::{QueryResultsFormat, QueryResultsParser, SliceQueryResultsParserOutput};
 
 use crate::qel;
 use crate::suites::Shared;
@@ -67,8 +69,9 @@ pub(crate) fn run(args: &Args) -> Result<()> {
         for _ in 0..RUNS {
             let (found, right) =
                 (timed(&mut ours, || federated(name, &[]))?, timed(&mut theirs, single)?);
-            ensure!(rows(&found).len() == expected, "{name}: not {expected} rows");
-            ensure!(rows(&found) == rows(&right), "{name}: other rows than Oxigraph's");
+            let (found, right) = (rows(&found)?, rows(&right)?);
+            ensure!(found.len() == expected, "{name}: not {expected} rows");
+            ensure!(found == right, "{name}: other rows than Oxigraph's");
         }
         let (ours, theirs) = (median(ours), median(theirs));
         let ratio = ours.div_duration_f64(theirs);
@@ -109,8 +112,15 @@ fn median(mut times: Vec<Duration>) -> Duration {
     times[times.len() / 2]
 }
 
-fn rows(tsv: &str) -> Vec<&str> {
-    let mut rows: Vec<_> = tsv.lines().skip(1).collect();
+/// The rows, sorted and in one spelling: TSV allows two for a number.
+fn rows(tsv: &str) -> Result<Vec<Vec<String>>> {
+    let parser = QueryResultsParser::from_format(QueryResultsFormat::Tsv);
+    let SliceQueryResultsParserOutput::Solutions(solutions) = parser.for_slice(tsv)? else {
+        bail!("a boolean came instead of rows");
+    };
+    let spell = |cell: &Option<Term>| cell.as_ref().map(Term::to_string).unwrap_or_default();
+    let rows = solutions.map(|row| Ok(row?.values().iter().map(spell).collect()));
+    let mut rows: Vec<_> = rows.collect::<Result<_>>()?;
     rows.sort_unstable();
-    rows
+    Ok(rows)
 }
