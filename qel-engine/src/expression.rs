@@ -1,34 +1,52 @@
-//! SPARQL expressions, which `spareval` evaluates.
+//! SPARQL expressions.
+//!
+//! `spareval` evaluates the functions. It respells the numbers that pass through it, so the forms
+//! that choose between terms, or show their spelling, are evaluated here.
+
+use std::borrow::Cow;
 
 use qel_model::oxrdf::{self, Term};
-use qel_model::{Diagnostic, EncodedTerm, Expression, Span, Variable};
-use spareval::QueryEvaluator;
+use qel_model::{Diagnostic, EncodedTerm, Expression, Function, Span, Variable};
+use spareval::{ExpressionTerm, QueryEvaluator};
 
 use crate::Error;
 
+type Inputs<'i> = &'i [Option<EncodedTerm<'i>>];
+
 /// An expression whose inputs are given by position.
 pub(crate) struct Compiled {
-    evaluator: QueryEvaluator,
-    expression: sparopt::algebra::Expression,
+    root: Node,
     variables: Vec<Variable>,
-    /// What `expression` calls each of `variables`.
-    names: Vec<oxrdf::Variable>,
+    evaluator: QueryEvaluator,
+}
+
+enum Node {
+    Input(usize),
+    Constant(Term),
+    Bound(Box<Node>),
+    SameTerm(Box<[Node; 2]>),
+    Coalesce(Vec<Node>),
+    If(Box<[Node; 3]>),
+    Not(Box<Node>),
+    /// `||` if one true operand decides, `&&` if one false one does.
+    Logical {
+        decisive: bool,
+        operands: Vec<Node>,
+    },
+    Str(Box<Node>),
+    Datatype(Box<Node>),
+    /// A call whose arguments are these variables.
+    Function(sparopt::algebra::Expression, Vec<(oxrdf::Variable, Node)>),
 }
 
 impl Compiled {
     pub(crate) fn new(expression: &Expression) -> Result<Self, Error> {
-        let name = |position: usize| oxrdf::Variable::new_unchecked(format!("v{position}"));
         let mut variables: Vec<_> = expression.variables().into_iter().cloned().collect();
         variables.sort();
         variables.dedup();
-        let mut rename =
-            |variable: &Variable| name(variables.partition_point(|other| other < variable));
-        let expression = expression
-            .to_sparql(&mut rename)
-            .and_then(lower)
+        let root = Node::new(expression, &variables)
             .map_err(|cause| Error::Query(Diagnostic::new(cause, &Span::default())))?;
-        let names = (0..variables.len()).map(name).collect();
-        Ok(Self { evaluator: QueryEvaluator::new(), expression, variables, names })
+        Ok(Self { root, evaluator: QueryEvaluator::new(), variables })
     }
 
     /// The inputs, in the order that they are passed.
@@ -37,26 +55,121 @@ impl Compiled {
     }
 
     /// The value, or `None` on an error.
-    pub(crate) fn evaluate(&self, inputs: &[Option<EncodedTerm<'_>>]) -> Option<Term> {
-        self.evaluator.evaluate_expression(&self.expression, self.bindings(inputs))
+    pub(crate) fn evaluate(&self, inputs: Inputs<'_>) -> Option<Term> {
+        self.value(&self.root, inputs).map(Cow::into_owned)
     }
 
     /// Whether the effective boolean value is true.
-    pub(crate) fn holds(&self, inputs: &[Option<EncodedTerm<'_>>]) -> bool {
-        self.evaluator
-            .evaluate_effective_boolean_value_expression(&self.expression, self.bindings(inputs))
-            == Some(true)
+    pub(crate) fn holds(&self, inputs: Inputs<'_>) -> bool {
+        self.truth(&self.root, inputs) == Some(true)
     }
 
-    fn bindings(
-        &self,
-        inputs: &[Option<EncodedTerm<'_>>],
-    ) -> impl Iterator<Item = (&oxrdf::Variable, Term)> {
-        self.names
-            .iter()
-            .zip(inputs)
-            .filter_map(|(name, input)| Some((name, input.as_ref()?.to_term())))
+    fn value<'n>(&self, node: &'n Node, inputs: Inputs<'_>) -> Option<Cow<'n, Term>> {
+        match node {
+            Node::Input(position) => Some(Cow::Owned(inputs[*position]?.to_term())),
+            Node::Constant(term) => Some(Cow::Borrowed(term)),
+            Node::Coalesce(options) => options.iter().find_map(|option| self.value(option, inputs)),
+            Node::If(parts) => {
+                self.value(&parts[if self.truth(&parts[0], inputs)? { 1 } else { 2 }], inputs)
+            }
+            Node::Str(operand) => match &*self.value(operand, inputs)? {
+                Term::NamedNode(iri) => Some(iri.as_str()),
+                Term::Literal(literal) => Some(literal.value()),
+                _ => None,
+            }
+            .map(|text| Cow::Owned(oxrdf::Literal::from(text).into())),
+            Node::Datatype(operand) => match &*self.value(operand, inputs)? {
+                Term::Literal(literal) => Some(Cow::Owned(literal.datatype().into())),
+                _ => None,
+            },
+            Node::Function(call, args) => {
+                let bindings = args
+                    .iter()
+                    .filter_map(|(name, arg)| Some((name, self.value(arg, inputs)?.into_owned())));
+                self.evaluator.evaluate_expression(call, bindings).map(Cow::Owned)
+            }
+            _ => Some(Cow::Owned(oxrdf::Literal::from(self.truth(node, inputs)?).into())),
+        }
     }
+
+    fn truth(&self, node: &Node, inputs: Inputs<'_>) -> Option<bool> {
+        match node {
+            Node::Bound(input) => Some(self.value(input, inputs).is_some()),
+            Node::SameTerm(sides) => {
+                Some(self.value(&sides[0], inputs)? == self.value(&sides[1], inputs)?)
+            }
+            Node::Not(operand) => Some(!self.truth(operand, inputs)?),
+            Node::Logical { decisive, operands } => {
+                let mut verdict = Some(!decisive);
+                for operand in operands {
+                    match self.truth(operand, inputs) {
+                        Some(truth) if truth == *decisive => return Some(truth),
+                        Some(_) => {}
+                        None => verdict = None,
+                    }
+                }
+                verdict
+            }
+            _ => effective_boolean_value(self.value(node, inputs)?.into_owned()),
+        }
+    }
+}
+
+impl Node {
+    fn new(expression: &Expression, variables: &[Variable]) -> Result<Self, String> {
+        let position = |variable: &Variable| variables.partition_point(|other| other < variable);
+        let node = |expression| Self::new(expression, variables);
+        let (function, args) = match expression {
+            Expression::Variable(variable) => return Ok(Self::Input(position(variable))),
+            Expression::Term(term) => return Ok(Self::Constant(term.clone())),
+            Expression::Call(function, args) => (function, &args[..]),
+        };
+        let keyword = if let Function::Keyword(keyword) = function { &**keyword } else { "" };
+        Ok(match (keyword, args) {
+            ("BOUND", [input]) => Self::Bound(node(input)?.into()),
+            ("!", [operand]) => Self::Not(node(operand)?.into()),
+            ("SAMETERM", [a, b]) => Self::SameTerm([node(a)?, node(b)?].into()),
+            ("IF", [test, then, otherwise]) => {
+                Self::If([node(test)?, node(then)?, node(otherwise)?].into())
+            }
+            ("COALESCE", _) => Self::Coalesce(args.iter().map(node).collect::<Result<_, _>>()?),
+            ("||" | "&&", _) => Self::Logical {
+                decisive: keyword == "||",
+                operands: args.iter().map(node).collect::<Result<_, _>>()?,
+            },
+            ("STR", [operand]) => Self::Str(node(operand)?.into()),
+            ("DATATYPE", [operand]) => Self::Datatype(node(operand)?.into()),
+            _ => {
+                let names: Vec<_> =
+                    (0..args.len()).map(|position| format!("arg{position}")).collect();
+                let call = Expression::Call(
+                    function.clone(),
+                    names.iter().map(|name| Expression::Variable(Variable::new(&**name))).collect(),
+                );
+                let call =
+                    lower(call.to_sparql(&mut |variable| {
+                        oxrdf::Variable::new_unchecked(variable.name())
+                    })?)?;
+                let args = names
+                    .into_iter()
+                    .zip(args)
+                    .map(|(name, arg)| Ok((oxrdf::Variable::new_unchecked(name), node(arg)?)));
+                Self::Function(call, args.collect::<Result<_, String>>()?)
+            }
+        })
+    }
+}
+
+fn effective_boolean_value(term: Term) -> Option<bool> {
+    Some(match ExpressionTerm::from(term) {
+        ExpressionTerm::BooleanLiteral(value) => value.into(),
+        ExpressionTerm::StringLiteral(text) => !text.is_empty(),
+        ExpressionTerm::IntegerLiteral(value) => oxsdatatypes::Boolean::from(value).into(),
+        ExpressionTerm::DecimalLiteral(value) => oxsdatatypes::Boolean::from(value).into(),
+        ExpressionTerm::FloatLiteral(value) => oxsdatatypes::Boolean::from(value).into(),
+        ExpressionTerm::DoubleLiteral(value) => oxsdatatypes::Boolean::from(value).into(),
+        _ => return None,
+    })
 }
 
 /// `sparopt` converts only whole patterns, so the expression travels in one.
