@@ -1,0 +1,11 @@
+#![doc = include_str!("../README.md")]
+
+mod lower;
+mod parse;
+mod remainder;
+mod split;
+mod survey;
+
+pub use parse::{Dataset, Parser};
+pub use remainder::{BoxError, Host, Remainder, Rows};
+pub use split::{Form, Lowered};

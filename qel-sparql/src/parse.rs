@@ -1,0 +1,123 @@
+//! From text to SPARQL's algebra.
+
+use std::sync::Arc;
+
+use qel_model::oxrdf::NamedNode;
+use qel_model::{Diagnostic, Prefixes, Rule, SourceText, Span};
+use spargebra::{SparqlParser, SparqlSyntaxError};
+
+use crate::split::{Lowered, split};
+use crate::survey::survey;
+
+/// Reads SPARQL queries. QEL's predeclared prefixes need no `PREFIX` line.
+#[derive(Debug, Clone, Default)]
+pub struct Parser<'a> {
+    base: Option<&'a str>,
+    dataset: Option<Dataset>,
+    rules: &'a [Rule],
+}
+
+/// The graphs that a query sees. A graph is the fourth term of `qel:quad`.
+///
+/// Without one, the default graph is the union of all data, and every graph is also a named one.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Dataset {
+    /// The graphs whose union is the default graph.
+    pub default: Vec<NamedNode>,
+    /// The graphs that `GRAPH` ranges over.
+    pub named: Vec<NamedNode>,
+}
+
+impl<'a> Parser<'a> {
+    /// Resolves relative IRIs against `base`, unless the query has its own.
+    #[must_use]
+    pub fn with_base(mut self, base: Option<&'a str>) -> Self {
+        self.base = base;
+        self
+    }
+
+    /// Overrides the query's `FROM` and `FROM NAMED`, as the protocol's parameters do.
+    #[must_use]
+    pub fn with_dataset(mut self, dataset: Option<Dataset>) -> Self {
+        self.dataset = dataset;
+        self
+    }
+
+    /// Adds rules to the lowered query. A pattern sees what they derive for its property.
+    #[must_use]
+    pub fn with_rules(mut self, rules: &'a [Rule]) -> Self {
+        self.rules = rules;
+        self
+    }
+
+    /// Reads and lowers one query.
+    ///
+    /// # Errors
+    /// Points at the first fault in the text.
+    pub fn parse(&self, source: &Arc<SourceText>) -> Result<Lowered, Diagnostic> {
+        let survey = survey(source)?;
+        let start = Span::new(source, 0..0);
+        let lower = || {
+            let query = self
+                .spargebra()
+                .map_err(|cause| {
+                    Diagnostic::new(format!("the base is not an IRI: {cause}"), &start)
+                })?
+                .parse_query(&survey.text);
+            Ok(split(
+                query.map_err(|error| diagnose(&error, source))?,
+                self.dataset.clone(),
+                self.rules,
+                survey.stack,
+            ))
+        };
+        let mut lowered = survey.stack.run(lower).map_err(|cause| {
+            Diagnostic::new(format!("this query cannot be read now: {cause}"), &start)
+        })??;
+        (lowered.query.prefixes, lowered.query.goal.span) = (survey.prefixes, start);
+        Ok(lowered)
+    }
+
+    fn spargebra(&self) -> Result<SparqlParser, oxiri::IriParseError> {
+        let parser =
+            self.base.into_iter().try_fold(SparqlParser::new(), SparqlParser::with_base_iri)?;
+        Prefixes::default()
+            .iter()
+            .try_fold(parser, |parser, (prefix, namespace)| parser.with_prefix(prefix, namespace))
+    }
+}
+
+/// `spargebra` tells the place only in its message: `error at LINE:COLUMN: expected ...`.
+fn diagnose(error: &SparqlSyntaxError, source: &Arc<SourceText>) -> Diagnostic {
+    let message = error.to_string();
+    let located = || {
+        let (place, expected) = message.strip_prefix("error at ")?.split_once(": ")?;
+        let (line, column) = place.split_once(':')?;
+        let text = source.text();
+        let line_start: usize = text
+            .split_inclusive('\n')
+            .take(line.parse::<usize>().ok()?.checked_sub(1)?)
+            .map(str::len)
+            .sum();
+        let start = line_start
+            + text[line_start..]
+                .chars()
+                .take(column.parse::<usize>().ok()?.checked_sub(1)?)
+                .map(char::len_utf8)
+                .sum::<usize>();
+        Some((start, expected))
+    };
+    let Some((start, expected)) = located() else {
+        return Diagnostic::new(message, &Span::new(source, 0..0));
+    };
+    let span = Span::new(source, start..start);
+    if expected.contains("Prefix not found") {
+        Diagnostic::new("the name before this place has an unknown prefix", &span)
+            .with_hint("declare it first: PREFIX ex: <http://example.org/>")
+    } else if expected.contains("['") || !expected.contains(['"', ',']) {
+        // Character classes, or the name of the grammar's last rule, help nobody.
+        Diagnostic::new("this is not valid SPARQL here or just before", &span)
+    } else {
+        Diagnostic::new(format!("this is not valid SPARQL: {expected}"), &span)
+    }
+}

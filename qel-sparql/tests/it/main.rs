@@ -1,0 +1,5 @@
+//! Lowered queries, held against `spareval` on the same data.
+#![cfg(test)]
+
+mod random;
+mod reading;
