@@ -11,7 +11,7 @@ use qel_model::oxrdf::Term;
 use qel_model::{Prefixes, RowBatch};
 use qel_syntax::results::{Format, Nesting, Writer};
 
-use crate::Result;
+use crate::{Form, Prepared, Result};
 
 /// A stream of rows, in batches. Dropping it stops the work at every source.
 ///
@@ -23,6 +23,7 @@ pub struct Answer {
     rows: RowStream,
     context: Context,
     nesting: Option<Nesting>,
+    form: Form,
 }
 
 impl Answer {
@@ -32,11 +33,12 @@ impl Answer {
         rows: RowStream,
         context: &Context,
     ) -> Self {
-        Self { columns, prefixes, rows, context: context.clone(), nesting: None }
+        Self { columns, prefixes, rows, context: context.clone(), nesting: None, form: Form::Rows }
     }
 
-    pub(crate) fn nested(self, nesting: Option<Nesting>) -> Self {
-        Self { nesting, ..self }
+    /// Takes on the form and the nesting that the query asked for.
+    pub(crate) fn shaped_as(self, prepared: &Prepared) -> Self {
+        Self { nesting: prepared.nesting.clone(), form: prepared.form, ..self }
     }
 
     /// The names of the columns.
@@ -46,9 +48,10 @@ impl Answer {
 
     /// A writer for this answer's batches, which abbreviates with the query's and the data's prefixes.
     pub fn writer<W: Write>(&self, format: Format, out: W) -> Writer<W> {
-        Writer::with_columns(format, out, &self.columns)
+        let writer = Writer::with_columns(format, out, &self.columns)
             .with_prefixes(self.prefixes.clone())
-            .with_nesting(self.nesting.clone())
+            .with_nesting(self.nesting.clone());
+        if self.form == Form::Boolean { writer.boolean() } else { writer }
     }
 
     /// The next rows, or `None` after the last.

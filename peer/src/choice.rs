@@ -49,6 +49,7 @@ impl Choice {
                     return Ok(Member {
                         narrow: self.spec.narrow.clone(),
                         cache_key: Some(cache_key(candidate.name, &self.config)),
+                        endpoint: self.config.url.strip_prefix("sparql+").map(qel_backend::redact),
                         writable: self.spec.writable,
                         is_local: matches!(
                             self.config.url.split_once(':'),

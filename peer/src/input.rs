@@ -7,9 +7,9 @@ use std::path::Path;
 use std::sync::Arc;
 
 use qel_model::{Diagnostic, SourceText, Span};
-use qel_syntax::{Language, decode};
+use qel_syntax::{Language, decode, rdf};
 
-use crate::{Error, Result};
+use crate::{Dataset, Error, Result};
 
 /// The most bytes in one text. A larger file is probably data that was given in a query's place.
 const MOST_BYTES: u64 = 64 << 20;
@@ -19,6 +19,9 @@ const MOST_BYTES: u64 = 64 << 20;
 pub struct Input {
     pub(crate) text: Arc<SourceText>,
     pub(crate) language: Language,
+    /// The IRI of the file that it was read from.
+    pub(crate) base: Option<String>,
+    pub(crate) dataset: Option<Dataset>,
     /// The guesses that decoding made.
     pub(crate) warnings: Vec<Diagnostic>,
 }
@@ -27,13 +30,21 @@ impl Input {
     /// `text`, which errors call `name`. The name's extension gives the language, or else it is QEL.
     pub fn new(name: &str, text: impl Into<String>) -> Self {
         let language = Language::from_path(name).unwrap_or_default();
-        Self { text: SourceText::new(name, text), language, warnings: Vec::new() }
+        Self {
+            text: SourceText::new(name, text),
+            language,
+            base: None,
+            dataset: None,
+            warnings: Vec::new(),
+        }
     }
 
     /// Reads a file, in whatever encoding it was saved.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
         let name = path.as_ref().display().to_string();
-        Self::from_reader(&name, File::open(path).map_err(|error| unreadable(&name, error))?)
+        let file = File::open(&path).map_err(|error| unreadable(&name, error))?;
+        let base = rdf::Input::file(path.as_ref()).ok().map(|file| file.iri().to_owned());
+        Ok(Self { base, ..Self::from_reader(&name, file)? })
     }
 
     /// Like [`read`](Self::read), for bytes from anywhere.
@@ -53,6 +64,13 @@ impl Input {
     #[must_use]
     pub fn with_language(mut self, language: Language) -> Self {
         self.language = language;
+        self
+    }
+
+    /// Gives a SPARQL query the graphs to see, in place of its `FROM` and `FROM NAMED`.
+    #[must_use]
+    pub fn with_dataset(mut self, dataset: Dataset) -> Self {
+        self.dataset = Some(dataset);
         self
     }
 }

@@ -18,6 +18,7 @@ mod network;
 mod open;
 mod peer;
 mod prepare;
+mod sparql;
 mod translate;
 
 pub use answer::Answer;
@@ -42,6 +43,7 @@ pub use qel_mediator::{Mode, Plan};
 pub use qel_model as model;
 #[cfg(feature = "network")]
 pub use qel_net as net;
+pub use qel_sparql::{Dataset, Form};
 pub use qel_syntax as syntax;
 pub use translate::Target;
 

@@ -24,6 +24,8 @@ pub(crate) struct Member {
     pub(crate) backend: Arc<dyn Backend>,
     pub(crate) narrow: Option<Capabilities>,
     pub(crate) cache_key: Option<String>,
+    /// The URL that SPARQL calls it by, if it is an endpoint.
+    pub(crate) endpoint: Option<String>,
     pub(crate) writable: bool,
     /// The abbreviations that its data declares.
     pub(crate) prefixes: BTreeMap<String, String>,
@@ -83,6 +85,7 @@ impl Member {
             backend,
             narrow: None,
             cache_key: None,
+            endpoint: None,
             writable: false,
             prefixes: BTreeMap::new(),
             in_memory: false,

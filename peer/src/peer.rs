@@ -4,12 +4,13 @@ use std::fmt;
 use std::sync::Arc;
 
 use qel_backend::{Backend, ChangeStream, Context, ErrorKind, WriteReport};
-use qel_mediator::{Mediator, Mode, Plan};
+use qel_mediator::{Mediator, Mode, Plan, Source};
 use qel_model::{Diagnostic, EncodedTerm, Feature, Prefixes, Row, RowBatch};
+use qel_syntax::results::Format;
 
 use crate::entailment::first_step;
 use crate::open::{Member, blame};
-use crate::{Answer, Input, PeerBuilder, Prepared, Preparer, Result};
+use crate::{Answer, Form, Input, PeerBuilder, Prepared, Preparer, Result, sparql};
 
 /// Answers queries over the union of its sources. Clones are cheap, and share everything.
 #[derive(Clone)]
@@ -51,11 +52,32 @@ impl Peer {
     /// Starts to answer a query. Give each one a `context` of its own, because it collects the notices.
     pub async fn execute(&self, prepared: &Prepared, context: &Context) -> Result<Answer> {
         let tells_apart = prepared.provenance || prepared.mode != Mode::Union;
+        if tells_apart {
+            prepared.whole("telling the sources apart")?;
+        }
         let mediator = self.mediator_for(prepared, tells_apart, context).await?;
         let rows = mediator.execute(&*self.entailed(prepared, context).await?, context).await?;
-        let columns = mediator.column_names(&prepared.query);
-        Ok(Answer::new(columns, self.prefixes_for(prepared), rows, context)
-            .nested(prepared.nesting.clone()))
+        let (columns, rows) = match &prepared.remainder {
+            None => (mediator.column_names(&prepared.query), rows),
+            Some(remainder) => {
+                (remainder.columns().to_vec(), sparql::finish(self, remainder, rows, context))
+            }
+        };
+        Ok(Answer::new(columns, self.prefixes_for(prepared), rows, context).shaped_as(prepared))
+    }
+
+    /// Starts the answer that `format` writes: for a graph format and a query of rows, its [`graph`](Self::graph).
+    pub async fn answer_in(
+        &self,
+        prepared: &Prepared,
+        format: Format,
+        context: &Context,
+    ) -> Result<Answer> {
+        if format.is_graph() && prepared.form != Form::Graph {
+            self.graph(prepared, context).await
+        } else {
+            self.execute(prepared, context).await
+        }
     }
 
     /// Starts to find the data's triples that support the answer, as rows of subject, property and object.
@@ -63,6 +85,7 @@ impl Peer {
     /// # Errors
     /// Also when a `limit` keeps a row with a blank node that the sources would not know again.
     pub async fn graph(&self, prepared: &Prepared, context: &Context) -> Result<Answer> {
+        prepared.whole("the answer graph")?;
         let mediator =
             self.all_sources(prepared.mode != Mode::Union, context).await?.with_mode(prepared.mode);
         let query = self.entailed(prepared, context).await?;
@@ -131,6 +154,16 @@ impl Peer {
         for member in self.members.iter().filter(|member| member.in_memory) {
             std::mem::forget(Arc::clone(&member.backend));
         }
+    }
+
+    /// The source that a `SERVICE` clause means by `iri`: its endpoint, its name, or `source:` and its name.
+    pub(crate) fn source_at(&self, iri: &str) -> Option<Source> {
+        let mut members = self.mediator.sources().iter().zip(&*self.members);
+        let is_meant = |(source, member): &(&Source, &Member)| {
+            member.endpoint.as_deref() == Some(iri)
+                || source.name() == iri.strip_prefix("source:").unwrap_or(iri)
+        };
+        members.find(is_meant).map(|(source, _)| source.clone())
     }
 
     /// The sources that this process reads itself.

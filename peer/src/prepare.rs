@@ -5,7 +5,7 @@ use qel_model::{Capabilities, Diagnostic, Query, Rule};
 use qel_syntax::results::{Format, Nesting};
 use qel_syntax::{Language, rql};
 
-use crate::{Entailment, Input, Result};
+use crate::{Entailment, Form, Input, Result};
 
 /// What every query is given before it is checked.
 #[derive(Debug, Clone, Default)]
@@ -37,7 +37,20 @@ impl Preparer {
     /// [`Error::Query`](crate::Error::Query) points at each fault.
     pub fn prepare(&self, input: impl Into<Input>) -> Result<Prepared> {
         let input = input.into();
-        let mut prepared = self.prepare_query(input.language.parse(&input.text)?)?;
+        let mut prepared = if input.language == Language::SPARQL {
+            let parser = qel_sparql::Parser::default()
+                .with_base(input.base.as_deref())
+                .with_dataset(input.dataset)
+                .with_rules(&self.rules);
+            let lowered = parser.parse(&input.text)?;
+            Prepared {
+                form: lowered.form,
+                remainder: lowered.remainder,
+                ..self.check(lowered.query)?
+            }
+        } else {
+            self.prepare_query(input.language.parse(&input.text)?)?
+        };
         prepared.warnings.splice(0..0, input.warnings);
         Ok(prepared)
     }
@@ -59,6 +72,10 @@ impl Preparer {
     /// Checks a query that a program built.
     pub fn prepare_query(&self, mut query: Query) -> Result<Prepared> {
         query.rules.extend(self.rules.iter().cloned());
+        self.check(query)
+    }
+
+    fn check(&self, query: Query) -> Result<Prepared> {
         qel_rules::check(&query)?;
         let warnings = [self.warnings.clone(), qel_rules::warnings(&query)].concat();
         Ok(Prepared {
@@ -68,6 +85,8 @@ impl Preparer {
             mode: Mode::Union,
             provenance: false,
             nesting: None,
+            form: Form::Rows,
+            remainder: None,
         })
     }
 }
@@ -80,6 +99,9 @@ pub struct Prepared {
     pub(crate) entailment: Entailment,
     pub(crate) mode: Mode,
     pub(crate) provenance: bool,
+    pub(crate) form: Form,
+    /// What is left of a SPARQL query once `query` is answered.
+    pub(crate) remainder: Option<qel_sparql::Remainder>,
     pub(crate) nesting: Option<Nesting>,
 }
 
@@ -103,6 +125,21 @@ impl Prepared {
     pub fn with_provenance(mut self, provenance: bool) -> Self {
         self.provenance = provenance;
         self
+    }
+
+    /// The kind of answer. Only SPARQL has others than rows.
+    pub fn form(&self) -> Form {
+        self.form
+    }
+
+    /// The query, for a purpose that its rows alone must serve.
+    pub(crate) fn whole(&self, purpose: &str) -> Result<&Query> {
+        let Some(remainder) = &self.remainder else { return Ok(&self.query) };
+        let message = format!(
+            "{purpose} needs the query in QEL, which has no counterpart of {}",
+            remainder.cause()
+        );
+        Err(Diagnostic::new(message, &self.query.goal.span).into())
     }
 
     /// What may not mean what was meant.

@@ -43,10 +43,11 @@ impl Target {
     /// # Errors
     /// Names a construct that has no counterpart.
     pub fn translate(self, prepared: &Prepared) -> Result<String> {
+        let query = prepared.whole("a translation")?;
         match self.0 {
-            Kind::Writer(_, write) => Ok(write(&prepared.query)?),
+            Kind::Writer(_, write) => Ok(write(query)?),
             Kind::Backend(translator) => {
-                let translation = (translator.translate)(&qel_rules::normalize(&prepared.query));
+                let translation = (translator.translate)(&qel_rules::normalize(query));
                 let doing = format!("cannot translate to {}", translator.target);
                 Ok(translation.map_err(|error| error.context(doing))?.text)
             }

@@ -5,7 +5,7 @@ use std::path::Path;
 use std::str::FromStr;
 use std::sync::Arc;
 
-use qel_model::{Diagnostic, Query, Rule, SourceText};
+use qel_model::{Diagnostic, Query, Rule, SourceText, Span};
 
 use crate::{UnknownName, qel, qel_xml, rql};
 
@@ -41,8 +41,18 @@ impl Language {
     pub const RQL: Self =
         Self { name: "rql", extensions: &["rql"], parse: rql::parse_query, parse_rules: None };
 
+    /// SPARQL 1.1. A query may need more than the model has, so the `qel-sparql` crate reads it.
+    pub const SPARQL: Self = Self {
+        name: "sparql",
+        extensions: &["rq", "ru", "sparql"],
+        parse: |source| {
+            Err(Diagnostic::new("SPARQL cannot be used here", &Span::new(source, 0..0)))
+        },
+        parse_rules: None,
+    };
+
     /// Every language.
-    pub const ALL: &[Self] = &[Self::QEL, Self::QEL_XML, Self::RQL];
+    pub const ALL: &[Self] = &[Self::QEL, Self::QEL_XML, Self::SPARQL, Self::RQL];
 
     /// The language that the extension of `path` stands for, in any letter case.
     pub fn from_path(path: impl AsRef<Path>) -> Option<Self> {
@@ -74,7 +84,7 @@ impl Language {
     /// The first fault in the text, or the language has no rules.
     pub fn parse_rules(self, source: &Arc<SourceText>) -> Result<Vec<Rule>, Diagnostic> {
         let parse = self.parse_rules.ok_or_else(|| {
-            let start = qel_model::Span::new(source, 0..0);
+            let start = Span::new(source, 0..0);
             Diagnostic::new(format!("{self} has no rule files"), &start)
         })?;
         parse(source)

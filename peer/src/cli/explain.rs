@@ -30,6 +30,9 @@ pub(super) async fn run(args: Args) -> Outcome {
             } else {
                 peer.explain(&prepared, context).await?
             };
+            if let Some(remainder) = &prepared.remainder {
+                super::report::warning(&format!("the plan's rows are not the answer yet: SPARQL's own evaluator finishes them here, because of {}", remainder.cause()));
+            }
             match args.format {
                 Format::Text => print(plan),
                 Format::Json => print(

@@ -12,14 +12,14 @@ use tokio_util::task::AbortOnDropHandle;
 use super::input::one_of;
 use super::outcome::{Failure, Outcome, Status};
 use super::question::QuestionArgs;
-use crate::Answer;
+use crate::{Answer, Form};
 
 /// Rows that a format holds back are shown when no more have come for this long.
 const LULL: Duration = Duration::from_millis(500);
 
 #[derive(clap::Args)]
 pub(super) struct Args {
-    /// How to write the answer [default: table on a terminal, else tsv]
+    /// How to write the answer [default: table on a terminal, else tsv; for a graph, turtle or ntriples]
     #[arg(long, value_parser = one_of(Format::ALL, Format::name))]
     format: Option<Format>,
     #[command(flatten)]
@@ -37,11 +37,12 @@ pub(super) async fn run(mut args: Args) -> Outcome {
     }
     args.question
         .ask(async |peer, prepared, context| {
-            let answer = if format.is_graph() {
-                peer.graph(&prepared, context).await?
-            } else {
-                peer.execute(&prepared, context).await?
+            let format = match (args.format, prepared.form()) {
+                (None, Form::Graph) if on_terminal => Format::Turtle,
+                (None, Form::Graph) => Format::NTriples,
+                _ => format,
             };
+            let answer = peer.answer_in(&prepared, format, context).await?;
             let mut writer = answer.writer(format, io::stdout().lock());
             if let Some((width, _)) = terminal_size::terminal_size_of(io::stdout()) {
                 writer = writer.with_width(width.0.into());

@@ -8,6 +8,8 @@ mod r2rml;
 mod rdf;
 mod rql_thesis;
 mod shared;
+mod solutions;
+mod sparql;
 mod tally;
 
 use std::path::PathBuf;
@@ -28,6 +30,7 @@ const SUITES: &[(&str, Suite)] = &[
     ("qel-2007", qel_2007::run),
     ("r2rml", r2rml::run),
     ("rdf", rdf::run),
+    ("sparql", sparql::run),
     ("rql-thesis", rql_thesis::run),
 ];
 
