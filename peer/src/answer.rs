@@ -54,6 +54,11 @@ impl Answer {
         if self.form == Form::Boolean { writer.boolean() } else { writer }
     }
 
+    /// The query's and the data's prefixes.
+    pub fn prefixes(&self) -> &Prefixes {
+        &self.prefixes
+    }
+
     /// The next rows, or `None` after the last.
     pub async fn next_batch(&mut self) -> Result<Option<RowBatch>> {
         self.try_next().await

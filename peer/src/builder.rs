@@ -27,6 +27,8 @@ pub struct PeerBuilder {
     refreshed: bool,
     #[cfg(feature = "network")]
     pub(crate) network: crate::network::Settings,
+    #[cfg(any(feature = "http", feature = "network"))]
+    limits: crate::Limits,
 }
 
 impl PeerBuilder {
@@ -47,8 +49,9 @@ impl PeerBuilder {
                 config: config.network,
                 identity: None,
                 selection: config.offer,
-                limits: config.limits,
             },
+            #[cfg(any(feature = "http", feature = "network"))]
+            limits: config.limits,
         };
         if !config.data.is_empty() {
             // Through the registry, so that a program without the files backend says what it lacks.
@@ -106,6 +109,13 @@ impl PeerBuilder {
         self
     }
 
+    /// Sets what a query from another peer or over HTTP may take.
+    #[cfg(any(feature = "http", feature = "network"))]
+    pub fn limits(mut self, limits: crate::Limits) -> Self {
+        self.limits = limits;
+        self
+    }
+
     /// Opens all sources at once, within the deadline of `context`.
     ///
     /// If `context` allows partial answers, opening gets half of its time, and a source that fails
@@ -147,6 +157,9 @@ impl PeerBuilder {
         if self.refreshed {
             mediator.forget_summaries();
         }
-        Ok(Peer::new(mediator, members, take(&mut self.preparer)))
+        let peer = Peer::new(mediator, members, take(&mut self.preparer));
+        #[cfg(any(feature = "http", feature = "network"))]
+        let peer = peer.with_limits(take(&mut self.limits));
+        Ok(peer)
     }
 }

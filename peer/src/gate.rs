@@ -51,7 +51,7 @@ impl Default for Limits {
 
 /// Holds all callers of one server to its [`Limits`].
 pub(crate) struct Gate {
-    limits: Limits,
+    pub(crate) limits: Limits,
     running: Arc<Semaphore>,
     /// For each caller, the moment until which it has used up its rate.
     spent: Mutex<HashMap<Option<IpAddr>, Instant>>,
@@ -124,6 +124,7 @@ impl Pass {
     /// Holds the answer that `start` begins to the limits.
     ///
     /// A task of its own reads the rows, so a caller that stops reading loses its turn at the deadline all the same.
+    #[cfg_attr(not(feature = "network"), allow(dead_code))]
     pub(crate) async fn limit(
         self,
         start: impl Future<Output = Result<RowStream>>,
@@ -156,10 +157,7 @@ impl Pass {
         let mut count = 0;
         while let Some(batch) = rows.try_next().await? {
             count += batch.len() as u64;
-            if count > self.rows {
-                let message = format!("the answer is past this peer's limit of {} rows", self.rows);
-                return Err(Error::new(ErrorKind::Limit, message));
-            }
+            self.check_rows(count)?;
             if sender.send(batch).await.is_err() {
                 break;
             }
@@ -167,7 +165,17 @@ impl Pass {
         Ok(())
     }
 
-    fn explain(&self, error: Error) -> Error {
+    /// Refuses an answer that has reached `count` rows, if those are too many.
+    pub(crate) fn check_rows(&self, count: u64) -> Result<()> {
+        if count > self.rows {
+            let message = format!("the answer is past this peer's limit of {} rows", self.rows);
+            return Err(Error::new(ErrorKind::Limit, message));
+        }
+        Ok(())
+    }
+
+    /// Names the time limit in an error that it has caused.
+    pub(crate) fn explain(&self, error: Error) -> Error {
         match self.time {
             Some(time) if error.kind() == ErrorKind::Timeout && self.context.check().is_err() => {
                 error.context(format!(

@@ -10,8 +10,10 @@ mod config;
 mod data;
 mod entailment;
 mod error;
-#[cfg(feature = "network")]
+#[cfg(any(feature = "http", feature = "network"))]
 mod gate;
+#[cfg(feature = "http")]
+pub mod http;
 mod input;
 #[cfg(feature = "network")]
 mod network;
@@ -28,7 +30,7 @@ pub use config::{Config, SourceSpec};
 pub use data::{Data, Loaded};
 pub use entailment::Entailment;
 pub use error::{Error, Result};
-#[cfg(feature = "network")]
+#[cfg(any(feature = "http", feature = "network"))]
 pub use gate::Limits;
 pub use input::Input;
 #[cfg(feature = "network")]

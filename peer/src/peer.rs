@@ -21,6 +21,9 @@ pub struct Peer {
     preparer: Arc<Preparer>,
     #[cfg(feature = "network")]
     pub(crate) joined: Option<Arc<crate::network::Joined>>,
+    /// Queries from others pass here, whichever way they arrive.
+    #[cfg(any(feature = "http", feature = "network"))]
+    pub(crate) gate: Arc<crate::gate::Gate>,
 }
 
 impl Peer {
@@ -36,7 +39,19 @@ impl Peer {
             preparer: Arc::new(preparer),
             #[cfg(feature = "network")]
             joined: None,
+            #[cfg(any(feature = "http", feature = "network"))]
+            gate: Arc::new(crate::gate::Gate::new(crate::Limits::default())),
         }
+    }
+
+    #[cfg(any(feature = "http", feature = "network"))]
+    pub(crate) fn with_limits(self, limits: crate::Limits) -> Self {
+        Self { gate: Arc::new(crate::gate::Gate::new(limits)), ..self }
+    }
+
+    #[cfg(feature = "http")]
+    pub(crate) fn preparer(&self) -> Arc<Preparer> {
+        Arc::clone(&self.preparer)
     }
 
     /// Reads and checks a query, with the peer's rules.
@@ -202,7 +217,11 @@ impl Peer {
 
     /// The query's prefixes, and those of the data that it leaves free.
     fn prefixes_for(&self, prepared: &Prepared) -> Prefixes {
-        let mut prefixes = prepared.query.prefixes.clone();
+        self.add_prefixes(prepared.query.prefixes.clone())
+    }
+
+    /// `prefixes`, and those of the data that they leave free.
+    pub(crate) fn add_prefixes(&self, mut prefixes: Prefixes) -> Prefixes {
         for (prefix, namespace) in self.members.iter().flat_map(|member| &member.prefixes) {
             if !prefixes.iter().any(|(name, iri)| name == prefix || iri == namespace) {
                 prefixes.insert(prefix, namespace);

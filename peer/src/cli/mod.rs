@@ -14,7 +14,7 @@ mod explain;
 mod input;
 mod limits;
 mod load;
-#[cfg(feature = "network")]
+#[cfg(any(feature = "http", feature = "network"))]
 mod logs;
 #[cfg(feature = "sql")]
 mod map;
@@ -27,7 +27,7 @@ mod progress;
 mod query;
 mod question;
 mod report;
-#[cfg(feature = "network")]
+#[cfg(any(feature = "http", feature = "network"))]
 mod serve;
 mod sources;
 mod translate;
@@ -68,8 +68,8 @@ enum Command {
     /// Draft an R2RML mapping of a database's tables from their keys
     #[cfg(feature = "sql")]
     Map(map::Args),
-    /// Answer other peers, as a provider or a hub. Listens once the sources are ready
-    #[cfg(feature = "network")]
+    /// Answer other peers, as a provider or a hub, or answer HTTP. Listens once the sources are ready
+    #[cfg(any(feature = "http", feature = "network"))]
     Serve(serve::Args),
     /// List the peers of a network, and what they offer
     #[cfg(feature = "network")]
@@ -95,7 +95,7 @@ impl Command {
             Self::Load(args) => load::run(args).await,
             #[cfg(feature = "sql")]
             Self::Map(args) => map::run(args).await,
-            #[cfg(feature = "network")]
+            #[cfg(any(feature = "http", feature = "network"))]
             Self::Serve(args) => serve::run(args).await,
             #[cfg(feature = "network")]
             Self::Peers(args) => peers::run(args).await,

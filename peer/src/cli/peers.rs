@@ -6,7 +6,6 @@ use std::time::Duration;
 use qel_backend::Context;
 use qel_model::{EncodedTerm, Prefixes, Summary};
 use qel_net::{Identity, Offer, RemotePeer, Survey};
-use serde_json::json;
 
 use super::capabilities::{self, lines};
 use super::input::read_config;
@@ -15,6 +14,7 @@ use super::outcome::{Failure, Outcome, Status, print};
 use super::report;
 use super::sources::StateArgs;
 use crate::config::units::duration;
+use crate::network::{in_order, roster};
 use crate::{Config, Peer};
 
 #[derive(clap::Args)]
@@ -74,14 +74,12 @@ pub(super) async fn run(args: Args) -> Outcome {
     if survey.peers.is_empty() && !survey.missing.is_empty() {
         return Err(Failure::Failed(missing.collect::<Vec<_>>().join("\n")));
     }
-    let mut peers: Vec<_> = survey.peers.iter().collect();
-    peers.sort_by_key(|peer| (!peer.is_hub(), peer.via().len(), peer.name()));
     match args.format {
         Format::Text => {
-            let texts = peers.iter().map(|peer| text(peer, &survey, args.long));
+            let texts = in_order(&survey).into_iter().map(|peer| text(peer, &survey, args.long));
             print(report::printable(&texts.collect::<Vec<_>>().join("\n")))?
         }
-        Format::Json => print(format_args!("{:#}", as_json(&peers, &survey)))?,
+        Format::Json => print(format_args!("{:#}", roster(&survey)))?,
     };
     missing.for_each(|peer| report::warning(format_args!("the list lacks {peer}")));
     Ok(if survey.missing.is_empty() { Status::Complete } else { Status::Partial })
@@ -143,21 +141,6 @@ fn patterns(summary: &Summary) -> impl Iterator<Item = String> {
             values.map(|values| list(values.iter().filter_map(|v| EncodedTerm::new(v)), " | "));
         format!("{name}(X, {})", terms.as_deref().unwrap_or("Y"))
     })
-}
-
-fn as_json(peers: &[&RemotePeer], survey: &Survey) -> serde_json::Value {
-    let peers = peers.iter().map(|peer| {
-        json!({
-            "id": peer.id(),
-            "name": peer.name(),
-            "hub": peer.is_hub(),
-            "addresses": peer.addresses(),
-            "through": peer.via(),
-            "schemas": peer.offer().map(Offer::schemas),
-            "offer": peer.offer(),
-        })
-    });
-    json!({ "peers": peers.collect::<Vec<_>>(), "missing": survey.missing })
 }
 
 fn list(items: impl IntoIterator<Item = impl ToString>, separator: &str) -> String {

@@ -3,7 +3,7 @@
 pub(crate) mod abilities;
 mod secrets;
 mod source;
-#[cfg(any(feature = "cli", feature = "network"))]
+#[cfg(any(feature = "cli", feature = "http", feature = "network"))]
 pub(crate) mod units;
 
 use std::path::{Path, PathBuf};
@@ -42,8 +42,11 @@ pub struct Config {
     /// The part of the data that other peers get.
     #[cfg(feature = "network")]
     pub offer: crate::Selection,
-    /// What a query from another peer may take.
-    #[cfg(feature = "network")]
+    /// Where to answer HTTP, and whom.
+    #[cfg(feature = "http")]
+    pub http: crate::http::Config,
+    /// What a query from another peer or over HTTP may take.
+    #[cfg(any(feature = "http", feature = "network"))]
     pub limits: crate::Limits,
     #[serde(skip)]
     warnings: Vec<Diagnostic>,

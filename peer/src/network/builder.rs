@@ -6,7 +6,7 @@ use qel_backend::Context;
 use qel_net::{Identity, Multiaddr, Node};
 
 use super::{Joined, Settings};
-use crate::{Limits, Peer, PeerBuilder, Result, Selection, Server};
+use crate::{Peer, PeerBuilder, Result, Selection, Server};
 
 impl PeerBuilder {
     /// Adds a hub, and with it every provider that it leads to.
@@ -31,12 +31,6 @@ impl PeerBuilder {
     /// Sets the part of the data that other peers get.
     pub fn offer(mut self, selection: Selection) -> Self {
         self.network.selection = selection;
-        self
-    }
-
-    /// Sets what a query from another peer may take.
-    pub fn limits(mut self, limits: Limits) -> Self {
-        self.network.limits = limits;
         self
     }
 

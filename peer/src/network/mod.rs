@@ -3,6 +3,8 @@
 mod builder;
 mod confined;
 mod planner;
+#[cfg(any(feature = "cli", feature = "http"))]
+mod roster;
 mod selection;
 mod server;
 
@@ -11,10 +13,12 @@ use qel_mediator::{Mediator, Source};
 use qel_net::{Identity, Network, Node};
 
 use planner::Planner;
+#[cfg(any(feature = "cli", feature = "http"))]
+pub(crate) use roster::{in_order, roster};
 pub use selection::Selection;
 pub use server::Server;
 
-use crate::{Limits, Peer};
+use crate::Peer;
 
 /// All that a builder knows about the network.
 #[derive(Default)]
@@ -22,7 +26,6 @@ pub(crate) struct Settings {
     pub config: qel_net::Config,
     pub identity: Option<Identity>,
     pub selection: Selection,
-    pub limits: Limits,
 }
 
 /// The network that a peer has joined, as more sources beside its own.

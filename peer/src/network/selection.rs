@@ -37,7 +37,7 @@ struct Pattern {
 }
 
 impl Selection {
-    pub(super) fn is_everything(&self) -> bool {
+    pub(crate) fn is_everything(&self) -> bool {
         self.schemas.is_none() && self.patterns.is_none()
     }
 

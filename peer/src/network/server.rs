@@ -48,7 +48,7 @@ impl Server {
         settings: Settings,
         identity: Identity,
     ) -> Result<Self> {
-        let Settings { config, selection, limits, .. } = settings;
+        let Settings { config, selection, .. } = settings;
         selection.check().map_err(Error::config)?;
         let offered = confine(peer.mediator(), &selection);
         let service = Service {
@@ -57,8 +57,8 @@ impl Server {
                 .capabilities()
                 .intersection(&selection.narrow.unwrap_or_else(Capabilities::all)),
             offered,
-            time_to_describe: limits.time,
-            gate: Gate::new(limits),
+            time_to_describe: peer.gate.limits.time,
+            gate: Arc::clone(&peer.gate),
         };
         let node = Node::serve(config, identity, Arc::new(service)).await?;
         peer.joined = Some(Arc::new(Joined::new(node.network(), peer.mediator())));
@@ -71,7 +71,7 @@ struct Service {
     capabilities: Capabilities,
     /// Adds a hub's members to what it offers itself.
     planner: Planner,
-    gate: Gate,
+    gate: Arc<Gate>,
     time_to_describe: Duration,
 }
 

@@ -10,6 +10,7 @@ mod databases;
 mod endings;
 mod entailment;
 mod federation;
+mod http;
 mod load;
 mod manual;
 mod network;

@@ -1,0 +1,84 @@
+//! The `[http]` of `peer.toml`.
+
+use std::fmt;
+use std::net::SocketAddr;
+
+use qel_backend::{Error, Result};
+use serde::Deserialize;
+
+/// Where a peer answers HTTP, and whom.
+#[derive(Debug, Clone, Default, Deserialize)]
+#[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
+#[non_exhaustive]
+pub struct Config {
+    /// The address that `qel serve` listens at. Without one, it does not answer HTTP.
+    pub listen: Option<SocketAddr>,
+    /// The environment variable that holds the bearer token, if callers need one.
+    pub token_env: Option<String>,
+    /// The origins whose pages may read answers, such as `https://example.org`, or `*` for all.
+    pub cors: Vec<String>,
+    /// The names that the server answers to besides `localhost` and IP addresses.
+    ///
+    /// Without any, a [`Server`](super::Server) that is not on loopback answers to every name.
+    pub hosts: Vec<String>,
+    #[serde(skip)]
+    token: Option<Token>,
+}
+
+impl Config {
+    /// Requires this bearer token, whatever [`token_env`](Self::token_env) says.
+    #[must_use]
+    pub fn with_token(mut self, token: impl Into<String>) -> Self {
+        self.token = Some(Token(token.into()));
+        self
+    }
+
+    /// Finds the faults that would keep a server from starting.
+    ///
+    /// # Errors
+    /// The token's variable is not set, or an origin is malformed.
+    pub fn check(&self) -> crate::Result<()> {
+        self.token()?;
+        self.origins()?;
+        Ok(())
+    }
+
+    pub(super) fn token(&self) -> Result<Option<String>> {
+        let token = match (&self.token, &self.token_env) {
+            (Some(Token(token)), _) => token.clone(),
+            // The name is not repeated, because a token is easily given in its place.
+            (None, Some(name)) => std::env::var(name).map_err(|_| {
+                Error::config("`token-env` names an environment variable that is not set")
+            })?,
+            (None, None) => return Ok(None),
+        };
+        let token = token.trim();
+        if token.is_empty() || !token.bytes().all(|byte| byte.is_ascii_graphic()) {
+            return Err(Error::config("the HTTP token must be printable ASCII without spaces"));
+        }
+        Ok(Some(token.to_owned()))
+    }
+
+    /// The CORS origins, spelled as browsers send them.
+    pub(super) fn origins(&self) -> Result<Vec<String>> {
+        let normal = |written: &String| match url::Url::parse(written) {
+            _ if written == "*" => Ok(written.clone()),
+            Ok(url) if url.origin().is_tuple() && url.path() == "/" => {
+                Ok(url.origin().ascii_serialization())
+            }
+            _ => Err(Error::config(format!(
+                "`{written}` is no origin for `cors`: write `*`, or one like https://example.org"
+            ))),
+        };
+        self.cors.iter().map(normal).collect()
+    }
+}
+
+#[derive(Clone)]
+struct Token(String);
+
+impl fmt::Debug for Token {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("***")
+    }
+}

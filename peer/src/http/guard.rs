@@ -1,0 +1,143 @@
+//! Who may ask: host names, other sites' pages, and the bearer token.
+
+use std::net::IpAddr;
+
+use axum::extract::Request;
+use axum::http::header::{self, AsHeaderName};
+use axum::http::uri::Authority;
+use axum::http::{HeaderMap, HeaderValue, Method, StatusCode};
+use axum::middleware::Next;
+use axum::response::{IntoResponse, Response};
+use subtle::ConstantTimeEq;
+
+use super::{Config, Problem, Shared};
+
+pub(super) struct Guard {
+    pub(super) takes_any_host: bool,
+    hosts: Vec<String>,
+    origins: Vec<String>,
+    token: Option<String>,
+}
+
+/// Runs around every request.
+pub(super) async fn screen(service: Shared, request: Request, next: Next) -> Response {
+    let mut response = match service.guard.admit(request.headers()) {
+        Err(refusal) => refusal.into_response(),
+        Ok(None) => next.run(request).await,
+        Ok(Some(origin)) => answer_other_site(origin, request, next).await,
+    };
+    let headers = response.headers_mut();
+    headers.insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
+    // A browser that is shown an answer in XML must not run anything in it.
+    (headers.entry(header::CONTENT_SECURITY_POLICY))
+        .or_insert(HeaderValue::from_static("default-src 'none'; frame-ancestors 'none'"));
+    if !service.guard.origins.is_empty() {
+        headers.append(header::VARY, HeaderValue::from_static("origin"));
+    }
+    service.metrics.count_response(response.status());
+    response
+}
+
+/// Runs before the requests that show anything of the data.
+pub(super) async fn require_token(service: Shared, request: Request, next: Next) -> Response {
+    let Some(token) = &service.guard.token else { return next.run(request).await };
+    let given = text(request.headers(), header::AUTHORIZATION)
+        .and_then(|credentials| credentials.split_once(' '))
+        .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"));
+    let detail = match given {
+        Some((_, given)) if bool::from(given.trim().as_bytes().ct_eq(token.as_bytes())) => {
+            return next.run(request).await;
+        }
+        Some(_) => "the token is wrong",
+        None => "this server needs a token: send `Authorization: Bearer TOKEN`",
+    };
+    ([(header::WWW_AUTHENTICATE, "Bearer")], Problem::new(StatusCode::UNAUTHORIZED, detail))
+        .into_response()
+}
+
+/// A header's value, if it is there and is text.
+pub(super) fn text(headers: &HeaderMap, name: impl AsHeaderName) -> Option<&str> {
+    headers.get(name)?.to_str().ok()
+}
+
+impl Guard {
+    pub(super) fn new(config: &Config) -> crate::Result<Self> {
+        Ok(Self {
+            takes_any_host: false,
+            hosts: config.hosts.iter().map(|host| name_of(host)).collect(),
+            origins: config.origins()?,
+            token: config.token()?,
+        })
+    }
+
+    /// Lets a request in, with its origin if it comes from another site's page.
+    fn admit(&self, headers: &HeaderMap) -> Result<Option<HeaderValue>, Problem> {
+        let refuse = |detail| Err(Problem::new(StatusCode::FORBIDDEN, detail));
+        let host = headers.get(header::HOST).map(|host| host.to_str().unwrap_or_default());
+        if let Some(host) = host.filter(|host| !self.answers_to(host)) {
+            return refuse(format!(
+                "this server does not answer to `{host}`: its owner can add the name to `hosts`"
+            ));
+        }
+        let site = text(headers, "sec-fetch-site");
+        let Some(origin) = headers.get(header::ORIGIN) else {
+            // An image, a script or a frame names no origin, but would still start a query.
+            let is_embedded = matches!(site, Some("cross-site" | "same-site"))
+                && text(headers, "sec-fetch-dest") != Some("document");
+            return if is_embedded {
+                refuse("another site may only link here".into())
+            } else {
+                Ok(None)
+            };
+        };
+        let named = origin.to_str().unwrap_or_default();
+        let is_own = match site {
+            Some(site) => site == "same-origin",
+            None => named.split_once("://").is_some_and(|(_, authority)| Some(authority) == host),
+        };
+        if is_own {
+            Ok(None)
+        } else if self.origins.iter().any(|allowed| allowed == "*" || allowed == named) {
+            Ok(Some(origin.clone()))
+        } else {
+            refuse(format!("pages of `{named}` may not ask here: the owner can add it to `cors`"))
+        }
+    }
+
+    /// Whoever owns a name can point it at this machine, and then read what the server says as
+    /// their own site's. That cannot be done with an address or with `localhost`.
+    fn answers_to(&self, host: &str) -> bool {
+        if self.takes_any_host {
+            return true;
+        }
+        let name = name_of(host);
+        name.trim_matches(['[', ']']).parse::<IpAddr>().is_ok()
+            || name == "localhost"
+            || self.hosts.contains(&name)
+    }
+}
+
+fn name_of(host: &str) -> String {
+    let authority = host.parse::<Authority>();
+    authority.as_ref().map_or(host, Authority::host).trim_end_matches('.').to_ascii_lowercase()
+}
+
+async fn answer_other_site(origin: HeaderValue, request: Request, next: Next) -> Response {
+    let response = if request.method() == Method::OPTIONS {
+        let mut preflight = (
+            StatusCode::NO_CONTENT,
+            [(header::ACCESS_CONTROL_ALLOW_METHODS, "GET, POST")],
+            [(header::ACCESS_CONTROL_MAX_AGE, "7200")],
+        )
+            .into_response();
+        if let Some(wanted) = request.headers().get(header::ACCESS_CONTROL_REQUEST_HEADERS) {
+            preflight.headers_mut().insert(header::ACCESS_CONTROL_ALLOW_HEADERS, wanted.clone());
+        }
+        preflight
+    } else {
+        next.run(request).await
+    };
+    let exposed =
+        [(header::ACCESS_CONTROL_EXPOSE_HEADERS, "qel-partial, qel-warning, retry-after")];
+    ([(header::ACCESS_CONTROL_ALLOW_ORIGIN, origin)], exposed, response).into_response()
+}

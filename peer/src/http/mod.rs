@@ -1,0 +1,91 @@
+//! A peer over HTTP: the SPARQL protocol, queries in every language, plans, metrics and the console.
+//!
+//! ```
+//! use qel_peer::{Context, Peer, http};
+//!
+//! # #[tokio::main] async fn main() -> qel_peer::Result<()> {
+//! let peer = Peer::builder().open(&Context::default()).await?;
+//! let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.expect("a free port");
+//! let server = http::Server::start(listener, peer, &http::Config::default())?;
+//! println!("http://{}/sparql", server.address());
+//! server.stop().await;
+//! # Ok(()) }
+//! ```
+
+mod config;
+mod description;
+mod encode;
+mod guard;
+mod metrics;
+mod negotiate;
+mod parameters;
+mod problem;
+mod query;
+mod reply;
+mod server;
+mod sources;
+mod sparql;
+
+use std::sync::Arc;
+
+use axum::Router;
+use axum::http::header::CONTENT_TYPE;
+use axum::http::{HeaderValue, StatusCode};
+use axum::middleware::from_fn_with_state;
+use axum::response::{IntoResponse, Response};
+use axum::routing::get;
+
+pub use config::Config;
+use guard::Guard;
+use metrics::Metrics;
+use problem::Problem;
+pub use server::Server;
+
+use crate::{Context, Peer, Result};
+
+/// The routes of a [`Server`], for a program that has an `axum` server of its own.
+///
+/// Serve them with a `ConnectInfo<SocketAddr>`, or else all callers share one rate limit. They
+/// answer to the host names in [`Config::hosts`], `localhost` and IP addresses.
+///
+/// # Errors
+/// A token's variable is not set, or an origin is malformed.
+pub fn router(peer: Peer, config: &Config) -> Result<Router> {
+    Ok(routes(peer, Guard::new(config)?, Context::default()))
+}
+
+/// What all requests share.
+struct Service {
+    peer: Peer,
+    guard: Guard,
+    metrics: Arc<Metrics>,
+    /// The parent of every query's context.
+    root: Context,
+}
+
+type Shared = axum::extract::State<Arc<Service>>;
+
+fn routes(peer: Peer, guard: Guard, root: Context) -> Router {
+    let service = Arc::new(Service { peer, guard, metrics: Arc::default(), root });
+    let guarded = Router::new()
+        .route("/sparql", get(sparql::answer).post(sparql::answer))
+        .route("/query", get(query::answer).post(query::answer))
+        .route("/plan", get(query::plan).post(query::plan))
+        .route("/check", get(query::check).post(query::check))
+        .route("/sources", get(sources::list))
+        .route("/peers", get(sources::peers))
+        .route("/metrics", get(metrics::show))
+        .route_layer(from_fn_with_state(Arc::clone(&service), guard::require_token));
+    guarded
+        .route("/health", get(async || typed("application/json", r#"{"status":"ok"}"#)))
+        .route("/openapi.json", get(async || typed("application/json", description::OPENAPI)))
+        .fallback(async || {
+            Problem::new(StatusCode::NOT_FOUND, "nothing is here: /openapi.json lists the paths")
+        })
+        .layer(from_fn_with_state(Arc::clone(&service), guard::screen))
+        .with_state(service)
+}
+
+fn typed(media_type: &'static str, body: impl IntoResponse) -> Response {
+    ([(CONTENT_TYPE, HeaderValue::from_static(media_type))], body).into_response()
+}

@@ -1,0 +1,158 @@
+//! A request's parameters, from its URL and its body.
+
+use std::fmt::Display;
+use std::net::{IpAddr, SocketAddr};
+use std::time::Duration;
+
+use axum::body::Body;
+use axum::extract::{ConnectInfo, FromRequest, Request};
+use axum::http::header::{ACCEPT, CONTENT_TYPE};
+use axum::http::request::Parts;
+use axum::http::{Method, StatusCode, Version};
+use futures::TryStreamExt;
+use percent_encoding::percent_decode;
+use qel_syntax::decode;
+use serde::de::{DeserializeOwned, IntoDeserializer};
+
+use super::Problem;
+use super::guard::text;
+
+const MOST_BYTES: usize = 8 << 20;
+const TIME_TO_SEND: Duration = Duration::from_secs(30);
+
+/// The parameters that have not been taken yet, and the request that they came with.
+pub(super) struct Parameters {
+    pairs: Vec<(String, String)>,
+    /// The media type of a body that is the query itself.
+    pub(super) body_type: Option<String>,
+    pub(super) request: Parts,
+}
+
+impl Parameters {
+    pub(super) fn take_all(&mut self, name: &str) -> Vec<String> {
+        self.pairs.extract_if(.., |(key, _)| key == name).map(|(_, value)| value).collect()
+    }
+
+    pub(super) fn take(&mut self, name: &str) -> Result<Option<String>, Problem> {
+        let mut values = self.take_all(name);
+        if values.len() > 1 {
+            return Err(Problem::bad_request(format!("`{name}` is given more than once")));
+        }
+        Ok(values.pop())
+    }
+
+    pub(super) fn parse<T, E: Display>(
+        &mut self,
+        name: &str,
+        parse: impl FnOnce(&str) -> Result<T, E>,
+    ) -> Result<Option<T>, Problem> {
+        let parsed = self.take(name)?.as_deref().map(parse).transpose();
+        parsed.map_err(|cause| Problem::bad_request(format!("`{name}`: {cause}")))
+    }
+
+    pub(super) fn flag(&mut self, name: &str) -> Result<bool, Problem> {
+        Ok(self.parse(name, str::parse)?.unwrap_or(false))
+    }
+
+    /// One of an enum's variants, spelled as in `peer.toml`.
+    pub(super) fn choice<T: DeserializeOwned>(&mut self, name: &str) -> Result<Option<T>, Problem> {
+        self.parse(name, |word| -> Result<T, serde::de::value::Error> {
+            T::deserialize(word.into_deserializer())
+        })
+    }
+
+    /// Refuses what is left, because a misspelt parameter would change the answer in silence.
+    pub(super) fn refuse_others(&self) -> Result<(), Problem> {
+        let Some((name, _)) = self.pairs.first() else { return Ok(()) };
+        let name: String = name.chars().take(40).collect();
+        Err(Problem::bad_request(format!(
+            "unknown parameter `{name}`: /openapi.json lists them, and a body that is the query \
+             itself needs `Content-Type: text/plain`"
+        )))
+    }
+
+    pub(super) fn has(&self, name: &str) -> bool {
+        self.pairs.iter().any(|(key, _)| key == name)
+    }
+
+    /// All `Accept` headers, as one.
+    pub(super) fn accept(&self) -> String {
+        let values = self.request.headers.get_all(ACCEPT).iter();
+        values.filter_map(|value| value.to_str().ok()).collect::<Vec<_>>().join(",")
+    }
+
+    pub(super) fn caller(&self) -> Option<IpAddr> {
+        let caller = self.request.extensions.get::<ConnectInfo<SocketAddr>>();
+        caller.map(|address| address.ip().to_canonical())
+    }
+
+    /// Whether the client can tell a body that broke off from one that ended.
+    pub(super) fn has_framing(&self) -> bool {
+        self.request.version >= Version::HTTP_11
+    }
+}
+
+impl<S: Sync> FromRequest<S> for Parameters {
+    type Rejection = Problem;
+
+    async fn from_request(request: Request, _: &S) -> Result<Self, Problem> {
+        let (request, body) = request.into_parts();
+        let mut pairs = form(request.uri.query().unwrap_or_default().as_bytes())?;
+        let mut body_type = None;
+        if request.method == Method::POST {
+            let media_type = text(&request.headers, CONTENT_TYPE).unwrap_or_default();
+            let media_type = media_type.split(';').next().unwrap_or_default().trim();
+            let body = tokio::time::timeout(TIME_TO_SEND, read(body)).await.map_err(|_| {
+                let detail = format!("the body took more than {TIME_TO_SEND:?} to arrive");
+                Problem::new(StatusCode::REQUEST_TIMEOUT, detail)
+            })??;
+            if media_type.eq_ignore_ascii_case("application/x-www-form-urlencoded") {
+                pairs.extend(form(&body)?);
+            } else if !body.is_empty() {
+                pairs.push(("query".to_owned(), query_text(&body)?));
+                body_type = Some(media_type.to_ascii_lowercase());
+            }
+        }
+        Ok(Self { pairs, body_type, request })
+    }
+}
+
+async fn read(body: Body) -> Result<Vec<u8>, Problem> {
+    let (mut chunks, mut bytes) = (body.into_data_stream(), Vec::new());
+    while let Some(chunk) = chunks.try_next().await.map_err(Problem::bad_request)? {
+        if bytes.len() + chunk.len() > MOST_BYTES {
+            let detail = format!("the body is past the limit of {} MiB", MOST_BYTES >> 20);
+            return Err(Problem::new(StatusCode::PAYLOAD_TOO_LARGE, detail));
+        }
+        bytes.extend_from_slice(&chunk);
+    }
+    Ok(bytes)
+}
+
+/// A file as an editor saved it, unless its encoding is a guess.
+fn query_text(body: &[u8]) -> Result<String, Problem> {
+    match decode::text(body) {
+        Ok(decoded) if decoded.warnings.is_empty() => Ok(decoded.text.to_string()),
+        _ => Err(Problem::bad_request("the body is not UTF-8")),
+    }
+}
+
+/// Unlike the usual decoders, it does not replace bad bytes, which would change the query.
+fn form(encoded: &[u8]) -> Result<Vec<(String, String)>, Problem> {
+    const MOST_PAIRS: usize = 10_000;
+    let decode = |part: Option<&[u8]>| {
+        let unplus = |&byte| if byte == b'+' { b' ' } else { byte };
+        let spaced: Vec<u8> = part.unwrap_or_default().iter().map(unplus).collect();
+        String::from_utf8(percent_decode(&spaced).collect())
+            .map_err(|_| Problem::bad_request("a parameter is not percent-encoded UTF-8"))
+    };
+    let pairs = encoded.split(|&byte| byte == b'&').filter(|pair| !pair.is_empty());
+    let pairs = pairs.enumerate().map(|(index, pair)| {
+        if index == MOST_PAIRS {
+            return Err(Problem::bad_request(format!("more than {MOST_PAIRS} parameters")));
+        }
+        let mut halves = pair.splitn(2, |&byte| byte == b'=');
+        Ok((decode(halves.next())?, decode(halves.next())?))
+    });
+    pairs.collect()
+}

@@ -1,0 +1,162 @@
+//! `/query`, `/plan` and `/check`: a question in any language.
+
+use axum::response::Response;
+use qel_model::oxrdf::NamedNode;
+use qel_syntax::Language;
+use qel_syntax::results::Format;
+use serde_json::json;
+
+use super::encode::Output;
+use super::negotiate::{self, GRAPHS, ROWS};
+use super::parameters::Parameters;
+use super::problem::{QUERY_NAME, diagnostics};
+use super::reply::Turn;
+use super::{Problem, Service, Shared};
+use crate::config::units::duration;
+use crate::{Context, Dataset, Entailment, Form, Input, Mode, Prepared};
+
+pub(super) const SPARQL_QUERY: &str = "application/sparql-query";
+
+pub(super) async fn answer(service: Shared, mut request: Parameters) -> Result<Response, Problem> {
+    let named: Option<Output> = request.parse("format", str::parse)?;
+    let graph = request.flag("graph")?;
+    let question = Question { output: named, ..Question::with_options(&service, &mut request)? };
+    request.refuse_others()?;
+    let provenance = question.provenance;
+    let (turn, prepared) = question.prepare(&service, &request).await?;
+    let offers = match prepared.form() {
+        form if graph || form == Form::Graph => GRAPHS,
+        _ if provenance => ROWS,
+        _ => &[ROWS, GRAPHS].concat(),
+    };
+    let output = named.map_or_else(|| negotiate::choose(&request.accept(), offers), Ok);
+    let output = output.map_err(|problem| turn.fail(problem))?;
+    let format = match output {
+        Output::Document(format) => format,
+        Output::Events if graph => Format::NTriples,
+        Output::Events => Format::Json,
+    };
+    if graph && !format.is_graph() {
+        return Err(turn.fail(Problem::bad_request(format!("{format} is no format for `graph`"))));
+    }
+    if provenance && format.is_graph() {
+        return Err(turn.fail(Problem::bad_request("a graph has no column for `provenance`")));
+    }
+    let answer = turn.run(service.peer.answer_in(&prepared, format, turn.context())).await?;
+    turn.send(answer, output).await
+}
+
+pub(super) async fn plan(service: Shared, mut request: Parameters) -> Result<Response, Problem> {
+    let analyze = request.flag("analyze")?;
+    let question = Question::with_options(&service, &mut request)?;
+    request.refuse_others()?;
+    let (turn, prepared) = question.prepare(&service, &request).await?;
+    let plan = if analyze {
+        turn.run(service.peer.analyze(&prepared, turn.context())).await?
+    } else {
+        turn.run(service.peer.explain(&prepared, turn.context())).await?
+    };
+    Ok(if request.accept().starts_with("text/plain") {
+        turn.end("text/plain; charset=utf-8", plan.to_string())
+    } else {
+        let mut plan = json!(plan);
+        plan["remainder"] = json!(prepared.remainder.as_ref().map(|rest| rest.cause()));
+        turn.end("application/json", plan.to_string())
+    })
+}
+
+pub(super) async fn check(service: Shared, mut request: Parameters) -> Result<Response, Problem> {
+    let question = Question::with_options(&service, &mut request)?;
+    request.refuse_others()?;
+    let (turn, prepared) = question.prepare(&service, &request).await?;
+    let warnings = json!({ "warnings": diagnostics(prepared.warnings()) });
+    Ok(turn.end("application/json", warnings.to_string()))
+}
+
+/// A query's text, and how it is to be asked.
+pub(super) struct Question {
+    input: Input,
+    context: Context,
+    entailment: Option<Entailment>,
+    mode: Mode,
+    provenance: bool,
+    /// The output, if it is known before the query is read.
+    output: Option<Output>,
+}
+
+impl Question {
+    /// Takes the parameters that `/sparql` has too.
+    pub(super) fn new(
+        service: &Service,
+        request: &mut Parameters,
+        language: Language,
+    ) -> Result<Self, Problem> {
+        let text = request.take("query")?.ok_or_else(|| {
+            Problem::bad_request(
+                "no query: give `query`, or post the text with its own `Content-Type`",
+            )
+        })?;
+        let mut input = Input::new(QUERY_NAME, text).with_language(language);
+        let (default, named) =
+            (graphs(request, "default-graph-uri")?, graphs(request, "named-graph-uri")?);
+        if !default.is_empty() || !named.is_empty() {
+            if language != Language::SPARQL {
+                return Err(Problem::bad_request("only SPARQL takes a dataset of graphs"));
+            }
+            input = input.with_dataset(Dataset { default, named });
+        }
+        Ok(Self {
+            input,
+            context: service.context().with_partial_answers(request.flag("partial")?),
+            entailment: request.choice("entailment")?,
+            mode: Mode::Union,
+            provenance: false,
+            output: None,
+        })
+    }
+
+    fn with_options(service: &Service, request: &mut Parameters) -> Result<Self, Problem> {
+        let implied = match request.body_type.as_deref() {
+            Some(SPARQL_QUERY) => Language::SPARQL,
+            Some("application/rdf+xml") => Language::QEL_XML,
+            _ => Language::QEL,
+        };
+        let language = request.parse("lang", str::parse)?.unwrap_or(implied);
+        let mut question = Self::new(service, request, language)?;
+        question.mode = request.choice("mode")?.unwrap_or_default();
+        question.provenance = request.flag("provenance")?;
+        if let Some(timeout) = request.parse("timeout", duration)? {
+            question.context = question.context.with_timeout(timeout);
+        }
+        Ok(question)
+    }
+
+    /// Waits for its turn, and only then reads the text, which may be costly.
+    pub(super) async fn prepare(
+        self,
+        service: &Service,
+        request: &Parameters,
+    ) -> Result<(Turn, Prepared), Problem> {
+        let Self { input, context, entailment, mode, provenance, output } = self;
+        let turn = service.admit(request, &context).await?;
+        let preparer = service.peer.preparer();
+        let reading = tokio::task::spawn_blocking(move || match output {
+            Some(Output::Document(format)) => preparer.prepare_for(format, input),
+            _ => preparer.prepare(input),
+        });
+        let read = turn.run(async { Ok::<_, crate::Error>(reading.await) }).await?;
+        let read = read.map_err(|panic| turn.fail(panic))?;
+        let mut prepared = read.map_err(|fault| turn.fail(fault))?;
+        if let Some(entailment) = entailment {
+            prepared = prepared.with_entailment(entailment);
+        }
+        Ok((turn, prepared.with_mode(mode).with_provenance(provenance)))
+    }
+}
+
+fn graphs(request: &mut Parameters, name: &str) -> Result<Vec<NamedNode>, Problem> {
+    // Web forms send the field even when it is left empty.
+    let given = request.take_all(name).into_iter().filter(|iri| !iri.is_empty());
+    let graphs: Result<_, _> = given.map(NamedNode::new).collect();
+    graphs.map_err(|cause| Problem::bad_request(format!("`{name}` is no IRI: {cause}")))
+}

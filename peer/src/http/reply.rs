@@ -1,0 +1,224 @@
+//! Sending an answer: whole if it is short, and otherwise as it comes.
+
+use std::io;
+use std::time::Duration;
+
+use axum::body::{Body, Bytes};
+use axum::http::header::{CACHE_CONTROL, VARY};
+use axum::http::{HeaderValue, StatusCode};
+use axum::response::Response;
+use futures::{Stream, StreamExt, stream};
+use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
+use qel_model::RowBatch;
+use tokio::sync::mpsc;
+use tokio::time::{Instant, timeout_at};
+use tokio_util::task::AbortOnDropHandle;
+
+use super::encode::{Encoder, Output};
+use super::metrics::Tally;
+use super::parameters::Parameters;
+use super::{Problem, Service};
+use crate::gate::Pass;
+use crate::{Answer, Context, Notice};
+
+/// An answer starts to stream when it has this many bytes, or this long after its first rows.
+const SHORT: (usize, Duration) = (64 << 10, Duration::from_millis(50));
+/// The most bytes of an answer that cannot stream.
+const MOST_HELD: usize = 128 << 20;
+
+/// A request's turn at the gate. Dropping it cancels the query.
+pub(super) struct Turn {
+    pass: Pass,
+    tally: Tally,
+    has_framing: bool,
+}
+
+impl Service {
+    /// A context for one request.
+    pub(super) fn context(&self) -> Context {
+        self.root.child().with_own_notices()
+    }
+
+    pub(super) async fn admit(
+        &self,
+        request: &Parameters,
+        context: &Context,
+    ) -> Result<Turn, Problem> {
+        let pass = self.peer.gate.admit(request.caller(), context).await?;
+        Ok(Turn { pass, tally: Tally::start(&self.metrics), has_framing: request.has_framing() })
+    }
+}
+
+impl Turn {
+    pub(super) fn context(&self) -> &Context {
+        self.pass.context()
+    }
+
+    /// Does `work` within the limits.
+    pub(super) async fn run<T, E: Into<crate::Error>>(
+        &self,
+        work: impl Future<Output = Result<T, E>>,
+    ) -> Result<T, Problem> {
+        let outcome = self.context().run(async { Ok(work.await) }).await;
+        match outcome.map_or_else(|stop| Err(stop.into()), |done| done.map_err(Into::into)) {
+            Ok(value) => Ok(value),
+            Err(crate::Error::Backend(error)) => Err(self.fail(self.pass.explain(error))),
+            Err(error) => Err(self.fail(error)),
+        }
+    }
+
+    /// Marks the query as failed.
+    pub(super) fn fail(&self, cause: impl Into<Problem>) -> Problem {
+        self.tally.fail();
+        cause.into()
+    }
+
+    /// Ends the turn with a body that is whole, and puts the notices in headers.
+    pub(super) fn end(self, media_type: &'static str, body: impl Into<Body>) -> Response {
+        let notices = self.context().notices();
+        self.tally.end(&notices);
+        respond(media_type, &notices, body.into())
+    }
+
+    /// Ends the turn with `answer`. Until the first bytes are sent, a failure is a status.
+    pub(super) async fn send(self, answer: Answer, output: Output) -> Result<Response, Problem> {
+        // A document can tell of a missing source only in a header, which is known after the last row.
+        let is_held =
+            output != Output::Events && (self.context().allows_partial() || !self.has_framing);
+        let mut flow = Flow { encoder: Encoder::new(output, &answer), answer, turn: self };
+        let has_ended = if is_held { flow.hold_all().await? } else { flow.hold_start().await? };
+        if has_ended {
+            flow.finish()?;
+            return Ok(flow.turn.end(output.media_type(), flow.encoder.take()));
+        }
+        let notices = flow.answer.notices();
+        Ok(respond(output.media_type(), &notices, Body::from_stream(flow.stream(output))))
+    }
+}
+
+/// An answer on its way into an encoder.
+struct Flow {
+    answer: Answer,
+    encoder: Encoder,
+    turn: Turn,
+}
+
+impl Flow {
+    /// Reads until it is time to stream, and says whether the answer has ended before that.
+    async fn hold_start(&mut self) -> Result<bool, Problem> {
+        let (bytes, time) = SHORT;
+        let mut next = self.next().await?;
+        let deadline = Instant::now() + time;
+        while let Some(batch) = next {
+            self.write(batch).await?;
+            if self.encoder.waiting() > bytes {
+                return Ok(false);
+            }
+            let Ok(batch) = timeout_at(deadline, self.next()).await else { return Ok(false) };
+            next = batch?;
+        }
+        Ok(true)
+    }
+
+    async fn hold_all(&mut self) -> Result<bool, Problem> {
+        while let Some(batch) = self.next().await? {
+            self.write(batch).await?;
+            if self.encoder.waiting() > MOST_HELD {
+                let detail = format!(
+                    "with `partial` or over HTTP/1.0 an answer is held until it ends, and this \
+                     one is past the limit of {} MiB: application/x-ndjson always streams",
+                    MOST_HELD >> 20
+                );
+                return Err(self.turn.fail(Problem::new(StatusCode::UNPROCESSABLE_ENTITY, detail)));
+            }
+        }
+        Ok(true)
+    }
+
+    /// A task of its own reads the rows, so a client that stops reading loses its turn at the deadline.
+    fn stream(mut self, output: Output) -> impl Stream<Item = io::Result<Bytes>> {
+        let (sender, mut chunks) = mpsc::channel(2);
+        let task = AbortOnDropHandle::new(tokio::spawn(async move {
+            let outcome = self.pass_on(&sender).await;
+            match &outcome {
+                Ok(()) => self.turn.tally.end(&self.answer.notices()),
+                Err(problem) => {
+                    tracing::warn!("an answer broke off: {}", problem.detail);
+                    self.encoder.abort(problem);
+                }
+            }
+            (self.encoder.take(), outcome.is_ok() || output == Output::Events)
+        }));
+        let ending = async {
+            let (last, says_how_it_ended) = task.await.unwrap_or_default();
+            // An error makes the server close the connection without the final chunk. It is
+            // put off for a turn, in which the server flushes what it has.
+            let break_off = stream::once(async {
+                tokio::task::yield_now().await;
+                Err(io::Error::other("the answer is incomplete"))
+            });
+            stream::iter([Ok(last)]).chain(break_off.take(usize::from(!says_how_it_ended)))
+        };
+        stream::poll_fn(move |cx| chunks.poll_recv(cx))
+            .map(Ok)
+            .chain(stream::once(ending).flatten())
+    }
+
+    async fn pass_on(&mut self, sender: &mpsc::Sender<Bytes>) -> Result<(), Problem> {
+        loop {
+            let room =
+                self.turn.run(async { Ok::<_, crate::Error>(sender.reserve().await) }).await?;
+            if let Ok(room) = room {
+                room.send(self.encoder.take());
+            }
+            match self.next().await? {
+                Some(batch) => self.write(batch).await?,
+                None => return self.finish(),
+            }
+        }
+    }
+
+    /// The next batch that has rows. It may be given up without losing any.
+    async fn next(&mut self) -> Result<Option<RowBatch>, Problem> {
+        loop {
+            let batch = self.turn.run(self.answer.next_batch()).await?;
+            if batch.as_ref().is_none_or(|batch| !batch.is_empty()) {
+                return Ok(batch);
+            }
+        }
+    }
+
+    async fn write(&mut self, batch: RowBatch) -> Result<(), Problem> {
+        let rows = self.turn.tally.add_rows(batch.len());
+        self.turn.pass.check_rows(rows).map_err(|error| self.turn.fail(error))?;
+        self.encoder.write(batch).await.map_err(|error| self.turn.fail(error))
+    }
+
+    fn finish(&mut self) -> Result<(), Problem> {
+        self.encoder.finish(&self.answer.notices()).map_err(|error| self.turn.fail(error))
+    }
+}
+
+fn respond(media_type: &'static str, notices: &[Notice], body: Body) -> Response {
+    /// Proxies refuse a response with a large head.
+    const MOST_HEADERS: usize = 8;
+    let mut response = super::typed(media_type, body);
+    let headers = response.headers_mut();
+    headers.insert(VARY, HeaderValue::from_static("accept"));
+    headers.insert(CACHE_CONTROL, HeaderValue::from_static("no-store"));
+    for notice in notices {
+        let name =
+            if matches!(notice, Notice::Partial { .. }) { "qel-partial" } else { "qel-warning" };
+        if headers.get_all(name).iter().count() < MOST_HEADERS {
+            headers.append(name, header_text(&notice.to_string()));
+        }
+    }
+    response
+}
+
+fn header_text(text: &str) -> HeaderValue {
+    const ESCAPED: &AsciiSet = &CONTROLS.add(b'%');
+    let start = &text[..text.floor_char_boundary(300)];
+    HeaderValue::try_from(utf8_percent_encode(start, ESCAPED).to_string())
+        .expect("all but printable ASCII is escaped")
+}

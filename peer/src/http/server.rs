@@ -1,0 +1,105 @@
+//! Accepting connections.
+
+use std::net::SocketAddr;
+use std::pin::pin;
+use std::time::Duration;
+
+use axum::extract::ConnectInfo;
+use axum::serve::Listener;
+use axum::{Router, http};
+use hyper::server::conn::http1;
+use hyper::service::{Service, service_fn};
+use hyper_util::rt::{TokioIo, TokioTimer};
+use hyper_util::service::TowerToHyperService;
+use qel_backend::{Error, ErrorKind};
+use tokio::net::{TcpListener, TcpStream};
+use tokio::task::JoinSet;
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::AbortOnDropHandle;
+
+use super::{Config, Guard};
+use crate::{Context, Peer, Result};
+
+/// How long a connection may take to send its next request's head.
+const IDLE: Duration = Duration::from_secs(75);
+/// How long the answers under way get to end when the server stops.
+const GRACE: Duration = Duration::from_secs(5);
+
+/// An HTTP server for a peer. Dropping it closes every connection at once.
+#[derive(Debug)]
+pub struct Server {
+    address: SocketAddr,
+    stopping: CancellationToken,
+    queries: Context,
+    task: AbortOnDropHandle<()>,
+}
+
+impl Server {
+    /// Answers on `listener` from now on. It must be called within a Tokio runtime.
+    ///
+    /// # Errors
+    /// Those of [`Config::check`].
+    pub fn start(listener: TcpListener, peer: Peer, config: &Config) -> Result<Self> {
+        let address =
+            listener.local_addr().map_err(|error| Error::caused_by(ErrorKind::Failed, &error))?;
+        let mut guard = Guard::new(config)?;
+        guard.takes_any_host = config.hosts.is_empty() && !address.ip().is_loopback();
+        let (stopping, queries) = (CancellationToken::new(), Context::default());
+        let routes = super::routes(peer, guard, queries.clone());
+        let task = AbortOnDropHandle::new(tokio::spawn(accept(listener, routes, stopping.clone())));
+        Ok(Self { address, stopping, queries, task })
+    }
+
+    /// Where it listens.
+    pub fn address(&self) -> SocketAddr {
+        self.address
+    }
+
+    /// Takes no more requests, and gives the answers under way a few seconds to end.
+    pub async fn stop(mut self) {
+        self.stopping.cancel();
+        if tokio::time::timeout(GRACE, &mut self.task).await.is_err() {
+            self.queries.cancel();
+            // Long enough to tell the callers why.
+            let _ = tokio::time::timeout(GRACE / 10, self.task).await;
+        }
+    }
+}
+
+async fn accept(mut listener: TcpListener, routes: Router, stopping: CancellationToken) {
+    let mut connections = JoinSet::new();
+    // Unlike Tokio's own, this `accept` waits and tries again when the process is out of files.
+    while let Some((socket, caller)) =
+        stopping.run_until_cancelled(Listener::accept(&mut listener)).await
+    {
+        while connections.try_join_next().is_some() {}
+        connections.spawn(converse(socket, caller, routes.clone(), stopping.child_token()));
+    }
+    drop(listener);
+    while connections.join_next().await.is_some() {}
+}
+
+async fn converse(
+    socket: TcpStream,
+    caller: SocketAddr,
+    routes: Router,
+    stopping: CancellationToken,
+) {
+    // Or else the last piece of an answer waits for the client's delayed acknowledgement.
+    let _ = socket.set_nodelay(true);
+    let routes = TowerToHyperService::new(routes);
+    let service = service_fn(|mut request: http::Request<_>| {
+        request.extensions_mut().insert(ConnectInfo(caller));
+        routes.call(request)
+    });
+    let connection = http1::Builder::new()
+        .timer(TokioTimer::new())
+        .header_read_timeout(IDLE)
+        .serve_connection(TokioIo::new(socket), service);
+    let mut connection = pin!(connection);
+    // A connection's errors are its client's business.
+    if stopping.run_until_cancelled(&mut connection).await.is_none() {
+        connection.as_mut().graceful_shutdown();
+        let _ = connection.await;
+    }
+}
