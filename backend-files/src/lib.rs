@@ -3,6 +3,7 @@
 mod backend;
 mod error;
 mod fetch;
+mod index;
 mod options;
 mod snapshot;
 
@@ -25,6 +26,7 @@ qel_backend::register! {
 fn open(config: SourceConfig, context: Context) -> Opening {
     Box::pin(async move {
         let mut options: Options = config.parse_options()?;
+        options.state_dir.clone_from(&config.state_dir);
         options.paths.splice(..0, path_of(&config.url)?);
         if options.paths.is_empty() {
             return Err(Error::config("`file:` needs a path, as in `file:books.ttl`"));

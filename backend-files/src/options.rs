@@ -33,6 +33,9 @@ pub struct Options {
     pub fetch_contexts: bool,
     /// Bounds on what a file can make the reader do.
     pub limits: Limits,
+    /// Where to keep an index of large files, which spares parsing them while they stay unchanged.
+    #[serde(skip)]
+    pub state_dir: Option<PathBuf>,
 }
 
 impl Options {

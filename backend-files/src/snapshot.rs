@@ -9,6 +9,7 @@ use qel_model::Summary;
 use qel_syntax::rdf::{Input, Progress, Report};
 
 use crate::error::engine_error;
+use crate::index::Index;
 use crate::{Options, read_error};
 
 /// The wait between looks at the files, in units of the time that a look takes. One file is looked
@@ -33,6 +34,34 @@ impl Snapshot {
         progress: &(dyn Fn(Progress) + Sync),
         context: &Context,
     ) -> Result<Arc<Self>> {
+        let parse = || Self::parse(options, inputs, progress, context);
+        let (store, report) = match Index::of(options, inputs) {
+            None => parse()?,
+            Some(index) => match index.read() {
+                Ok(Some(indexed)) => indexed,
+                unread => {
+                    let (store, mut report) = parse()?;
+                    let faults = [
+                        ("was made anew", unread.err()),
+                        ("cannot be written", index.write(&store, &report).err()),
+                    ];
+                    let warn = |(outcome, cause): (_, Option<_>)| {
+                        Some(format!("the index {} {outcome}: {}", index.path().display(), cause?))
+                    };
+                    report.warnings.extend(faults.into_iter().filter_map(warn));
+                    (store, report)
+                }
+            },
+        };
+        Ok(Arc::new(Self { store, report, summary: OnceLock::new() }))
+    }
+
+    fn parse(
+        options: &Options,
+        inputs: &[Input],
+        progress: &(dyn Fn(Progress) + Sync),
+        context: &Context,
+    ) -> Result<(Store, Report)> {
         let interrupt = || context.check().is_err();
         let reader = options.reader()?.with_progress(progress).with_interrupt(&interrupt);
         let (parts, mut report) = reader
@@ -43,8 +72,7 @@ impl Snapshot {
                 options.paths.iter().map(|path| format!("{} holds no RDF file", path.display()));
             report.warnings.extend(empty);
         }
-        let store = Store::build(parts).map_err(|error| engine_error(error, context))?;
-        Ok(Arc::new(Self { store, report, summary: OnceLock::new() }))
+        Ok((Store::build(parts).map_err(|error| engine_error(error, context))?, report))
     }
 }
 

@@ -3,6 +3,7 @@
 
 mod conformance;
 mod contexts;
+mod index;
 mod sources;
 
 use std::sync::Arc;

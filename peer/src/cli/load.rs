@@ -40,7 +40,9 @@ pub(super) async fn run(args: Args) -> Outcome {
     let (peer, name) = args.store.open(&context).await?;
 
     let bar = Bar::default();
-    let loaded = peer.load(&name, bar.watch(args.reading.data(&args.files)), &context).await;
+    let loaded = peer
+        .load(&name, bar.watch(crate::Data::new(args.reading.options(&args.files))), &context)
+        .await;
     drop((bar, peer));
     if loaded.is_err() {
         limits::wind_down(&context).await;

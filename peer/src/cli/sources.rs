@@ -45,6 +45,8 @@ pub(super) struct SourceArgs {
 pub(super) enum Paths {
     /// One store for all, which is faster, and gives the same rows.
     Together,
+    /// One store for all, in a peer that will be started again.
+    Lasting,
     /// For a command that tells sources apart.
     Apart,
 }
@@ -91,9 +93,14 @@ impl SourceArgs {
                 "{path} is a database: give it as --source sqlite:{path}"
             )));
         }
+        // A one-off query leaves no index behind, unless it was told where to keep things.
+        let state_dir =
+            config.state.clone().filter(|_| paths == Paths::Lasting || self.state.state.is_some());
         let mut builder = PeerBuilder::from_config(config)?.refreshed(self.refresh);
-        for group in data.chunk_by(|_, _| paths == Paths::Together) {
-            builder = builder.data(bar.watch(self.reading.data(group)));
+        for group in data.chunk_by(|_, _| paths != Paths::Apart) {
+            let mut options = self.reading.options(group);
+            options.state_dir.clone_from(&state_dir);
+            builder = builder.data(bar.watch(Data::new(options)));
         }
         Ok(builder)
     }
@@ -157,7 +164,7 @@ pub(super) struct ReadingArgs {
 }
 
 impl ReadingArgs {
-    pub(super) fn data(&self, paths: &[PathBuf]) -> Data {
+    pub(super) fn options(&self, paths: &[PathBuf]) -> Options {
         let mut options = Options::new(paths);
         options.lenient = self.lenient;
         options.format = self.data_format;
@@ -166,7 +173,7 @@ impl ReadingArgs {
         options.graph.clone_from(&self.graph);
         options.contexts = self.context.iter().cloned().collect();
         options.fetch_contexts = self.fetch_contexts;
-        Data::new(options)
+        options
     }
 }
 

@@ -107,7 +107,7 @@ impl Args {
         http::keep_restrictions(&config)?;
         let identity = network::identity(config.state.as_deref(), chose_state)?;
         let bar = Bar::default();
-        let builder = self.sources.builder(config, Paths::Together, &bar)?;
+        let builder = self.sources.builder(config, Paths::Lasting, &bar)?;
         let server = builder.identity(identity).serve(&Context::default()).await?;
         tracing::info!(id = %server.id(), "serving");
         let peer = server.peer().clone();
@@ -121,7 +121,7 @@ impl Args {
         if !has_http || !config.has_sources() {
             return Err(nothing_to_serve());
         }
-        self.sources.open(config, Paths::Together, &Context::default()).await
+        self.sources.open(config, Paths::Lasting, &Context::default()).await
     }
 }
 
