@@ -31,7 +31,10 @@ pub(super) async fn run(args: Args) -> Outcome {
                 peer.explain(&prepared, context).await?
             };
             if let Some(remainder) = &prepared.remainder {
-                super::report::warning(&format!("the plan's rows are not the answer yet: SPARQL's own evaluator finishes them here, because of {}", remainder.cause()));
+                let cause = remainder.cause();
+                super::report::warning(format!(
+                    "SPARQL's own evaluator finishes this plan's rows, because of {cause}"
+                ));
             }
             match args.format {
                 Format::Text => print(plan),
