@@ -44,9 +44,13 @@ impl LikePattern {
 
     /// Whether the whole of `text` matches.
     pub fn matches(&self, text: &str) -> bool {
-        let inner = text
-            .strip_prefix(self.first.as_str())
-            .and_then(|rest| rest.strip_suffix(self.last.as_str()));
+        // Comparing with an empty `String` reads at its dangling pointer, which some processors do slowly.
+        let rest = if self.first.is_empty() { Some(text) } else { text.strip_prefix(&*self.first) };
+        let inner = if self.last.is_empty() {
+            rest
+        } else {
+            rest.and_then(|it| it.strip_suffix(&*self.last))
+        };
         let after_middle = inner.and_then(|inner| {
             self.middle.iter().try_fold(inner.as_bytes(), |rest, (part, finder)| {
                 Some(&rest[finder.find(rest)? + part.len()..])
