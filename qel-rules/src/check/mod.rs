@@ -66,7 +66,14 @@ pub fn warnings(query: &Query) -> Vec<Diagnostic> {
             *counts.entry(variable.name()).or_insert(0) += 1;
         }
         let suspects = occurrences.iter().filter(|variable| {
-            counts[variable.name()] == 1 && variable.name().starts_with(char::is_lowercase)
+            // Nobody mistakes `?x` for a constant.
+            let has_mark = variable
+                .span()
+                .location()
+                .is_some_and(|(source, range)| source.text()[range].starts_with('?'));
+            counts[variable.name()] == 1
+                && variable.name().starts_with(char::is_lowercase)
+                && !has_mark
         });
         warnings.extend(suspects.map(|variable| {
             Diagnostic::new(
