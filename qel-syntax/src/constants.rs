@@ -67,7 +67,7 @@ impl Constants {
 }
 
 /// Whether the literal's text alone, without quotes, reads back as the same term.
-fn is_bare(literal: LiteralRef<'_>) -> bool {
+pub(crate) fn is_bare(literal: LiteralRef<'_>) -> bool {
     let (text, datatype) = (literal.value(), literal.datatype());
     number_at(text) == Some((text, datatype))
         || (datatype == xsd::BOOLEAN && matches!(text, "true" | "false"))

@@ -5,9 +5,9 @@ use std::path::Path;
 use std::str::FromStr;
 use std::sync::Arc;
 
-use qel_model::{Diagnostic, Query, Rule, SourceText, Span};
+use qel_model::{Diagnostic, Prefixes, Query, Rule, SourceText, Span};
 
-use crate::{UnknownName, qel, qel_xml, rql};
+use crate::{Entry, UnknownName, erql, qel, qel_xml, rdql, rql, triple};
 
 type Parse<T> = fn(&Arc<SourceText>) -> Result<T, Diagnostic>;
 
@@ -37,6 +37,22 @@ impl Language {
         parse_rules: Some(qel_xml::parse_rules),
     };
 
+    /// RDQL.
+    pub const RDQL: Self =
+        Self { name: "rdql", extensions: &["rdql"], parse: rdql::parse_query, parse_rules: None };
+
+    /// eRQL's keyword searches.
+    pub const ERQL: Self =
+        Self { name: "erql", extensions: &["erql"], parse: erql::parse_query, parse_rules: None };
+
+    /// TRIPLE's Horn subset.
+    pub const TRIPLE: Self = Self {
+        name: "triple",
+        extensions: &["triple"],
+        parse: triple::parse_query,
+        parse_rules: Some(triple::parse_rules),
+    };
+
     /// RQL's data queries.
     pub const RQL: Self =
         Self { name: "rql", extensions: &["rql"], parse: rql::parse_query, parse_rules: None };
@@ -52,7 +68,8 @@ impl Language {
     };
 
     /// Every language.
-    pub const ALL: &[Self] = &[Self::QEL, Self::QEL_XML, Self::SPARQL, Self::RQL];
+    pub const ALL: &[Self] =
+        &[Self::QEL, Self::QEL_XML, Self::SPARQL, Self::RDQL, Self::RQL, Self::ERQL, Self::TRIPLE];
 
     /// The language that the extension of `path` stands for, in any letter case.
     pub fn from_path(path: impl AsRef<Path>) -> Option<Self> {
@@ -88,6 +105,32 @@ impl Language {
             Diagnostic::new(format!("{self} has no rule files"), &start)
         })?;
         parse(source)
+    }
+
+    /// Reads what is typed at a prompt, where `prefixes` are declared already and a query is optional.
+    ///
+    /// QEL, TRIPLE and RDQL can use those prefixes. In the other languages the text is a whole query.
+    ///
+    /// # Errors
+    /// The first fault in the text.
+    pub fn parse_entry(
+        self,
+        source: &Arc<SourceText>,
+        prefixes: Prefixes,
+    ) -> Result<Entry, Diagnostic> {
+        let (prefixes, query) = if self == Self::QEL {
+            return qel::parse_entry(source, prefixes);
+        } else if self == Self::TRIPLE {
+            return triple::parse_entry(source, prefixes);
+        } else if self == Self::RDQL {
+            let query = rdql::parse_with(source, prefixes)?;
+            (query.prefixes.clone(), query)
+        } else {
+            let mut query = self.parse(source)?;
+            query.prefixes = prefixes.clone();
+            (prefixes, query)
+        };
+        Ok(Entry { prefixes, rules: Vec::new(), query: Some(query) })
     }
 }
 

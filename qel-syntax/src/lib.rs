@@ -2,6 +2,8 @@
 
 mod constants;
 pub mod decode;
+mod entry;
+pub mod erql;
 mod escape;
 mod language;
 mod limits;
@@ -10,13 +12,17 @@ mod portable;
 pub mod qel;
 pub mod qel_xml;
 pub mod rdf;
+pub mod rdql;
+mod renames;
 pub mod results;
 pub mod rql;
 mod scan;
+pub mod triple;
 mod unknown_name;
 mod words;
 pub mod xml;
 
+pub use entry::Entry;
 pub use language::Language;
 pub use limits::Limits;
 pub use unknown_name::UnknownName;

@@ -34,8 +34,18 @@ pub(crate) fn with_tables_as_facts(query: &Query) -> Cow<'_, Query> {
 
 /// Names the first construct that other languages bring and QEL has no spelling for.
 pub(crate) fn check(query: &Query) -> Result<(), Diagnostic> {
-    let refuse =
-        |what: &str, span: &Span| Err(Diagnostic::new(format!("QEL cannot express {what}"), span));
+    check_terms("QEL", query)?;
+    check_distinct("QEL", query)
+}
+
+/// Says that `language` has no counterpart of `what`.
+pub(crate) fn refusal(language: &str, what: &str, span: &Span) -> Diagnostic {
+    Diagnostic::new(format!("{language} cannot express {what}"), span)
+}
+
+/// Refuses SPARQL's expressions, nulls in heads and blank nodes, in the name of `language`.
+pub(crate) fn check_terms(language: &str, query: &Query) -> Result<(), Diagnostic> {
+    let refuse = |what: &str, span: &Span| Err(refusal(language, what, span));
     let goal = &query.goal;
     for literal in literals(query) {
         let span = literal.variables().first().map_or(&goal.span, |it| it.span().or(&goal.span));
@@ -56,11 +66,30 @@ pub(crate) fn check(query: &Query) -> Result<(), Diagnostic> {
     if let Some(blank) = constants(query).find(|term| term.is_blank_node()) {
         return refuse(&format!("the blank node `{blank}` as a constant"), &goal.span);
     }
+    Ok(())
+}
+
+/// Refuses an answer that can hold a row twice, in the name of `language`.
+pub(crate) fn check_distinct(language: &str, query: &Query) -> Result<(), Diagnostic> {
     if keeps_duplicates(query) {
-        return refuse("an answer that keeps duplicate rows", &goal.span)
-            .map_err(|error| error.with_hint("ask for distinct rows, or for every variable"));
+        return Err(refusal(language, "an answer that keeps duplicate rows", &query.goal.span)
+            .with_hint("ask for distinct rows, or for every variable"));
     }
     Ok(())
+}
+
+/// Refuses aggregates, `order by`, `limit` and `offset`, in the name of `language`.
+pub(crate) fn check_plain_rows(language: &str, query: &Query) -> Result<(), Diagnostic> {
+    let goal = &query.goal;
+    let aggregating = query.rules.iter().find(|rule| rule.aggregates());
+    let what = match aggregating {
+        Some(rule) => return Err(refusal(language, "an aggregate", &rule.span)),
+        None if goal.aggregates() => "an aggregate",
+        None if !goal.order.is_empty() => "an order of the rows",
+        None if goal.limit.is_some() || goal.offset > 0 => "a limit or an offset",
+        None => return Ok(()),
+    };
+    Err(refusal(language, what, &goal.span))
 }
 
 /// Whether the answer can hold a row twice.

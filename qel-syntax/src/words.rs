@@ -14,6 +14,15 @@ pub(crate) const MAX_ITEMS: usize = 1000;
 const DATA_PREDICATES: [(&str, Predicate); 3] =
     [("s", Predicate::Triple), ("quad", Predicate::Quad), ("member", Predicate::Member)];
 
+/// The characters that a regular expression gives a meaning to.
+const REGEX_SYNTAX: &str = r"\.+*?()|[]{}^$";
+
+/// Appends the regular expression that matches just `c`.
+pub(crate) fn push_regex_char(pattern: &mut String, c: char) {
+    pattern.extend(REGEX_SYNTAX.contains(c).then_some('\\'));
+    pattern.push(c);
+}
+
 /// What a written name or IRI stands for.
 pub(crate) enum Callee {
     Builtin(Builtin),

@@ -5,7 +5,7 @@ use qel_model::{
     Variable,
 };
 
-use crate::scan::{MAX_NESTING, Mark, Result, Scanner, number_at};
+use crate::scan::{Mark, Result, Scanner, number_at};
 use crate::words::{self, Callee, MAX_ITEMS};
 
 /// Longer symbols come before those that they start with. `!=` is negated `=`.
@@ -87,7 +87,7 @@ fn separated<T>(
 }
 
 fn literal(scanner: &mut Scanner<'_>, depth: usize) -> Result<Literal> {
-    check_depth(scanner, depth)?;
+    scanner.check_depth(depth)?;
     let start = scanner.mark();
     if scanner.peek_name() == Some("not") && scanner.eat("not") {
         return negation(scanner, start, depth + 1);
@@ -199,7 +199,7 @@ fn operand(scanner: &mut Scanner<'_>, depth: usize) -> Result<Operand> {
 /// Reads operators of `level` and tighter. Also returns the height of the tree, which a long
 /// chain raises without any bracket.
 fn arithmetic(scanner: &mut Scanner<'_>, level: usize, depth: usize) -> Result<(Operand, usize)> {
-    check_depth(scanner, depth)?;
+    scanner.check_depth(depth)?;
     let Some(operators) = PRECEDENCE.get(level) else {
         if !scanner.eat("(") {
             return Ok((Operand::Arg(arg(scanner)?), 0));
@@ -214,15 +214,8 @@ fn arithmetic(scanner: &mut Scanner<'_>, level: usize, depth: usize) -> Result<(
         scanner.advance(1);
         let (right, right_height) = arithmetic(scanner, level + 1, depth)?;
         height = height.max(right_height) + 1;
-        check_depth(scanner, height)?;
+        scanner.check_depth(height)?;
         left = Operand::Arithmetic(operator, Box::new(left), Box::new(right));
     }
     Ok((left, height))
-}
-
-fn check_depth(scanner: &Scanner<'_>, depth: usize) -> Result<()> {
-    if depth > MAX_NESTING {
-        return Err(scanner.error(format!("this is nested more than {MAX_NESTING} levels deep")));
-    }
-    Ok(())
 }

@@ -14,15 +14,14 @@
 
 mod body;
 mod clauses;
-mod renames;
 mod write;
 
 use std::sync::Arc;
 
-use qel_model::{Diagnostic, Query, Rule, SourceText};
+use qel_model::{Diagnostic, Prefixes, Query, Rule, SourceText};
 
-use crate::portable;
 use crate::scan::Scanner;
+use crate::{Entry, portable};
 
 /// Reads rules, facts and exactly one query.
 ///
@@ -69,4 +68,14 @@ pub fn translate(query: &Query) -> Result<String, Diagnostic> {
     let query = portable::with_tables_as_facts(query);
     portable::check(&query)?;
     Ok(write::query(&query))
+}
+
+pub(crate) fn parse_entry(
+    source: &Arc<SourceText>,
+    prefixes: Prefixes,
+) -> Result<Entry, Diagnostic> {
+    let mut scanner = Scanner::new(source);
+    scanner.prefixes = prefixes;
+    let (rules, goal) = clauses::document(&mut scanner)?;
+    Ok(Entry::new(scanner.prefixes, rules, goal))
 }

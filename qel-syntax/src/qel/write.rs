@@ -9,8 +9,8 @@ use qel_model::{
 };
 
 use super::body::{COMPARISONS, PRECEDENCE};
-use super::renames::Renames;
 use crate::constants::Constants;
+use crate::renames::Renames;
 use crate::{portable, words};
 
 /// A longer clause gets one line for each literal.

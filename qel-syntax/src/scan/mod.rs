@@ -21,8 +21,31 @@ pub(crate) type Result<T> = std::result::Result<T, Diagnostic>;
 pub(crate) struct Scanner<'a> {
     source: &'a Arc<SourceText>,
     mark: Mark,
+    comments: Comments,
     pub(crate) prefixes: Prefixes,
     pub(crate) base: Option<Iri<String>>,
+}
+
+/// What a language skips between its tokens, beside white space.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Comments {
+    None,
+    /// From `#` to the end of the line.
+    Hash,
+    /// Those, `// ...` and `/* ... */`.
+    HashAndSlash,
+}
+
+impl Comments {
+    /// What follows the comment that `text` starts with, if it starts with one.
+    fn skip(self, text: &str) -> Option<&str> {
+        let has_slashes = self == Self::HashAndSlash;
+        if (self != Self::None && text.starts_with('#')) || (has_slashes && text.starts_with("//"))
+        {
+            return Some(text.trim_start_matches(|c| c != '\n' && c != '\r'));
+        }
+        Some(text.strip_prefix("/*").filter(|_| has_slashes)?.split_once("*/")?.1)
+    }
 }
 
 /// A place to return to, or to start a span from.
@@ -36,8 +59,13 @@ pub(crate) struct Mark {
 
 impl<'a> Scanner<'a> {
     pub(crate) fn new(source: &'a Arc<SourceText>) -> Self {
+        Self::with_comments(source, Comments::Hash)
+    }
+
+    pub(crate) fn with_comments(source: &'a Arc<SourceText>, comments: Comments) -> Self {
         let mark = Mark { next: 0, previous_end: 0 };
-        let mut scanner = Self { source, mark, prefixes: Prefixes::default(), base: None };
+        let mut scanner =
+            Self { source, mark, comments, prefixes: Prefixes::default(), base: None };
         let text = source.text();
         scanner.advance(text.len() - text.trim_start_matches('\u{feff}').len());
         scanner
@@ -65,8 +93,8 @@ impl<'a> Scanner<'a> {
         self.mark.next += length;
         self.mark.previous_end = self.mark.next;
         let mut rest = self.rest().trim_start();
-        while rest.starts_with('#') {
-            rest = rest.trim_start_matches(|c| c != '\n' && c != '\r').trim_start();
+        while let Some(after) = self.comments.skip(rest) {
+            rest = after.trim_start();
         }
         self.mark.next = self.source.text().len() - rest.len();
     }
@@ -135,6 +163,9 @@ impl<'a> Scanner<'a> {
     pub(crate) fn expected(&self, what: &str) -> Diagnostic {
         match self.next_token() {
             "" => self.error(format!("expected {what}, but the text ends here")),
+            _ if self.comments == Comments::HashAndSlash && self.sees("/*") => {
+                self.error_at(0, 2, "this comment has no closing `*/`")
+            }
             token if token.starts_with(char::is_control) => {
                 self.error(format!("expected {what}, found `{}`", token.escape_default()))
             }
@@ -142,8 +173,21 @@ impl<'a> Scanner<'a> {
         }
     }
 
+    /// Refuses a `depth` past [`MAX_NESTING`].
+    pub(crate) fn check_depth(&self, depth: usize) -> Result<()> {
+        if depth > MAX_NESTING {
+            return Err(self.error(format!("this is nested more than {MAX_NESTING} levels deep")));
+        }
+        Ok(())
+    }
+
     /// An error about `length` bytes, `offset` bytes into the next token.
-    fn error_at(&self, offset: usize, length: usize, message: impl Into<String>) -> Diagnostic {
+    pub(crate) fn error_at(
+        &self,
+        offset: usize,
+        length: usize,
+        message: impl Into<String>,
+    ) -> Diagnostic {
         let start = self.mark.next + offset;
         Diagnostic::new(message, &Span::new(self.source, start..start + length))
     }

@@ -168,8 +168,34 @@ impl<'a> Scanner<'a> {
         Ok(text)
     }
 
+    /// A string in either quote, if one is next. A backslash that starts no escape is dropped.
+    pub(crate) fn lenient_string(&mut self) -> Result<Option<String>> {
+        let rest = self.rest();
+        let Some(quote) = rest.chars().next().filter(|c| matches!(c, '"' | '\'')) else {
+            return Ok(None);
+        };
+        let (mut text, mut offset) = (String::new(), 1);
+        loop {
+            let mut chars = rest[offset..].chars();
+            let (c, length) = match (chars.next(), chars.next()) {
+                (Some(c), _) if c == quote => break,
+                (Some('\\'), Some('u' | 'U')) => self.escape(offset)?,
+                (Some('\\'), Some(c)) => self.escape(offset).unwrap_or((c, 1 + c.len_utf8())),
+                (None | Some('\n' | '\r'), _) => {
+                    let message = format!("this string has no closing `{quote}`");
+                    return Err(self.error_at(0, offset, message));
+                }
+                (Some(c), _) => (c, c.len_utf8()),
+            };
+            text.push(c);
+            offset += length;
+        }
+        self.advance(offset + 1);
+        Ok(Some(text))
+    }
+
     /// The character that the backslash at `offset` spells, and the length of the spelling.
-    fn escape(&self, offset: usize) -> Result<(char, usize)> {
+    pub(crate) fn escape(&self, offset: usize) -> Result<(char, usize)> {
         let rest = &self.rest()[offset + 1..];
         let code = |digits: usize| {
             let hex = rest.get(1..=digits).filter(|hex| !hex.starts_with('+'))?;

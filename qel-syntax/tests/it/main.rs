@@ -2,6 +2,7 @@
 #![cfg(test)]
 
 mod decode;
+mod front_ends;
 mod qel_text;
 mod qel_xml;
 mod rdf_files;

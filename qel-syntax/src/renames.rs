@@ -1,15 +1,15 @@
-//! Replaces the names that other languages allow and QEL does not.
+//! Replaces the names that other languages allow and the one being written does not.
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 
 use crate::scan::{is_name, is_name_char};
 
 /// Replacements for the names that the parser would not read back.
-pub(super) struct Renames<'a>(HashMap<&'a str, String>);
+pub(crate) struct Renames<'a>(HashMap<&'a str, String>);
 
 impl<'a> Renames<'a> {
     /// `reserved` names are replaced too. A replacement starts with `initial` if it needs a letter.
-    pub(super) fn new(
+    pub(crate) fn new(
         names: impl Iterator<Item = &'a str>,
         reserved: &[&str],
         initial: char,
@@ -36,7 +36,7 @@ impl<'a> Renames<'a> {
         Self(odd.into_iter().map(replace).collect())
     }
 
-    pub(super) fn get<'b>(&'b self, name: &'b str) -> &'b str {
+    pub(crate) fn get<'b>(&'b self, name: &'b str) -> &'b str {
         self.0.get(name).map_or(name, String::as_str)
     }
 }
