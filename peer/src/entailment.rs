@@ -34,6 +34,7 @@ impl Peer {
         prepared: &'a Prepared,
         context: &Context,
     ) -> Result<Cow<'a, Query>> {
+        prepared.refuse_documents()?;
         let regime = match prepared.entailment {
             Entailment::None => return Ok(Cow::Borrowed(&prepared.query)),
             Entailment::Local | Entailment::Annotations => Regime::Annotations,

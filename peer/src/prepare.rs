@@ -75,7 +75,8 @@ impl Preparer {
         self.check(query)
     }
 
-    fn check(&self, query: Query) -> Result<Prepared> {
+    fn check(&self, mut query: Query) -> Result<Prepared> {
+        qel_syntax::triple::link(&mut query);
         qel_rules::check(&query)?;
         let warnings = [self.warnings.clone(), qel_rules::warnings(&query)].concat();
         Ok(Prepared {
@@ -147,8 +148,24 @@ impl Prepared {
         &self.warnings
     }
 
+    /// Removes and returns the documents that RDQL's `FROM` names, each as it was written.
+    ///
+    /// A peer never opens them, and refuses a query that still has some. A caller that trusts the
+    /// query takes them, and makes them the peer's data.
+    pub fn take_documents(&mut self) -> Vec<String> {
+        std::mem::take(&mut self.query.documents)
+    }
+
     /// What a backend must be able to do to take the query whole.
     pub fn needs(&self) -> Capabilities {
         qel_rules::needs(&self.query)
+    }
+
+    pub(crate) fn refuse_documents(&self) -> Result<()> {
+        let Some(document) = self.query.documents.first() else { return Ok(()) };
+        let message = format!(
+            "`FROM <{document}>` cannot be opened here: a peer answers from its own sources"
+        );
+        Err(Diagnostic::new(message, &self.query.goal.span).with_hint("leave `FROM` out").into())
     }
 }

@@ -5,9 +5,13 @@ use qel_model::{Diagnostic, Query};
 
 use crate::{Prepared, Result};
 
-/// The languages that keep a query as it was written.
-const WRITERS: &[(&str, Writer)] =
-    &[("qel", qel_syntax::qel::translate), ("qel-xml", qel_syntax::qel_xml::write)];
+/// The front ends that also write.
+const WRITERS: &[(&str, Writer)] = &[
+    ("qel", qel_syntax::qel::translate),
+    ("qel-xml", qel_syntax::qel_xml::write),
+    ("rdql", rdql),
+    ("triple", qel_syntax::triple::write),
+];
 
 type Writer = fn(&Query) -> Result<String, Diagnostic>;
 
@@ -53,4 +57,9 @@ impl Target {
             }
         }
     }
+}
+
+/// RDQL has no rules, so those that can be are worked into the goal.
+fn rdql(query: &Query) -> Result<String, Diagnostic> {
+    qel_syntax::rdql::write(&qel_rules::inline(&qel_rules::normalize(query)))
 }

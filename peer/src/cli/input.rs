@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use qel_syntax::results::Format;
 use qel_syntax::{Language, rdf};
+use url::Url;
 
 use super::outcome::{Failure, Outcome};
 use super::report;
@@ -41,6 +42,24 @@ impl QueryArgs {
 
     pub(super) fn reads_stdin(&self) -> bool {
         self.file.as_deref().is_some_and(is_stdin)
+    }
+
+    /// The file that `FROM <document>` means: a path from the query's folder, or a `file:` URL.
+    pub(super) fn document(&self, document: &str) -> Outcome<PathBuf> {
+        let folder = self.file.as_deref().and_then(Path::parent).filter(|it| *it != Path::new(""));
+        let folder = folder.unwrap_or(Path::new("."));
+        match Url::parse(document) {
+            Ok(url) if document.contains(":/") && url.scheme().len() > 1 => {
+                let path = url.to_file_path().ok().filter(|_| url.scheme() == "file");
+                path.ok_or_else(|| {
+                    Failure::Usage(format!(
+                        "`FROM <{}>` is not a file: download it, or leave `FROM` out and give --source",
+                        qel_backend::redact(document)
+                    ))
+                })
+            }
+            _ => Ok(folder.join(document.strip_prefix("file:").unwrap_or(document))),
+        }
     }
 
     fn read(&self) -> Outcome<Input> {

@@ -27,6 +27,7 @@ mod progress;
 mod query;
 mod question;
 mod report;
+mod search;
 #[cfg(any(feature = "http", feature = "network"))]
 mod serve;
 mod sources;
@@ -57,6 +58,8 @@ pub fn main() -> ExitCode {
 enum Command {
     /// Answer a query
     Query(query::Args),
+    /// Look for words in all triples, and show what surrounds each hit
+    Search(search::Args),
     /// Report a query's errors, or its level and the capabilities that it needs
     Check(check::Args),
     /// Show what each source is sent, in its own language, and what stays here
@@ -89,6 +92,7 @@ impl Command {
     async fn run(self) -> Outcome {
         match self {
             Self::Query(args) => query::run(args).await,
+            Self::Search(args) => search::run(args).await,
             Self::Check(args) => check::run(&args),
             Self::Explain(args) => explain::run(args).await,
             Self::Translate(args) => translate::run(&args),

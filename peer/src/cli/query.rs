@@ -4,6 +4,7 @@ use std::io::{self, IsTerminal, Write};
 use std::time::Duration;
 
 use futures::StreamExt;
+use qel_backend::Context;
 use qel_syntax::results::{self, Format, Writer};
 use tokio::sync::mpsc;
 use tokio::time::timeout;
@@ -12,7 +13,7 @@ use tokio_util::task::AbortOnDropHandle;
 use super::input::one_of;
 use super::outcome::{Failure, Outcome, Status};
 use super::question::QuestionArgs;
-use crate::{Answer, Form};
+use crate::{Answer, Form, Peer, Prepared};
 
 /// Rows that a format holds back are shown when no more have come for this long.
 const LULL: Duration = Duration::from_millis(500);
@@ -27,29 +28,33 @@ pub(super) struct Args {
 }
 
 pub(super) async fn run(mut args: Args) -> Outcome {
-    let on_terminal = io::stdout().is_terminal();
-    let format = args.format.unwrap_or(if on_terminal { Format::Table } else { Format::Tsv });
-    args.question.query.answer_format = Some(format);
-    if (format.is_graph() || format == Format::Rssdb) && args.question.provenance {
-        return Err(Failure::Usage(format!(
-            "{format} has no column for --provenance: choose a format of rows"
-        )));
+    args.question.query.answer_format = args.format;
+    args.question.setting.check_format(args.format)?;
+    let act = async |peer: &Peer, prepared, context: &Context| {
+        answer(peer, &prepared, args.format, context).await
+    };
+    args.question.ask(act).await
+}
+
+/// Prints the answer in `format`, or else in the one that suits it and the output.
+pub(super) async fn answer(
+    peer: &Peer,
+    prepared: &Prepared,
+    format: Option<Format>,
+    context: &Context,
+) -> Outcome {
+    let format = format.unwrap_or(match (prepared.form(), io::stdout().is_terminal()) {
+        (Form::Graph, true) => Format::Turtle,
+        (Form::Graph, false) => Format::NTriples,
+        (_, true) => Format::Table,
+        (_, false) => Format::Tsv,
+    });
+    let answer = peer.answer_in(prepared, format, context).await?;
+    let mut writer = answer.writer(format, io::stdout().lock());
+    if let Some((width, _)) = terminal_size::terminal_size_of(io::stdout()) {
+        writer = writer.with_width(width.0.into());
     }
-    args.question
-        .ask(async |peer, prepared, context| {
-            let format = match (args.format, prepared.form()) {
-                (None, Form::Graph) if on_terminal => Format::Turtle,
-                (None, Form::Graph) => Format::NTriples,
-                _ => format,
-            };
-            let answer = peer.answer_in(&prepared, format, context).await?;
-            let mut writer = answer.writer(format, io::stdout().lock());
-            if let Some((width, _)) = terminal_size::terminal_size_of(io::stdout()) {
-                writer = writer.with_width(width.0.into());
-            }
-            write(answer, writer).await
-        })
-        .await
+    write(answer, writer).await
 }
 
 /// Writes on this thread while a task of its own fetches the next rows.

@@ -1,19 +1,31 @@
-//! What `query` and `explain` share: a query, the sources to ask, and how.
+//! What `query`, `search` and `explain` share: a query, the sources to ask, and how.
+
+use std::collections::BTreeSet;
 
 use qel_backend::Context;
+use qel_model::{Literal, Predicate, Query};
+use qel_syntax::results::Format;
 
 use super::input::{QueryArgs, RuleArgs};
 use super::limits::{self, LimitArgs};
 use super::outcome::{Failure, Outcome, Status};
 use super::report;
 use super::sources::{self, Paths, SourceArgs};
-use crate::{Entailment, Mode, Peer, Prepared};
+use crate::{Config, Entailment, Mode, Peer, Prepared, Preparer};
 
 #[derive(clap::Args)]
 #[group(skip)]
 pub(super) struct QuestionArgs {
     #[command(flatten)]
     pub(super) query: QueryArgs,
+    #[command(flatten)]
+    pub(super) setting: SettingArgs,
+}
+
+/// All of a question but its query.
+#[derive(clap::Args)]
+#[group(skip)]
+pub(super) struct SettingArgs {
     #[command(flatten)]
     rules: RuleArgs,
     /// What the query sees beyond the stated triples [default: local]
@@ -24,7 +36,7 @@ pub(super) struct QuestionArgs {
     mode: ModeArg,
     /// Add a column that names the sources of each row
     #[arg(long)]
-    pub(super) provenance: bool,
+    provenance: bool,
     #[command(flatten)]
     sources: SourceArgs,
     #[command(flatten)]
@@ -41,22 +53,63 @@ enum ModeArg {
 }
 
 impl QuestionArgs {
-    /// Checks the query, then opens the sources, then hands both to `act`. Reports the notices last.
+    /// [Asks](SettingArgs::ask) the query, with the files after its `FROM` as further data.
     pub(super) async fn ask(
         &self,
         act: impl AsyncFnOnce(&Peer, Prepared, &Context) -> Outcome,
     ) -> Outcome {
-        if self.query.reads_stdin() && self.sources.reads_stdin() {
+        if self.query.reads_stdin() && self.setting.sources.reads_stdin() {
             return Err(Failure::Usage(
                 "standard input can hold the query or data, not both".into(),
             ));
         }
+        let prepare = |preparer: &Preparer, config: &mut Config| {
+            let mut prepared = self.query.prepare(preparer)?;
+            for document in prepared.take_documents() {
+                let path = self.query.document(&document)?;
+                config.data.extend((!config.data.contains(&path)).then_some(path));
+            }
+            Ok(prepared)
+        };
+        self.setting.ask(prepare, act).await
+    }
+}
+
+impl SettingArgs {
+    /// The configuration file, if any, with these arguments added.
+    pub(super) fn config(&self) -> Outcome<Config> {
         let mut config = self.sources.add_to(self.rules.config()?);
         config.entailment = self.entailment.unwrap_or(config.entailment);
+        Ok(config)
+    }
+
+    /// Refuses a format that has no place for what these arguments add.
+    pub(super) fn check_format(&self, format: Option<Format>) -> Outcome<()> {
+        match format.filter(|it| self.provenance && (it.is_graph() || *it == Format::Rssdb)) {
+            Some(format) => Err(Failure::Usage(format!(
+                "{format} has no column for --provenance: choose a format of rows"
+            ))),
+            None => Ok(()),
+        }
+    }
+
+    /// `prepared`, to be answered in the way that these arguments say.
+    pub(super) fn apply(&self, prepared: Prepared) -> Prepared {
         let mode = if self.mode == ModeArg::Each { Mode::Each } else { Mode::Union };
-        let prepared = self.query.prepare(&config.preparer()?)?;
-        let prepared = prepared.with_mode(mode).with_provenance(self.provenance);
-        sources::require_some(&config)?;
+        prepared.with_mode(mode).with_provenance(self.provenance)
+    }
+
+    /// Checks the query, then opens the sources, then hands both to `act`. Reports the notices last.
+    pub(super) async fn ask(
+        &self,
+        prepare: impl FnOnce(&Preparer, &mut Config) -> Outcome<Prepared>,
+        act: impl AsyncFnOnce(&Peer, Prepared, &Context) -> Outcome,
+    ) -> Outcome {
+        let mut config = self.config()?;
+        let prepared = self.apply(prepare(&config.preparer()?, &mut config)?);
+        if !brings_its_data(&prepared.query) {
+            sources::require_some(&config)?;
+        }
 
         let context = self.limits.context();
         limits::cancel_on_ctrl_c(&context);
@@ -81,4 +134,12 @@ impl QuestionArgs {
         let tells_apart = self.provenance || self.mode == ModeArg::Each || context.allows_partial();
         if tells_apart { Paths::Apart } else { Paths::Together }
     }
+}
+
+/// Whether the query states facts for each property that it reads, and so needs no source.
+fn brings_its_data(query: &Query) -> bool {
+    let facts = query.rules.iter().filter(|rule| rule.body.is_empty());
+    let stated: BTreeSet<_> = facts.map(|fact| &fact.predicate).collect();
+    let mut called = query.bodies().flatten().flat_map(Literal::atoms).map(|atom| &atom.predicate);
+    !stated.is_empty() && called.all(|it| matches!(it, Predicate::Name(_)) || stated.contains(it))
 }

@@ -11,6 +11,7 @@ mod endings;
 mod entailment;
 mod federation;
 mod http;
+mod languages;
 mod load;
 mod manual;
 mod network;

@@ -21,6 +21,11 @@ fn the_tutorial_is_true() {
     check("docs/tutorial.md");
 }
 
+#[test]
+fn the_page_of_languages_is_true() {
+    check("docs/languages.md");
+}
+
 fn check(page: &str) {
     let path = repository().join(page);
     let written = fs::read_to_string(&path).unwrap();

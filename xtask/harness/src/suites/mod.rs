@@ -1,16 +1,19 @@
 //! `cargo xtask suites`: other people's tests and data, one module for each suite.
 
 mod catalogues;
+mod erql;
 mod lubm;
 mod manifest;
 mod qel_2007;
 mod r2rml;
 mod rdf;
+mod rdql;
 mod rql_thesis;
 mod shared;
 mod solutions;
 mod sparql;
 mod tally;
+mod triple;
 
 use std::path::PathBuf;
 use std::time::Instant;
@@ -26,12 +29,15 @@ type Suite = fn(&Shared, &mut Tally) -> Result<()>;
 const SUITES: &[(&str, Suite)] = &[
     // One line for each suite.
     ("catalogues", catalogues::run),
+    ("erql", erql::run),
     ("lubm", lubm::run),
     ("qel-2007", qel_2007::run),
     ("r2rml", r2rml::run),
     ("rdf", rdf::run),
+    ("rdql", rdql::run),
     ("sparql", sparql::run),
     ("rql-thesis", rql_thesis::run),
+    ("triple", triple::run),
 ];
 
 #[derive(clap::Args)]
