@@ -8,6 +8,7 @@ use qel_model::{
 
 use super::constraints::Constraints;
 use super::tree::{Pattern, Select, Uri, Value};
+use crate::portable;
 use crate::scan::Result;
 
 pub(super) fn query(select: Select, prefixes: Prefixes) -> Result<Query> {
@@ -34,6 +35,8 @@ pub(super) fn query(select: Select, prefixes: Prefixes) -> Result<Query> {
     (goal.keep_duplicates, goal.span) = (true, select.span);
     let mut query = Query::new(rules, goal);
     (query.prefixes, query.documents) = (names.prefixes, select.documents);
+    // Fewer sources can keep duplicates, so they are asked for only where there can be some.
+    query.goal.keep_duplicates = portable::keeps_duplicates(&query);
     Ok(query)
 }
 
