@@ -23,7 +23,7 @@ pub(crate) async fn describe(endpoint: &Endpoint, context: &Context) -> Result<O
     let limited = context.clone().with_timeout(PATIENCE);
     let ask = |select| endpoint.select(select, &limited).try_collect::<Vec<_>>();
     let classes = Select::plain(CLASSES.to_owned(), &["?class", "?n"]);
-    match futures::try_join!(ask(kinds_in("?s")), ask(kinds_in("?o")), ask(classes)) {
+    match futures::try_join!(ask(subject_kinds()), ask(object_kinds()), ask(classes)) {
         Ok((subjects, objects, classes)) => Ok(Some(summary(&subjects, &objects, &classes))),
         Err(error) if matches!(error.kind(), ErrorKind::Unavailable | ErrorKind::Denied) => {
             Err(error)
@@ -38,19 +38,36 @@ pub(crate) async fn describe(endpoint: &Endpoint, context: &Context) -> Result<O
     }
 }
 
-/// For each property and each kind of term in `position`: how many such terms, in how many triples.
+/// For each property and kind of subject: how many such subjects, in how many triples.
 ///
-/// An IRI's kind is its [`NodeSummary::prefix_of`]. It is computed after the grouping, once a term.
-fn kinds_in(position: &str) -> Select {
-    let x = position;
-    let prefix = format!(r#"REPLACE(STR({x}), "^([^:]*://[^/#]*|[^:]*:).*$", "$1")"#);
+/// Reading a term's text is the costly step, so it comes once for each subject, before the join.
+fn subject_kinds() -> Select {
     let query = format!(
-        r#"SELECT ?p ?kind (COUNT(*) AS ?terms) (SUM(?n) AS ?triples) WHERE {{
-  {{ SELECT ?p {x} (COUNT(*) AS ?n) WHERE {{ ?s ?p ?o }} GROUP BY ?p {x} }}
-  BIND (IF(isLiteral({x}), "{LITERAL}", IF(isBlank({x}), "{BLANK}", {prefix})) AS ?kind)
-}} GROUP BY ?p ?kind"#
+        "SELECT ?p ?kind (COUNT(DISTINCT ?s) AS ?terms) (COUNT(*) AS ?triples) WHERE {{
+  {{ SELECT ?s ({} AS ?kind) WHERE {{ {{ SELECT DISTINCT ?s WHERE {{ ?s ?p1 ?o1 }} }} }} }}
+  ?s ?p ?o
+}} GROUP BY ?p ?kind",
+        kind_of("?s")
     );
     Select::plain(query, &["?p", "?kind", "?terms", "?triples"])
+}
+
+/// For each property and kind of object: how many such objects. Few objects have several properties.
+fn object_kinds() -> Select {
+    let query = format!(
+        "SELECT ?p ?kind (COUNT(*) AS ?terms) WHERE {{
+  {{ SELECT DISTINCT ?p ?o WHERE {{ ?s ?p ?o }} }}
+  BIND ({} AS ?kind)
+}} GROUP BY ?p ?kind",
+        kind_of("?o")
+    );
+    Select::plain(query, &["?p", "?kind", "?terms"])
+}
+
+/// The kind of an IRI is its [`NodeSummary::prefix_of`].
+fn kind_of(x: &str) -> String {
+    let prefix = format!(r#"REPLACE(STR({x}), "^([^:]*://[^/#]*|[^:]*:).*$", "$1")"#);
+    format!(r#"IF(isLiteral({x}), "{LITERAL}", IF(isBlank({x}), "{BLANK}", {prefix}))"#)
 }
 
 fn summary(subjects: &[RowBatch], objects: &[RowBatch], classes: &[RowBatch]) -> Summary {
@@ -68,7 +85,7 @@ fn summary(subjects: &[RowBatch], objects: &[RowBatch], classes: &[RowBatch]) ->
                 LITERAL => position.literals = true,
                 prefix => position.add_prefix(prefix),
             }
-            property.triples += if are_subjects { count(row, 3) } else { 0 };
+            property.triples += count(row, 3);
         }
     }
     let classes = classes.iter().flat_map(RowBatch::rows).filter(|row| row.get(0).is_some());

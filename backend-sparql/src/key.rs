@@ -30,6 +30,11 @@ pub(crate) fn key_of(x: &str) -> String {
     format!(r#"IF(isLiteral({x}), CONCAT('"', STR({x}), '"', {kind}), STR({x}))"#)
 }
 
+/// The same, for a variable that holds a literal without a tag.
+pub(crate) fn typed_key_of(x: &str) -> String {
+    format!(r#"CONCAT('"', STR({x}), '"', STR(DATATYPE({x})))"#)
+}
+
 /// Appends the encoding of the term whose key Virtuoso gave.
 pub(crate) fn push_term(key: &str, cell: &mut String) {
     match key.strip_prefix('"').and_then(|rest| rest.rsplit_once('"')) {
@@ -43,7 +48,7 @@ pub(crate) fn push_term(key: &str, cell: &mut String) {
 }
 
 /// Appends the encoding of the literal for which Virtuoso's `STR` gave `text`.
-pub(crate) fn push_literal(text: &str, datatype: &str, cell: &mut String) {
+fn push_literal(text: &str, datatype: &str, cell: &mut String) {
     let special = SPECIAL.iter().find(|(_, own)| *own == text && is_floating(datatype));
     cell.extend(["\"", special.map_or(text, |(in_xsd, _)| in_xsd), "\""]);
     if datatype != xsd::STRING.as_str() {

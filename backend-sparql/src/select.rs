@@ -1,7 +1,7 @@
 //! A SPARQL query, with what turns its solutions into QEL's rows.
 
 use qel_backend::{Error, ErrorKind, Result, Translation};
-use qel_model::oxrdf::TermRef;
+
 use qel_model::value::{Number, Value};
 use qel_model::{Arithmetic, EncodedTerm, encode_term};
 
@@ -21,10 +21,11 @@ pub(crate) struct Select {
 #[derive(Debug, Clone)]
 pub(crate) enum Column {
     Variable(usize),
-    /// Virtuoso rounds the numbers in its results to six digits, but not their `STR`.
+    /// A value, with its [key](crate::key) if it is a typed literal. Without that, Virtuoso would
+    /// round a number to six digits, and merge dates and numbers of equal value.
     Respelled {
         value: usize,
-        text: usize,
+        key: usize,
     },
     /// The term whose [key](crate::key) the variable holds.
     Key(usize),
@@ -77,17 +78,12 @@ impl Column {
         match *self {
             Self::Variable(index) => cell.push_str(&solution[index]),
             Self::Constant(ref term) => cell.push_str(term),
-            Self::Respelled { value, text } => {
-                match (
-                    EncodedTerm::new_unchecked(&solution[value]).decode(),
-                    string(&solution[text]),
-                ) {
-                    (TermRef::Literal(number), Some(text)) if !text.is_empty() => {
-                        key::push_literal(text, number.datatype().as_str(), cell);
-                    }
-                    _ => cell.push_str(&solution[value]),
+            Self::Respelled { value, key } => match string(&solution[key]) {
+                Some(key) if !key.is_empty() && !solution[value].is_empty() => {
+                    key::push_term(key, cell)
                 }
-            }
+                _ => cell.push_str(&solution[value]),
+            },
             Self::Key(index) => {
                 string(&solution[index]).into_iter().for_each(|it| key::push_term(it, cell))
             }

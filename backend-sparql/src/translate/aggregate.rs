@@ -66,9 +66,6 @@ impl Translator<'_> {
     ) -> Result<Group> {
         let matches = self.distinct(&rule.body, &body, scope)?;
         let keys = self.group_keys(rule.head.iter(), scope);
-        if keys.iter().any(|name| scope.keys.contains(name)) {
-            self.unless_virtuoso("a rule that groups by what may be a literal")?;
-        }
         let mut projection = keys.clone();
         for (name, aggregate) in aggregates {
             projection.push(format!("({} AS {name})", self.aggregate(aggregate, scope)?));

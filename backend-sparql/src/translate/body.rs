@@ -111,11 +111,15 @@ impl Translator<'_> {
         object: Option<&Node>,
         group: &mut Group,
     ) {
-        // A constant that is matched by a filter is also matched by value, which can use an index.
-        if let Some(Node::Term(term)) = object
-            && let Some(loose) = self.terms.loose_spelling(term)
-        {
-            group.patterns.push(format!("{subject} {verb} {loose} ."));
+        if let Some(Node::Term(term)) = object {
+            if let [one, other] = &self.terms.exact_spellings(term)[..] {
+                let either =
+                    format!("{{ {subject} {verb} {one} }} UNION {{ {subject} {verb} {other} }}");
+                return group.patterns.push(either);
+            }
+            // A constant that is matched by a filter is also matched by value, which can use an index.
+            let loose = self.terms.loose_spelling(term);
+            group.patterns.extend(loose.map(|loose| format!("{subject} {verb} {loose} .")));
         }
         let object = self.position(object, group);
         group.patterns.push(format!("{subject} {verb} {object} ."));
@@ -128,16 +132,11 @@ impl Translator<'_> {
             Some(Node::Variable(name)) => return name.clone(),
             Some(Node::Term(term)) => term,
         };
-        let spellings = self.terms.exact_spellings(term);
-        if let [only] = &spellings[..] {
+        if let [only] = &self.terms.exact_spellings(term)[..] {
             return only.clone();
         }
         let variable = self.fresh("term");
-        if spellings.is_empty() {
-            group.filters.push(self.terms.is_term(&variable, term));
-        } else {
-            group.patterns.push(format!("VALUES {variable} {{ {} }}", spellings.join(" ")));
-        }
+        group.filters.push(self.terms.is_term(&variable, term));
         variable
     }
 

@@ -3,6 +3,8 @@
 use std::collections::BTreeSet;
 
 use qel_backend::Result;
+use qel_model::oxrdf::Term;
+use qel_model::oxrdf::vocab::xsd;
 use qel_model::{Builtin, BuiltinCall, Literal, NodeType, Operand};
 
 use super::group::Group;
@@ -103,7 +105,14 @@ impl Translator<'_> {
                 return Ok(());
             }
         }
-        group.filters.push(self.is_same(result, &target));
+        group.filters.push(match &target {
+            Node::Term(Term::Literal(text))
+                if self.dialect == Dialect::Virtuoso && text.datatype() == xsd::STRING =>
+            {
+                format!("({result} = {text})")
+            }
+            _ => self.is_same(result, &target),
+        });
         Ok(())
     }
 }

@@ -108,8 +108,9 @@ impl Translator<'_> {
         }
 
         let mut group = self.body(&rule.body, &mut scope)?;
-        if group.patterns.is_empty() {
-            self.unless_virtuoso("a rule without a pattern")?;
+        let computes = rule.aggregates() || !constants.is_empty() || !copies.is_empty();
+        if computes || group.patterns.is_empty() {
+            self.unless_virtuoso("a rule that does more than match patterns")?;
         }
         if rule.aggregates() {
             group = self.aggregate_rule(rule, &aggregates, group, &mut scope)?;

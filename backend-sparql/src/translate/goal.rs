@@ -1,12 +1,14 @@
 //! The goal: projection, order and limit.
 
 use qel_backend::Result;
+use qel_model::oxrdf::vocab::xsd;
 use qel_model::{AggregateFunction, Arg, Goal, Output, encode_term};
 
 use super::Translator;
 use super::aggregate::group_by;
 use super::scope::Scope;
 use crate::dialect::Dialect;
+use crate::key::typed_key_of;
 use crate::select::{Column, Select};
 
 /// The `SELECT` clause, as it grows.
@@ -79,10 +81,14 @@ impl Translator<'_> {
                 } else if scope.keys.contains(&own) {
                     Column::Key(projection.add(own, None))
                 } else if self.dialect == Dialect::Virtuoso && !scope.is_resource(&node) {
-                    let text = format!("IF(isNumeric({own}), STR({own}), \"\")");
-                    let text_name = self.fresh(&format!("{own}_text"));
+                    let string = self.terms.iri(xsd::STRING);
+                    let is_typed = format!(
+                        "isLiteral({own}) && LANG({own}) = \"\" && DATATYPE({own}) != {string}"
+                    );
+                    let key = format!("IF({is_typed}, {}, \"\")", typed_key_of(&own));
+                    let key_name = self.fresh(&format!("{own}_key"));
                     let value = projection.add(own, None);
-                    Column::Respelled { value, text: projection.add(text_name, Some(text)) }
+                    Column::Respelled { value, key: projection.add(key_name, Some(key)) }
                 } else {
                     Column::Variable(projection.add(own, None))
                 }

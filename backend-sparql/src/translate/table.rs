@@ -1,7 +1,5 @@
 //! Passed-in bindings, as `VALUES`.
 
-use std::collections::HashSet;
-
 use qel_backend::Result;
 use qel_model::oxrdf::TermRef;
 use qel_model::{Literal, Table};
@@ -13,10 +11,10 @@ use super::{Translator, decline};
 use crate::dialect::Dialect;
 use crate::key::{key, key_of};
 
-/// One column of `VALUES`: for each row, the texts that may stand there.
+/// One column of `VALUES`.
 struct ValuesColumn {
     variable: String,
-    cells: Vec<Vec<String>>,
+    cells: Vec<String>,
 }
 
 impl Translator<'_> {
@@ -36,6 +34,10 @@ impl Translator<'_> {
     }
 
     fn table(&mut self, table: &Table, scope: &mut Scope, group: &mut Group) -> Result<()> {
+        if scope.depth > 0 {
+            // There they can make it fail, or never answer.
+            self.unless_virtuoso("passed-in bindings in a rule or under a `not`")?;
+        }
         let nodes: Vec<_> = table.variables.iter().map(|v| self.variable_node(v, scope)).collect();
         let mut rows: Vec<Vec<TermRef<'_>>> = (table.rows.rows())
             .map(|row| row.cells().flatten().map(|cell| cell.decode()).collect())
@@ -58,7 +60,7 @@ impl Translator<'_> {
         if rows.is_empty() {
             group.fail();
         } else if !columns.is_empty() {
-            group.patterns.insert(0, values(&columns, rows.len()));
+            group.patterns.insert(0, values(&columns, self.dialect));
         }
         Ok(())
     }
@@ -73,55 +75,43 @@ impl Translator<'_> {
     ) -> Result<Vec<ValuesColumn>> {
         let column = |variable: &str, cells| ValuesColumn { variable: variable.to_owned(), cells };
         let is_bound = !scope.bound.insert(name.to_owned());
-        let exact: Vec<_> = terms.iter().map(|&term| self.terms.exact_spellings(term)).collect();
-        let is_exact = exact.iter().all(|texts| !texts.is_empty())
-            && !(self.dialect == Dialect::Virtuoso && has_iri_and_its_text(terms));
-        if is_exact && !scope.nullable.contains(name) {
-            return Ok(vec![column(name, exact)]);
+        let is_virtuoso = self.dialect == Dialect::Virtuoso;
+        let may_join = !scope.nullable.contains(name);
+        // Under some of its plans, Virtuoso misses even a string that comes from `VALUES`.
+        let is_exact = terms
+            .iter()
+            .all(|&term| self.terms.is_kept(term) && !(is_virtuoso && term.is_literal()));
+        let texts: Option<Vec<_>> = terms.iter().map(|&term| self.terms.spelling(term)).collect();
+        let mut columns = Vec::from_iter(
+            texts
+                .filter(|_| may_join && (is_exact || !is_virtuoso))
+                .map(|texts| column(name, texts)),
+        );
+        if is_exact && !columns.is_empty() {
+            return Ok(columns);
         }
         if !is_bound {
             return decline("passed-in values that a server may respell");
         }
         let key_name = self.fresh("key");
         group.filters.push(format!("({} = {key_name})", key_of(name)));
-        let keys = terms.iter().map(|&term| vec![quote(&key(term, self.dialect))]);
-        let mut columns = vec![column(&key_name, keys.collect())];
-        if self.dialect != Dialect::Virtuoso && !scope.nullable.contains(name) {
-            let loose = terms.iter().map(|&term| Some(vec![self.terms.spelling(term)?]));
-            columns.extend(loose.collect::<Option<_>>().map(|cells| column(name, cells)));
-        }
+        let keys = terms.iter().map(|&term| quote(&key(term, self.dialect)));
+        columns.push(column(&key_name, keys.collect()));
         Ok(columns)
     }
 }
 
-fn values(columns: &[ValuesColumn], rows: usize) -> String {
-    let enclose = |texts: &[&str]| match texts {
-        [only] => (*only).to_owned(),
+fn values(columns: &[ValuesColumn], dialect: Dialect) -> String {
+    let enclose = |texts: Vec<&str>| match texts[..] {
+        [only] => only.to_owned(),
         _ => format!("({})", texts.join(" ")),
     };
-    let mut written = Vec::new();
-    for row in 0..rows {
-        let combinations = columns.iter().fold(vec![Vec::new()], |starts, column| {
-            let texts = column.cells[row].iter().map(String::as_str);
-            texts
-                .flat_map(|text| starts.iter().map(move |start| [start, &[text][..]].concat()))
-                .collect()
-        });
-        written.extend(combinations.iter().map(|texts| enclose(texts)));
+    let row = |index: usize| enclose(columns.iter().map(|it| it.cells[index].as_str()).collect());
+    let mut rows: Vec<_> = (0..columns[0].cells.len()).map(row).collect();
+    // Virtuoso makes a lone value a constant of the query, and then loses it if it is a blank node.
+    if rows.len() == 1 && dialect == Dialect::Virtuoso {
+        rows.push(rows[0].clone());
     }
-    let variables: Vec<_> = columns.iter().map(|column| column.variable.as_str()).collect();
-    format!("VALUES {} {{ {} }}", enclose(&variables), written.join(" "))
-}
-
-/// Virtuoso takes such a string for the IRI.
-fn has_iri_and_its_text(terms: &[TermRef<'_>]) -> bool {
-    let (mut iris, mut texts) = (HashSet::new(), HashSet::new());
-    for term in terms {
-        match term {
-            TermRef::NamedNode(iri) => iris.insert(iri.as_str()),
-            TermRef::Literal(literal) => texts.insert(literal.value()),
-            TermRef::BlankNode(_) => false,
-        };
-    }
-    !iris.is_disjoint(&texts)
+    let variables = enclose(columns.iter().map(|column| column.variable.as_str()).collect());
+    format!("VALUES {variables} {{ {} }}", rows.join(" "))
 }

@@ -123,7 +123,7 @@ impl<'a> Terms<'a> {
     }
 
     /// Whether a server keeps `term` as it is, and tells it from every other.
-    fn is_kept(&self, term: TermRef<'_>) -> bool {
+    pub(super) fn is_kept(&self, term: TermRef<'_>) -> bool {
         let TermRef::Literal(literal) = term else { return true };
         let is_xsd = literal.datatype().as_str().starts_with(vocab::XSD);
         match self.dialect {
