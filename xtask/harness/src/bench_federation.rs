@@ -1,33 +1,17 @@
 //! The nine plain LUBM queries over ten endpoints, against one Oxigraph that holds everything.
 
-use std::fs::{self, File};
+use std::fs::File;
 use std::io::{BufRead, BufReader, BufWriter, Write};
 use std::path::{Path, PathBuf};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
-use anyhow::{Context, Result, bail, ensure};
-use qel_model::oxrdf::Term;
+use anyhow::{Context, Result};
 use qel_test_servers::Oxigraph;
-use sparesults::{QueryResultsFormat, QueryResultsParser, SliceQueryResultsParserOutput};
 
-use crate::qel;
 use crate::suites::Shared;
+use crate::{lubm_plain, qel};
 
 const ENDPOINTS: usize = 10;
-const RUNS: usize = 5;
-
-/// Each query, with its rows on lubm-10.
-const QUERIES: [(&str, usize); 9] = [
-    ("aggregate", 6843),
-    ("alumni", 28),
-    ("closure", 5843),
-    ("cross-site", 944),
-    ("negation", 3925),
-    ("optional", 24019),
-    ("point", 41),
-    ("text", 514),
-    ("triangle", 2540),
-];
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -55,31 +39,8 @@ pub(crate) fn run(args: &Args) -> Result<()> {
     federated("point", &["--refresh"])?;
     println!("The first query, which makes the summaries: {:.1?}\n", started.elapsed());
 
-    println!("| Query | Rows | qel over {ENDPOINTS} endpoints | One Oxigraph | Ratio |");
-    println!("| --- | --- | --- | --- | --- |");
-    let (client, mut product) = (reqwest::blocking::Client::new(), 1.0);
-    for (name, expected) in QUERIES {
-        let sparql = fs::read_to_string(shared.path(&format!("lubm/plain/{name}.rq")))?;
-        let single = || {
-            let request =
-                client.post(whole.query_url()).header("Accept", "text/tab-separated-values");
-            Ok(request.form(&[("query", &sparql)]).send()?.error_for_status()?.text()?)
-        };
-        let (mut ours, mut theirs) = (Vec::new(), Vec::new());
-        for _ in 0..RUNS {
-            let (found, right) =
-                (timed(&mut ours, || federated(name, &[]))?, timed(&mut theirs, single)?);
-            let (found, right) = (rows(&found)?, rows(&right)?);
-            ensure!(found.len() == expected, "{name}: not {expected} rows");
-            ensure!(found == right, "{name}: other rows than Oxigraph's");
-        }
-        let (ours, theirs) = (median(ours), median(theirs));
-        let ratio = ours.div_duration_f64(theirs);
-        println!("| {name} | {expected} | {ours:.1?} | {theirs:.1?} | {ratio:.2} |");
-        product *= ratio;
-    }
-    println!("\nGeometric mean of the ratios: {:.2}", product.powf(1.0 / QUERIES.len() as f64));
-    Ok(())
+    let heading = format!("qel over {ENDPOINTS} endpoints");
+    lubm_plain::compare(&shared, &whole, &heading, |name| federated(name, &[]))
 }
 
 /// Writes one file for each university, with the statements whose subject belongs to it.
@@ -98,29 +59,4 @@ fn by_university(data: &Path) -> Result<Vec<PathBuf>> {
 fn university(statement: &str) -> Option<usize> {
     let (subject, _) = statement.split_once(' ')?;
     subject.split_once("University")?.1.split_once('.')?.0.parse().ok()
-}
-
-fn timed(times: &mut Vec<Duration>, work: impl FnOnce() -> Result<String>) -> Result<String> {
-    let started = Instant::now();
-    let output = work()?;
-    times.push(started.elapsed());
-    Ok(output)
-}
-
-fn median(mut times: Vec<Duration>) -> Duration {
-    times.sort_unstable();
-    times[times.len() / 2]
-}
-
-/// The rows, sorted and in one spelling: TSV allows two for a number.
-fn rows(tsv: &str) -> Result<Vec<Vec<String>>> {
-    let parser = QueryResultsParser::from_format(QueryResultsFormat::Tsv);
-    let SliceQueryResultsParserOutput::Solutions(solutions) = parser.for_slice(tsv)? else {
-        bail!("a boolean came instead of rows");
-    };
-    let spell = |cell: &Option<Term>| cell.as_ref().map(Term::to_string).unwrap_or_default();
-    let rows = solutions.map(|row| Ok(row?.values().iter().map(spell).collect()));
-    let mut rows: Vec<_> = rows.collect::<Result<_>>()?;
-    rows.sort_unstable();
-    Ok(rows)
 }
