@@ -77,22 +77,24 @@ impl<'a> Answer<'a> {
         if self.batch.is_empty() { Ok(()) } else { self.sender.send(self.batch) }
     }
 
-    /// Nothing promises that pages fit together, so their distinct solutions are counted.
+    /// Nothing promises that pages fit together, so their distinct solutions are counted. Unsorted
+    /// pages usually do, and are much quicker.
     fn add_pages(&mut self, select: &Select, size: u64) -> Result<()> {
-        let total = self.count(select)?;
-        let mut solutions = Fingerprints::default();
-        let mut offset = 0;
-        while offset < total && solutions.len() == offset {
-            let page = select.page(offset, size);
-            let reply = self.request(&page)?;
-            self.add_reply(&page, reply, &mut |solution| _ = solutions.insert(solution))?;
-            offset += size;
+        let (total, mut found) = (self.count(select)?, 0);
+        for whole in [select.clone(), select.sorted()] {
+            let (mut solutions, mut offset) = (Fingerprints::default(), 0);
+            while offset < total && solutions.len() == offset {
+                let page = whole.page(offset, size);
+                let reply = self.request(&page)?;
+                self.add_reply(&page, reply, &mut |solution| _ = solutions.insert(solution))?;
+                offset += size;
+            }
+            found = solutions.len();
+            if found == total {
+                return Ok(());
+            }
         }
-        if solutions.len() != total {
-            let message = format!("the pages hold {} of {total} rows", solutions.len());
-            return Err(Error::new(ErrorKind::Truncated, message));
-        }
-        Ok(())
+        Err(Error::new(ErrorKind::Truncated, format!("the pages hold {found} of {total} rows")))
     }
 
     fn count(&self, select: &Select) -> Result<u64> {

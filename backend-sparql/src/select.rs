@@ -61,13 +61,16 @@ impl Select {
         Self { prologue: self.prologue.clone(), ..Self::plain(query, &["?_rows"]) }
     }
 
-    /// The query for one page. Virtuoso refuses a large `OFFSET` beside `ORDER BY`, but not around it.
-    pub(crate) fn page(&self, offset: u64, size: u64) -> Self {
+    /// The same solutions in a fixed order. Virtuoso refuses a large `OFFSET` beside `ORDER BY`, but not around it.
+    pub(crate) fn sorted(&self) -> Self {
         let (query, variables) = (&self.query, self.variables.join(" "));
-        let sorted = format!("{query} ORDER BY {variables}");
-        let query =
-            format!("SELECT {variables} WHERE {{ {{ {sorted} }} }} OFFSET {offset} LIMIT {size}");
+        let query = format!("SELECT {variables} WHERE {{ {{ {query} ORDER BY {variables} }} }}");
         Self { query, ..self.clone() }
+    }
+
+    /// The query for one page.
+    pub(crate) fn page(&self, offset: u64, size: u64) -> Self {
+        Self { query: format!("{} OFFSET {offset} LIMIT {size}", self.query), ..self.clone() }
     }
 }
 

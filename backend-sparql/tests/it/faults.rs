@@ -124,6 +124,21 @@ async fn a_blank_nodes_label_is_new_in_each_answer() {
 }
 
 #[tokio::test]
+async fn pages_that_overlap_are_fetched_again_in_order() {
+    let mock = Mock::start(|request| {
+        let body = match ["COUNT", "ORDER BY", "OFFSET 2"].map(|word| request.form.contains(word)) {
+            [true, ..] => results("_rows", "literal", &["3"]),
+            [_, true, true] => results("S", "uri", &["x:c"]),
+            _ => two_rows(),
+        };
+        Reply::Close(response(200, &["X-SPARQL-MaxRows: 2"], &body))
+    })
+    .await;
+    let endpoint = open(&mock.source().with_option("dialect", "virtuoso")).await;
+    assert_eq!(ask(&endpoint, &subjects()).await.unwrap().len(), 3);
+}
+
+#[tokio::test]
 async fn pages_that_do_not_add_up_are_an_error() {
     let mock = Mock::start(|request| {
         let is_count = request.form.contains("COUNT");
