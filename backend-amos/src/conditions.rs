@@ -24,7 +24,7 @@ pub(crate) fn builtin(call: &BuiltinCall, scope: &Scope) -> Result<String> {
     Ok(comparison(&arg(left, scope)?, operator, &arg(right, scope)?))
 }
 
-/// A condition of SPARQL or RDQL.
+/// A condition with SPARQL's meaning.
 pub(crate) fn expression(condition: &Expression, scope: &Scope) -> Result<String> {
     let (keyword, args) = match condition {
         Expression::Call(Function::Keyword(keyword), args) => (&**keyword, &args[..]),

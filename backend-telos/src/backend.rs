@@ -12,7 +12,7 @@ use url::Url;
 
 use crate::client::{Client, Labels};
 use crate::frames::{SCHEMA, VERSION};
-use crate::translate::{self, Question, SEPARATOR};
+use crate::translate::{self, Question, Rules, SEPARATOR};
 use crate::{names, write};
 
 const DEFAULT_PORT: u16 = 4001;
@@ -21,12 +21,14 @@ const DEFAULT_PORT: u16 = 4001;
 #[serde(default, deny_unknown_fields)]
 struct Options {
     user: Option<String>,
+    rules: bool,
 }
 
 pub(crate) struct Telos {
     address: String,
     module: Option<String>,
     user: String,
+    rules: Rules,
     writable: bool,
 }
 
@@ -63,6 +65,7 @@ impl Telos {
             address: format!("{host}:{}", url.port().unwrap_or(DEFAULT_PORT)),
             module: module.map(str::to_owned),
             user,
+            rules: if options.rules { Rules::Sent } else { Rules::Withheld },
             writable: config.writable,
         })
     }
@@ -119,15 +122,16 @@ impl Telos {
 #[async_trait]
 impl Backend for Telos {
     fn capabilities(&self) -> Capabilities {
-        translate::capabilities()
+        translate::capabilities(self.rules)
     }
 
     fn translate(&self, query: &Query) -> Result<Translation> {
-        translate::show(query)
+        translate::show(query, self.rules)
     }
 
     async fn execute(&self, query: &Query, context: &Context) -> Result<RowStream> {
-        let answer = context.run(self.answer(translate::translate(query)?, context)).await?;
+        let answer =
+            context.run(self.answer(translate::translate(query, self.rules)?, context)).await?;
         let width = query.goal.columns.len();
         Ok(blocking_stream(context, move |sender| answer.send(width, sender)))
     }

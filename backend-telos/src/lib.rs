@@ -9,9 +9,14 @@ mod write;
 
 use qel_backend::{Descriptor, Translator};
 
+use crate::translate::Rules;
+
 qel_backend::register!(
     Descriptor::new("telos", "a ConceptBase server, through O-Telos")
         .opens(&["telos"], backend::open)
-        .with_capabilities(translate::capabilities)
-        .with_translators(&[Translator { target: "telos", translate: translate::show }])
+        .with_capabilities(|| translate::capabilities(Rules::Sent))
+        .with_translators(&[Translator {
+            target: "telos",
+            translate: |query| translate::show(query, Rules::Sent)
+        }])
 );

@@ -19,13 +19,25 @@ use crate::frames::Vocabulary;
 pub(crate) const SEPARATOR: char = '|';
 
 const MOST_BRANCHES: usize = 16;
+/// ConceptBase takes many seconds to compile a formula with a few hundred.
+const MOST_VARIABLES: usize = 64;
 /// A row and a formula are each the name of an object, and must stay well under 32 KiB.
 const MOST_COLUMNS: usize = 32;
 const LONGEST_FORMULA: usize = 16_000;
 
-pub(crate) fn capabilities() -> Capabilities {
+/// Whether deductive rules may be sent.
+///
+/// ConceptBase's cost estimates outlive a hypothesis. With recursive rules they grow with each
+/// query until they overflow, after which the server answers no more.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Rules {
+    Sent,
+    Withheld,
+}
+
+pub(crate) fn capabilities(rules: Rules) -> Capabilities {
     Capabilities::default()
-        .with_level(Level::Recursive)
+        .with_level(if rules == Rules::Sent { Level::Recursive } else { Level::Relational })
         .with_builtins([Builtin::Equals], Support::Exact)
         .with_features([Feature::Negation, Feature::Bindings, Feature::StableBlankNodes])
 }
@@ -39,13 +51,13 @@ pub(crate) struct Question {
     pub(crate) query_class: String,
 }
 
-pub(crate) fn show(query: &Query) -> Result<Translation> {
-    let Question { hypothesis, query_class, .. } = translate(query)?;
+pub(crate) fn show(query: &Query, rules: Rules) -> Result<Translation> {
+    let Question { hypothesis, query_class, .. } = translate(query, rules)?;
     Ok(Translation::new("o-telos", format!("{hypothesis}{query_class}")))
 }
 
-pub(crate) fn translate(query: &Query) -> Result<Question> {
-    let lacking = capabilities().lacks(&needs(query));
+pub(crate) fn translate(query: &Query, rules: Rules) -> Result<Question> {
+    let lacking = capabilities(rules).lacks(&needs(query));
     if !lacking.is_empty() {
         return Err(Error::unsupported(format!("ConceptBase lacks {}", lacking.join(", "))));
     }
@@ -61,7 +73,13 @@ pub(crate) fn translate(query: &Query) -> Result<Question> {
         branches.push("FALSE".to_owned());
     }
     let query_class = query_class(&assertion(&branches.join("\n    or "))?);
+    if let (Rules::Withheld, Some(called)) = (rules, translator.derived.first()) {
+        return Err(Error::unsupported(format!("`{}` would need a rule", called.predicate)));
+    }
     let rules = translator.rules()?;
+    if translator.names > MOST_VARIABLES {
+        return Err(Error::unsupported(format!("it would take over {MOST_VARIABLES} variables")));
+    }
     let Translator { vocabulary, declarations, .. } = translator;
     let hypothesis = [vocabulary.frames(), declarations, rules].concat();
     Ok(Question { vocabulary, hypothesis, query_class })

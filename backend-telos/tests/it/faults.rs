@@ -47,22 +47,21 @@ async fn a_url_cannot_smuggle_in_a_frame() {
 }
 
 #[tokio::test]
-async fn what_conceptbase_cannot_do_is_declined() {
-    let server = Server::start(Replies::From(["me", "1", "yes"].map(ok).to_vec())).await;
-    let store = open(SourceConfig::new(format!("telos://{}", server.address))).await.unwrap();
-    for (text, says) in [
-        ("?- <x:p>(X, Y), Y = 1 .", "by their values"),
-        (
-            "r(A, B, C) :- s(A, B, C) . r(A, B, C) :- r(C, B, A) . ?- r(A, B, C) .",
-            "one argument or two",
-        ),
-        ("?- <x:p>(X, _), <x:q>*(X, Y) .", "outer joins"),
+async fn what_conceptbase_cannot_or_should_not_do_is_declined() {
+    let ternary = "r(A, B, C) :- s(A, B, C) . r(A, B, C) :- r(C, B, A) . ?- r(A, B, C) .";
+    for (rules, text, says) in [
+        (true, "?- <x:p>(X, Y), Y = 1 .", "by their values"),
+        (true, "?- <x:p>(X, _), <x:q>*(X, Y) .", "outer joins"),
+        (true, ternary, "one argument or two"),
+        (false, ternary, "recursion"),
+        (false, "r(<x:a>) . ?- <x:p>(X, _), not r(X) .", "`r` would need a rule"),
     ] {
+        let server = Server::start(Replies::From(["me", "1", "yes"].map(ok).to_vec())).await;
+        let config = SourceConfig::new(format!("telos://{}", server.address));
+        let store = open(config.with_option("rules", rules)).await.unwrap();
         let error = store.translate(&query(text)).unwrap_err();
-        assert!(
-            error.kind() == ErrorKind::Unsupported && error.to_string().contains(says),
-            "{error}"
-        );
+        assert_eq!(error.kind(), ErrorKind::Unsupported);
+        assert!(error.to_string().contains(says), "{error}");
     }
 }
 

@@ -55,7 +55,7 @@ async fn the_recorded_session_gives_the_right_answers() {
 }
 
 async fn session(address: String) {
-    let config = SourceConfig::new(format!("telos://{address}/atlas"));
+    let config = SourceConfig::new(format!("telos://{address}/atlas")).with_option("rules", true);
     let missing = open(config.clone()).await.err().unwrap();
     assert_eq!(missing.kind(), ErrorKind::Unavailable);
     assert!(missing.to_string().contains("atlas"), "{missing}");
