@@ -70,7 +70,7 @@ pub(crate) fn translate(query: &Query, rules: Rules) -> Result<Question> {
         branches.push(translator.goal(&clause)?);
     }
     if branches.is_empty() {
-        branches.push("FALSE".to_owned());
+        return Err(Error::unsupported("no rule's head fits its call, so there is nothing to ask"));
     }
     let query_class = query_class(&assertion(&branches.join("\n    or "))?);
     if let (Rules::Withheld, Some(called)) = (rules, translator.derived.first()) {
@@ -205,6 +205,9 @@ impl<'a> Translator<'a> {
         for literal in body {
             let test = match literal {
                 Literal::Builtin(call) => self.equality(call, &scope, &resources, &mut all)?,
+                Literal::Not(inner) if inner.is_empty() => {
+                    return Err(Error::unsupported("a condition never holds"));
+                }
                 Literal::Not(inner) => {
                     format!("not {}", self.conjunction(inner, &scope, &resources)?.0.exists())
                 }
