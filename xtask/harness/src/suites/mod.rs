@@ -1,5 +1,6 @@
 //! `cargo xtask suites`: other people's tests and data, one module for each suite.
 
+mod amos_thesis;
 mod catalogues;
 mod erql;
 mod lubm;
@@ -28,6 +29,7 @@ type Suite = fn(&Shared, &mut Tally) -> Result<()>;
 
 const SUITES: &[(&str, Suite)] = &[
     // One line for each suite.
+    ("amos-thesis", amos_thesis::run),
     ("catalogues", catalogues::run),
     ("erql", erql::run),
     ("lubm", lubm::run),
@@ -35,8 +37,8 @@ const SUITES: &[(&str, Suite)] = &[
     ("r2rml", r2rml::run),
     ("rdf", rdf::run),
     ("rdql", rdql::run),
-    ("sparql", sparql::run),
     ("rql-thesis", rql_thesis::run),
+    ("sparql", sparql::run),
     ("triple", triple::run),
 ];
 
