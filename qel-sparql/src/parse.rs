@@ -14,6 +14,7 @@ use crate::survey::survey;
 pub struct Parser<'a> {
     base: Option<&'a str>,
     dataset: Option<Dataset>,
+    prefixes: Prefixes,
     rules: &'a [Rule],
 }
 
@@ -43,6 +44,13 @@ impl<'a> Parser<'a> {
         self
     }
 
+    /// Predeclares `prefixes`, in place of QEL's.
+    #[must_use]
+    pub fn with_prefixes(mut self, prefixes: Prefixes) -> Self {
+        self.prefixes = prefixes;
+        self
+    }
+
     /// Adds rules to the lowered query. A pattern sees what they derive for its property.
     #[must_use]
     pub fn with_rules(mut self, rules: &'a [Rule]) -> Self {
@@ -55,7 +63,7 @@ impl<'a> Parser<'a> {
     /// # Errors
     /// Points at the first fault in the text.
     pub fn parse(&self, source: &Arc<SourceText>) -> Result<Lowered, Diagnostic> {
-        let survey = survey(source)?;
+        let survey = survey(source, self.prefixes.clone())?;
         let start = Span::new(source, 0..0);
         let lower = || {
             let query = self
@@ -81,8 +89,9 @@ impl<'a> Parser<'a> {
     fn spargebra(&self) -> Result<SparqlParser, oxiri::IriParseError> {
         let parser =
             self.base.into_iter().try_fold(SparqlParser::new(), SparqlParser::with_base_iri)?;
-        Prefixes::default()
+        self.prefixes
             .iter()
+            .filter(|(_, namespace)| oxiri::Iri::parse(*namespace).is_ok())
             .try_fold(parser, |parser, (prefix, namespace)| parser.with_prefix(prefix, namespace))
     }
 }

@@ -39,10 +39,12 @@ impl Stack {
     }
 }
 
-/// Refuses a query that is too deep, and collects its prefixes for display.
-pub(crate) fn survey(source: &Arc<SourceText>) -> Result<Survey, Diagnostic> {
+/// Refuses a query that is too deep, and adds its prefixes to `prefixes` for display.
+pub(crate) fn survey(
+    source: &Arc<SourceText>,
+    mut prefixes: Prefixes,
+) -> Result<Survey, Diagnostic> {
     let text = source.text();
-    let mut prefixes = Prefixes::default();
     let (mut depth, mut deepest, mut operators) = (0_usize, 0, 0);
     let mut before = ["", ""];
     let mut start = 0;
