@@ -1,7 +1,7 @@
 //! From a text to a checked query. No source is needed for it.
 
 use qel_mediator::Mode;
-use qel_model::{Capabilities, Diagnostic, Query, Rule};
+use qel_model::{Capabilities, Diagnostic, Prefixes, Query, Rule};
 use qel_syntax::results::{Format, Nesting};
 use qel_syntax::{Language, rql};
 
@@ -10,7 +10,9 @@ use crate::{Entailment, Form, Input, Result};
 /// What every query is given before it is checked.
 #[derive(Debug, Clone, Default)]
 pub struct Preparer {
-    rules: Vec<Rule>,
+    pub(crate) rules: Vec<Rule>,
+    /// The prefixes that a SPARQL query need not declare.
+    pub(crate) prefixes: Prefixes,
     entailment: Entailment,
     warnings: Vec<Diagnostic>,
 }
@@ -41,6 +43,7 @@ impl Preparer {
             let parser = qel_sparql::Parser::default()
                 .with_base(input.base.as_deref())
                 .with_dataset(input.dataset)
+                .with_prefixes(self.prefixes.clone())
                 .with_rules(&self.rules);
             let lowered = parser.parse(&input.text)?;
             Prepared {

@@ -16,6 +16,7 @@ mod limits;
 mod load;
 #[cfg(any(feature = "http", feature = "network"))]
 mod logs;
+mod manual;
 #[cfg(feature = "sql")]
 mod map;
 #[cfg(feature = "network")]
@@ -30,6 +31,7 @@ mod report;
 mod search;
 #[cfg(any(feature = "http", feature = "network"))]
 mod serve;
+mod shell;
 mod sources;
 mod translate;
 
@@ -60,6 +62,8 @@ enum Command {
     Query(query::Args),
     /// Look for words in all triples, and show what surrounds each hit
     Search(search::Args),
+    /// Ask one query after another, with history and completion
+    Shell(shell::Args),
     /// Report a query's errors, or its level and the capabilities that it needs
     Check(check::Args),
     /// Show what each source is sent, in its own language, and what stays here
@@ -82,6 +86,10 @@ enum Command {
     Id(peers::IdArgs),
     /// List the backends and their capabilities
     Backends(backends::Args),
+    /// Print a script that completes qel's commands and options
+    Completions(manual::CompletionsArgs),
+    /// Print the man page
+    Man(manual::ManArgs),
 }
 
 const EXIT_STATUS: &str =
@@ -93,6 +101,7 @@ impl Command {
         match self {
             Self::Query(args) => query::run(args).await,
             Self::Search(args) => search::run(args).await,
+            Self::Shell(args) => shell::run(args).await,
             Self::Check(args) => check::run(&args),
             Self::Explain(args) => explain::run(args).await,
             Self::Translate(args) => translate::run(&args),
@@ -106,6 +115,8 @@ impl Command {
             #[cfg(feature = "network")]
             Self::Id(args) => peers::show_id(&args),
             Self::Backends(args) => backends::run(&args),
+            Self::Completions(args) => manual::completions(&args),
+            Self::Man(args) => manual::man(&args),
         }
     }
 }

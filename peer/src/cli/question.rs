@@ -1,4 +1,4 @@
-//! What `query`, `search` and `explain` share: a query, the sources to ask, and how.
+//! What `query`, `search`, `explain` and `shell` share: a query, the sources to ask, and how.
 
 use std::collections::BTreeSet;
 
@@ -38,9 +38,9 @@ pub(super) struct SettingArgs {
     #[arg(long)]
     provenance: bool,
     #[command(flatten)]
-    sources: SourceArgs,
+    pub(super) sources: SourceArgs,
     #[command(flatten)]
-    limits: LimitArgs,
+    pub(super) limits: LimitArgs,
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
@@ -114,7 +114,8 @@ impl SettingArgs {
         let context = self.limits.context();
         limits::cancel_on_ctrl_c(&context);
         let outcome = async {
-            let peer = self.sources.open(config, self.paths(&context), &context).await?;
+            let peer =
+                self.sources.open(config, self.paths(Paths::Together, &context), &context).await?;
             let outcome = act(&peer, prepared, &context).await;
             peer.close_for_exit();
             outcome
@@ -130,9 +131,10 @@ impl SettingArgs {
         }
     }
 
-    fn paths(&self, context: &Context) -> Paths {
+    /// `usual`, unless these arguments tell the sources apart.
+    pub(super) fn paths(&self, usual: Paths, context: &Context) -> Paths {
         let tells_apart = self.provenance || self.mode == ModeArg::Each || context.allows_partial();
-        if tells_apart { Paths::Apart } else { Paths::Together }
+        if tells_apart { Paths::Apart } else { usual }
     }
 }
 

@@ -17,4 +17,5 @@ mod manual;
 mod network;
 mod query;
 mod rql;
+mod shell;
 mod support;

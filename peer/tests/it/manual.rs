@@ -26,6 +26,11 @@ fn the_page_of_languages_is_true() {
     check("docs/languages.md");
 }
 
+#[test]
+fn the_page_of_the_shell_is_true() {
+    check("docs/shell.md");
+}
+
 fn check(page: &str) {
     let path = repository().join(page);
     let written = fs::read_to_string(&path).unwrap();
