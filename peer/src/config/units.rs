@@ -31,7 +31,7 @@ pub(crate) fn size(text: &str) -> Result<usize, String> {
 }
 
 /// For `deserialize_with`: a [`duration`], in quotes or as a number.
-#[cfg(feature = "network")]
+#[cfg(any(feature = "http", feature = "network"))]
 pub(crate) fn read_duration<'de, D: serde::Deserializer<'de>>(
     value: D,
 ) -> Result<Duration, D::Error> {
@@ -39,12 +39,12 @@ pub(crate) fn read_duration<'de, D: serde::Deserializer<'de>>(
 }
 
 /// For `deserialize_with`: a [`size`], in quotes or as a number.
-#[cfg(feature = "network")]
+#[cfg(any(feature = "http", feature = "network"))]
 pub(crate) fn read_size<'de, D: serde::Deserializer<'de>>(value: D) -> Result<usize, D::Error> {
     read(value, size)
 }
 
-#[cfg(feature = "network")]
+#[cfg(any(feature = "http", feature = "network"))]
 fn read<'de, D: serde::Deserializer<'de>, T>(
     value: D,
     parse: fn(&str) -> Result<T, String>,

@@ -13,7 +13,6 @@ use qel_backend::Context;
 use super::input::RuleArgs;
 use super::logs::LogArgs;
 use super::outcome::{Failure, Outcome, Status, print};
-use super::progress::Bar;
 use super::sources::{Paths, SourceArgs};
 use crate::{Config, Peer};
 use signals::Signals;
@@ -106,7 +105,7 @@ impl Args {
         #[cfg(feature = "http")]
         http::keep_restrictions(&config)?;
         let identity = network::identity(config.state.as_deref(), chose_state)?;
-        let bar = Bar::default();
+        let bar = super::progress::Bar::default();
         let builder = self.sources.builder(config, Paths::Lasting, &bar)?;
         let server = builder.identity(identity).serve(&Context::default()).await?;
         tracing::info!(id = %server.id(), "serving");
