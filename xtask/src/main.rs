@@ -1,6 +1,7 @@
 //! `cargo xtask`: the project's tooling.
 
 mod cargo;
+mod console;
 mod new_backend;
 mod test;
 
@@ -18,7 +19,7 @@ Tasks:
   bench-sparql DIR        Compare the SPARQL that is pushed with hand-written SPARQL
   bench-network [--peers N]
                           Compare queries through 10 providers and through 200
-  test [ARGUMENT...]      Run the tests. The arguments go to `cargo test`
+  test [ARGUMENT...]      Run the tests. Arguments go to `cargo test`, and leave out the browser's
   suites DIR [NAME...]    Run the public test suites whose archives are under DIR
   new-backend NAME [--dir DIR]
                           Write a backend's crate, by default into backend-NAME

@@ -8,6 +8,7 @@ use std::process::Command;
 use anyhow::Result;
 
 use crate::cargo::{self, Profile};
+use crate::console;
 
 /// Python packages, each with a program that it brings. They install under the target folder.
 const PYTHON_TOOLS: &[(&str, &str)] = &[("oxigraph==0.5.13", "oxigraph")];
@@ -27,6 +28,7 @@ pub(crate) fn run(profile: Profile, arguments: &[OsString]) -> Result<()> {
 
     let mut test = cargo::on_workspace("test", profile);
     let outcome = cargo::run(test.arg("--no-fail-fast").args(arguments).env("PATH", &path));
+    let in_browser = if arguments.is_empty() { console::test(profile) } else { Ok(()) };
 
     // Said last, where it cannot scroll away.
     for (installer, tools) in [("pip", PYTHON_TOOLS), ("apt-get", SYSTEM_TOOLS)] {
@@ -37,7 +39,7 @@ pub(crate) fn run(profile: Profile, arguments: &[OsString]) -> Result<()> {
             );
         }
     }
-    outcome
+    outcome.and(in_browser)
 }
 
 /// `PATH`, followed by the programs that this task installs.

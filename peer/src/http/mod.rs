@@ -13,6 +13,7 @@
 //! ```
 
 mod config;
+mod console;
 mod description;
 mod encode;
 mod guard;
@@ -77,6 +78,7 @@ fn routes(peer: Peer, guard: Guard, root: Context) -> Router {
         .route("/metrics", get(metrics::show))
         .route_layer(from_fn_with_state(Arc::clone(&service), guard::require_token));
     guarded
+        .merge(console::routes())
         .route("/health", get(async || typed("application/json", r#"{"status":"ok"}"#)))
         .route("/openapi.json", get(async || typed("application/json", description::OPENAPI)))
         .fallback(async || {

@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use axum::response::Response;
-use futures::{StreamExt, stream};
+use futures::{StreamExt, TryStreamExt, stream};
 use qel_backend::Backend;
 use qel_mediator::Mediator;
-use qel_model::{Prefixes, Summary};
+use qel_model::{Prefixes, SourceText, Summary};
 use qel_syntax::Language;
 use serde_json::{Value, json};
 
@@ -19,10 +19,12 @@ use crate::Context;
 const PATIENCE: Duration = Duration::from_secs(15);
 const AT_ONCE: usize = 16;
 
-pub(super) async fn list(service: Shared, request: Parameters) -> Result<Response, Problem> {
+pub(super) async fn list(service: Shared, mut request: Parameters) -> Result<Response, Problem> {
+    let probes = request.flag("probe")?;
+    request.refuse_others()?;
     let turn = service.admit(&request, &service.context().with_partial_answers(true)).await?;
     let all = turn.run(service.peer.all_sources(true, turn.context())).await?;
-    let each = (0..all.sources().len()).map(|index| describe(&all, index, turn.context()));
+    let each = (0..all.sources().len()).map(|index| describe(&all, index, probes, turn.context()));
     let sources: Vec<_> = stream::iter(each).buffered(AT_ONCE).collect().await;
     let body = json!({
         "version": env!("CARGO_PKG_VERSION"),
@@ -44,17 +46,30 @@ pub(super) async fn peers(service: Shared, request: Parameters) -> Result<Respon
     Ok(turn.end("application/json", r#"{"peers":[],"missing":[]}"#))
 }
 
-async fn describe(all: &Mediator, index: usize, context: &Context) -> Value {
+async fn describe(all: &Mediator, index: usize, probes: bool, context: &Context) -> Value {
     let source = &all.sources()[index];
     let alone = all.clone().with_sources(vec![source.clone()]);
-    let context = context.child().with_timeout(PATIENCE);
-    let summary = context.run(alone.describe(&context)).await;
+    let context = context.child().with_timeout(PATIENCE).with_partial_answers(false);
+    let summary = context.run(async {
+        if probes {
+            probe(&alone, &context).await?;
+        }
+        alone.describe(&context).await
+    });
+    let summary = summary.await;
     json!({
         "name": source.name(),
         "capabilities": source.capabilities(),
         "error": summary.as_ref().err().map(ToString::to_string),
         "contents": summary.ok().flatten().as_ref().map(contents),
     })
+}
+
+/// A summary may be kept or registered, and so outlive its source. A triple cannot.
+async fn probe(source: &Mediator, context: &Context) -> qel_backend::Result<()> {
+    let text = SourceText::new("probe", "?(S, P, O) :- qel:s(S, P, O) limit 1 .");
+    let query = Language::QEL.parse(&text).expect("the probe is well-formed");
+    source.execute(&query, context).await?.try_next().await.map(drop)
 }
 
 fn contents(summary: &Summary) -> Value {

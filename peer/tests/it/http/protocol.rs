@@ -5,6 +5,7 @@ use qel_peer::syntax::Language;
 use serde_json::json;
 
 use super::*;
+use crate::support::repository;
 
 const SELECT: &str = "SELECT ?t { ?b <http://purl.org/dc/elements/1.1/title> ?t }";
 const BOTH: [&str; 2] = ["\"Größe + 100%\"", "\"Prolog\"@en"];
@@ -173,6 +174,18 @@ async fn every_described_operation_answers_and_takes_its_parameters() {
         if item.get("get").and(item.get("post")).is_some() {
             expect(200, site.client.post(site.url(path)).form(&parameters)).await;
         }
+    }
+}
+
+#[tokio::test]
+async fn the_console_has_all_its_files_and_sends_none_twice() {
+    let site = Site::library().await;
+    for file in std::fs::read_dir(repository().join("peer/assets")).unwrap().map(Result::unwrap) {
+        let path = format!("/assets/{}", file.file_name().display());
+        let path = if path.ends_with("index.html") { "/" } else { &path };
+        let response = expect(200, site.get(path, &[])).await;
+        expect(304, site.get(path, &[]).header("if-none-match", &response.headers()["etag"])).await;
+        assert!(response.bytes().await.unwrap() == std::fs::read(file.path()).unwrap(), "{path}");
     }
 }
 
