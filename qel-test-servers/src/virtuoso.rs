@@ -1,6 +1,6 @@
 //! Virtuoso.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU16, Ordering};
@@ -24,9 +24,13 @@ impl Virtuoso {
     /// The server that all tests of this process share.
     pub fn shared() -> Option<&'static Self> {
         static SHARED: OnceLock<Virtuoso> = OnceLock::new();
-        let remedy = "apt-get install virtuoso-opensource-7-bin";
-        let program = installed::find("virtuoso-t", Vec::new(), remedy)?;
-        Some(SHARED.get_or_init(|| Self::start(&program)))
+        let program = program()?;
+        Some(SHARED.get_or_init(|| Self::start(&program, Self::ROW_LIMIT, 20_000)))
+    }
+
+    /// A server for benchmarks, with 2.7 GB of buffers and no row limit to speak of.
+    pub fn roomy() -> Option<Self> {
+        Some(Self::start(&program()?, 10_000_000, 340_000))
     }
 
     /// The `http://` URL for queries and updates. Its default graph is the union of all graphs.
@@ -57,12 +61,15 @@ impl Virtuoso {
         if output.contains("*** Error") { Err(io::Error::other(output)) } else { Ok(()) }
     }
 
-    fn start(program: &Path) -> Self {
+    fn start(program: &Path, row_limit: usize, buffers: usize) -> Self {
         let sql_port = AtomicU16::default();
         let process = Process::start("virtuoso", |folder, http_port| {
             let port = free_port()?;
             sql_port.store(port, Ordering::Relaxed);
-            fs::write(folder.join("virtuoso.ini"), configuration(port, http_port))?;
+            fs::write(
+                folder.join("virtuoso.ini"),
+                configuration(port, http_port, row_limit, buffers),
+            )?;
             let mut command = Command::new(program);
             command.args(["+foreground", "+configfile", "virtuoso.ini"]);
             Ok(Launch::new(command, "Server online at"))
@@ -79,8 +86,12 @@ impl Virtuoso {
     }
 }
 
-fn configuration(sql_port: u16, http_port: u16) -> String {
-    let row_limit = Virtuoso::ROW_LIMIT;
+fn program() -> Option<PathBuf> {
+    installed::find("virtuoso-t", Vec::new(), "apt-get install virtuoso-opensource-7-bin")
+}
+
+fn configuration(sql_port: u16, http_port: u16, row_limit: usize, buffers: usize) -> String {
+    let dirty_buffers = buffers / 4 * 3;
     format!(
         "[Database]
 DatabaseFile = virtuoso.db
@@ -97,8 +108,8 @@ CaseMode = 2
 CheckpointInterval = 0
 CheckpointSyncMode = 0
 DirsAllowed = .
-NumberOfBuffers = 20000
-MaxDirtyBuffers = 15000
+NumberOfBuffers = {buffers}
+MaxDirtyBuffers = {dirty_buffers}
 [HTTPServer]
 ServerPort = 127.0.0.1:{http_port}
 ServerRoot = .

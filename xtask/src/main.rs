@@ -15,8 +15,8 @@ Usage: cargo xtask [--release] TASK
 
 Tasks:
   demo                    Run a hub and three providers, and ask them one question
-  bench-federation DIR    Compare LUBM queries over ten endpoints with one store
-  bench-sparql DIR        Compare the SPARQL that is pushed with hand-written SPARQL
+  bench [--lubm DIR] [SECTION...]
+                          Compare qel with its rivals, on the same data
   bench-network [--peers N]
                           Compare queries through 10 providers and through 200
   test [ARGUMENT...]      Run the tests. Arguments go to `cargo test`, and leave out the browser's
