@@ -52,17 +52,20 @@ impl Constants {
             TermRef::NamedNode(iri) => self.iri(iri.as_str()),
             TermRef::BlankNode(node) => node.to_string(),
             TermRef::Literal(literal) if is_bare(literal) => literal.value().to_owned(),
-            TermRef::Literal(literal) => {
-                let mut quoted = String::new();
-                escape::quoted(literal.value(), &mut quoted);
-                let quoted = escape::inert(&quoted);
-                match literal.language() {
-                    Some(tag) => format!("{quoted}@{tag}"),
-                    None if literal.datatype() == xsd::STRING => quoted,
-                    None => format!("{quoted}^^{}", self.iri(literal.datatype().as_str())),
-                }
-            }
+            TermRef::Literal(literal) => quoted(literal, |datatype| self.iri(datatype)),
         }
+    }
+}
+
+/// `literal` in quotes, with its tag or with its datatype as `iri` spells that.
+pub(crate) fn quoted<'a>(literal: LiteralRef<'a>, iri: impl FnOnce(&'a str) -> String) -> String {
+    let mut quoted = String::new();
+    escape::quoted(literal.value(), &mut quoted);
+    let quoted = escape::inert(&quoted);
+    match literal.language() {
+        Some(tag) => format!("{quoted}@{tag}"),
+        None if literal.datatype() == xsd::STRING => quoted,
+        None => format!("{quoted}^^{}", iri(literal.datatype().as_str())),
     }
 }
 

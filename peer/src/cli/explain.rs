@@ -1,7 +1,10 @@
 //! `qel explain`.
 
+use qel_backend::Context;
+
 use super::outcome::{Failure, Outcome, print};
 use super::question::QuestionArgs;
+use crate::{Peer, Plan, Prepared};
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -25,17 +28,7 @@ enum Format {
 pub(super) async fn run(args: Args) -> Outcome {
     args.question
         .ask(async |peer, prepared, context| {
-            let plan = if args.analyze {
-                peer.analyze(&prepared, context).await?
-            } else {
-                peer.explain(&prepared, context).await?
-            };
-            if let Some(remainder) = &prepared.remainder {
-                let cause = remainder.cause();
-                super::report::warning(format!(
-                    "SPARQL's own evaluator finishes this plan's rows, because of {cause}"
-                ));
-            }
+            let plan = plan(peer, &prepared, args.analyze, context).await?;
             match args.format {
                 Format::Text => print(plan),
                 Format::Json => print(
@@ -44,4 +37,25 @@ pub(super) async fn run(args: Args) -> Outcome {
             }
         })
         .await
+}
+
+/// The plan of `prepared`, after running it if `analyze` is set. Warns of what a plan cannot show.
+pub(super) async fn plan(
+    peer: &Peer,
+    prepared: &Prepared,
+    analyze: bool,
+    context: &Context,
+) -> Outcome<Plan> {
+    let plan = if analyze {
+        peer.analyze(prepared, context).await?
+    } else {
+        peer.explain(prepared, context).await?
+    };
+    if let Some(remainder) = &prepared.remainder {
+        let cause = remainder.cause();
+        super::report::warning(format!(
+            "SPARQL's own evaluator finishes this plan's rows, because of {cause}"
+        ));
+    }
+    Ok(plan)
 }

@@ -13,7 +13,7 @@ use qel_model::{
 use super::parse::symbol;
 use crate::renames::Renames;
 use crate::scan::{Result, is_name, number_at};
-use crate::{escape, portable, words};
+use crate::{constants, escape, portable, words};
 
 const RDQL: &str = "RDQL";
 
@@ -197,14 +197,7 @@ impl<'a> Printer<'a> {
     }
 
     fn literal(&mut self, literal: &'a oxrdf::Literal) -> String {
-        let mut quoted = String::new();
-        escape::quoted(literal.value(), &mut quoted);
-        let quoted = escape::inert(&quoted);
-        match literal.language() {
-            Some(tag) => format!("{quoted}@{tag}"),
-            None if literal.datatype() == xsd::STRING => quoted,
-            None => format!("{quoted}^^{}", self.iri(literal.datatype().as_str())),
-        }
+        constants::quoted(literal.as_ref(), |datatype| self.iri(datatype))
     }
 
     fn iri(&mut self, iri: &'a str) -> String {

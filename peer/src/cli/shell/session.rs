@@ -12,7 +12,7 @@ use super::definitions::Definitions;
 use crate::cli::outcome::{Failure, Outcome, Status, print};
 use crate::cli::question::SettingArgs;
 use crate::cli::sources::Paths;
-use crate::cli::{query, report, search};
+use crate::cli::{explain, query, report, search};
 use crate::{Config, Peer, Prepared};
 
 pub(super) struct Session {
@@ -93,8 +93,8 @@ impl Session {
         self.setting.check_format(self.format)?;
         let peer = &self.peer;
         match self.explain {
-            Explain::On => print(peer.explain(prepared, context).await?),
-            Explain::Analyze => print(peer.analyze(prepared, context).await?),
+            Explain::On => print(explain::plan(peer, prepared, false, context).await?),
+            Explain::Analyze => print(explain::plan(peer, prepared, true, context).await?),
             Explain::Off if self.language == Language::ERQL && self.format.is_none() => {
                 search::list(peer.execute(prepared, context).await?).await
             }
