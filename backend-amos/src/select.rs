@@ -22,7 +22,8 @@ pub(crate) fn statement(query: &Query) -> Result<String> {
     let mut documents: Vec<_> = query.documents.iter().map(|document| string(document)).collect();
     documents.extend(documents.is_empty().then(|| ":document".to_owned()));
     let mut translator = Translator { unfolder: Unfolder::new(query), documents, variables: 0 };
-    let select = if goal.aggregates() || goal.keep_duplicates {
+    let is_distinct = query.documents.len() == 1 && returns_all_of_its_patterns(goal);
+    let select = if goal.aggregates() || goal.keep_duplicates || is_distinct {
         translator.over_bindings(goal)?
     } else {
         translator.set(goal.into())?
@@ -224,4 +225,15 @@ fn function(function: AggregateFunction) -> Result<&'static str> {
         AggregateFunction::CountDistinct => Err(no_counterpart("`count(distinct ...)`")),
         AggregateFunction::Sum | AggregateFunction::Avg => Err(no_counterpart("`sum` and `avg`")),
     }
+}
+
+/// Whether the goal is triple patterns alone and returns all their variables, so that no two matches give one row.
+fn returns_all_of_its_patterns(goal: &Goal) -> bool {
+    let is_shown = |arg: &Arg| {
+        arg.term().is_some() || goal.outputs().any(|it| *it == Output::Arg(arg.clone()))
+    };
+    goal.body.iter().all(|literal| {
+        matches!(literal, Literal::Atom(atom)
+            if atom.predicate == Predicate::Triple && atom.args.iter().all(is_shown))
+    })
 }
