@@ -22,6 +22,7 @@ mod peer;
 mod prepare;
 mod sparql;
 mod translate;
+mod update;
 
 pub use answer::Answer;
 pub use builder::PeerBuilder;
@@ -48,6 +49,7 @@ pub use qel_net as net;
 pub use qel_sparql::{Dataset, Form};
 pub use qel_syntax as syntax;
 pub use translate::Target;
+pub use update::{Patch, Update, UpdateLanguage};
 
 // A crate that no line names is not linked, and its backend would not register.
 #[cfg(feature = "amos")]

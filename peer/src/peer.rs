@@ -19,6 +19,8 @@ pub struct Peer {
     /// One for each of the mediator's sources, in their order.
     members: Arc<[Member]>,
     preparer: Arc<Preparer>,
+    /// Updates take turns.
+    pub(crate) updating: Arc<tokio::sync::Mutex<()>>,
     #[cfg(feature = "network")]
     pub(crate) joined: Option<Arc<crate::network::Joined>>,
     /// Queries from others pass here, whichever way they arrive.
@@ -37,6 +39,7 @@ impl Peer {
             mediator,
             members: members.into(),
             preparer: Arc::new(preparer),
+            updating: Arc::default(),
             #[cfg(feature = "network")]
             joined: None,
             #[cfg(any(feature = "http", feature = "network"))]
@@ -143,11 +146,9 @@ impl Peer {
         changes: ChangeStream,
         context: &Context,
     ) -> Result<WriteReport> {
-        let mut members = self.mediator.sources().iter().zip(&*self.members);
-        let written = match members.find(|(source, _)| source.name() == name) {
-            Some((_, member)) if member.writable => member.backend.write(changes, context).await,
-            Some(_) => Err(qel_backend::Error::new(ErrorKind::Denied, "it is not marked writable")),
-            None => Err(qel_backend::Error::config("the peer has no source of this name")),
+        let written = match self.member(name)? {
+            member if member.writable => member.backend.write(changes, context).await,
+            _ => Err(qel_backend::Error::new(ErrorKind::Denied, "it is not marked writable")),
         };
         // A write that failed on its way back may still have been made.
         self.refresh();
@@ -169,6 +170,27 @@ impl Peer {
         for member in self.members.iter().filter(|member| member.in_memory) {
             std::mem::forget(Arc::clone(&member.backend));
         }
+    }
+
+    pub(crate) fn member(&self, name: &str) -> qel_backend::Result<&Member> {
+        let mut members = self.mediator.sources().iter().zip(&*self.members);
+        let found = members.find(|(source, _)| source.name() == name).map(|(_, member)| member);
+        let unknown = || qel_backend::Error::config("the peer has no source of this name");
+        found.ok_or_else(|| blame(name, unknown()))
+    }
+
+    /// A peer of the source called `name` as it is stored, without rules, mappings or summaries.
+    pub(crate) fn alone(&self, name: &str) -> qel_backend::Result<Self> {
+        let Member { backend, narrow, .. } = self.member(name)?;
+        let source = narrow.iter().fold(Source::new(name, Arc::clone(backend)), Source::narrowed);
+        let members = vec![Member::new(Arc::clone(backend))];
+        Ok(Self::new(Mediator::new(vec![source]), members, Preparer::default()))
+    }
+
+    #[cfg(any(feature = "http", feature = "network"))]
+    pub(crate) fn writable_sources(&self) -> impl Iterator<Item = &str> {
+        let members = self.mediator.sources().iter().zip(&*self.members);
+        members.filter(|(_, member)| member.writable).map(|(source, _)| source.name())
     }
 
     /// The source that a `SERVICE` clause means by `iri`: its endpoint, its name, or `source:` and its name.

@@ -45,12 +45,7 @@ impl Preparer {
                 .with_dataset(input.dataset)
                 .with_prefixes(self.prefixes.clone())
                 .with_rules(&self.rules);
-            let lowered = parser.parse(&input.text)?;
-            Prepared {
-                form: lowered.form,
-                remainder: lowered.remainder,
-                ..self.check(lowered.query)?
-            }
+            self.prepare_lowered(parser.parse(&input.text)?)?
         } else {
             self.prepare_query(input.language.parse(&input.text)?)?
         };
@@ -76,6 +71,11 @@ impl Preparer {
     pub fn prepare_query(&self, mut query: Query) -> Result<Prepared> {
         query.rules.extend(self.rules.iter().cloned());
         self.check(query)
+    }
+
+    pub(crate) fn prepare_lowered(&self, lowered: qel_sparql::Lowered) -> Result<Prepared> {
+        let qel_sparql::Lowered { query, form, remainder, .. } = lowered;
+        Ok(Prepared { form, remainder, ..self.check(query)? })
     }
 
     fn check(&self, mut query: Query) -> Result<Prepared> {

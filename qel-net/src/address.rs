@@ -55,6 +55,12 @@ pub(crate) fn read_ids<'de, D: Deserializer<'de>>(
     read(list, parse_id).map(Some)
 }
 
+pub(crate) fn read_writers<'de, D: Deserializer<'de>>(
+    list: D,
+) -> Result<BTreeSet<PeerId>, D::Error> {
+    read(list, parse_id)
+}
+
 fn read<'de, D: Deserializer<'de>, T, All: FromIterator<T>>(
     list: D,
     parse: fn(&str) -> Result<T>,

@@ -7,7 +7,7 @@ use libp2p::{Multiaddr, PeerId};
 use qel_backend::{Error, Result};
 use serde::Deserialize;
 
-use crate::address::{read_addresses, read_ids};
+use crate::address::{read_addresses, read_ids, read_writers};
 
 /// How a node takes part in a network. The default contacts nobody and listens nowhere.
 #[derive(Debug, Clone, Deserialize)]
@@ -27,6 +27,9 @@ pub struct Config {
     /// The only peers that are served, beside the hubs in `join`. `None` serves all.
     #[serde(deserialize_with = "read_ids")]
     pub allow: Option<BTreeSet<PeerId>>,
+    /// The peers whose updates are applied. By default there are none.
+    #[serde(deserialize_with = "read_writers")]
+    pub writers: BTreeSet<PeerId>,
     /// Whether to find further peers, and be found, through Kademlia.
     pub discover: bool,
     /// Whether to find peers on the local network, and be found, by multicast.
@@ -77,6 +80,7 @@ impl Default for Config {
             listen: Vec::new(),
             hub: false,
             allow: None,
+            writers: BTreeSet::new(),
             discover: false,
             mdns: false,
             lease: Duration::from_secs(30),

@@ -6,10 +6,10 @@ use std::sync::Arc;
 
 use libp2p::PeerId;
 use qel_backend::model::{Capabilities, Query, Summary};
-use qel_backend::{Context, Result, RowStream, async_trait};
+use qel_backend::{Context, Error, Result, RowStream, async_trait};
 use serde::{Deserialize, Serialize};
 
-use crate::Network;
+use crate::{Network, Update, Updated};
 
 /// Answers the requests of other peers. Only callers that the allow-list admits get this far.
 #[async_trait]
@@ -20,6 +20,11 @@ pub trait Handler: Send + Sync {
 
     /// Answers a query. `context` is cancelled when the caller leaves.
     async fn query(&self, call: Call, context: &Context) -> Result<RowStream>;
+
+    /// Applies an update from one of the [`writers`](crate::Config::writers). By default none is taken.
+    async fn update(&self, _: Caller, _: Update, _: &Context) -> Result<Updated> {
+        Err(Error::unsupported("this peer takes no updates"))
+    }
 }
 
 /// A query from another peer.

@@ -16,6 +16,7 @@ mod roll;
 mod serve;
 mod survey;
 mod transport;
+mod update;
 mod wire;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -28,6 +29,7 @@ pub use libp2p::{Multiaddr, PeerId};
 pub use network::Network;
 pub use node::Node;
 pub use survey::{RemotePeer, Survey};
+pub use update::{Update, Updated};
 pub use wire::Missing;
 
 /// No lock here guards a change that a panic could leave half made.

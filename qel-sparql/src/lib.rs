@@ -5,7 +5,9 @@ mod parse;
 mod remainder;
 mod split;
 mod survey;
+mod update;
 
 pub use parse::{Dataset, Parser};
 pub use remainder::{BoxError, Host, Remainder, Rows};
 pub use split::{Form, Lowered};
+pub use update::Operation;

@@ -7,7 +7,8 @@ use qel_model::{Diagnostic, Prefixes, Rule, SourceText, Span};
 use spargebra::{SparqlParser, SparqlSyntaxError};
 
 use crate::split::{Lowered, split};
-use crate::survey::survey;
+use crate::survey::{Survey, survey};
+use crate::update::{Operation, operations};
 
 /// Reads SPARQL queries. QEL's predeclared prefixes need no `PREFIX` line.
 #[derive(Debug, Clone, Default)]
@@ -63,27 +64,44 @@ impl<'a> Parser<'a> {
     /// # Errors
     /// Points at the first fault in the text.
     pub fn parse(&self, source: &Arc<SourceText>) -> Result<Lowered, Diagnostic> {
+        self.read(source, |parser, survey| {
+            let query = parser.parse_query(&survey.text);
+            Ok(self.lower(query.map_err(|error| diagnose(&error, source))?, source, survey))
+        })
+    }
+
+    /// Reads an update, and lowers the pattern of each of its operations.
+    ///
+    /// # Errors
+    /// The first fault in the text, `LOAD`, or an operation on whole graphs.
+    pub fn parse_update(&self, source: &Arc<SourceText>) -> Result<Vec<Operation>, Diagnostic> {
+        self.read(source, |parser, survey| {
+            let update = parser.parse_update(&survey.text);
+            let update = update.map_err(|error| diagnose(&error, source))?;
+            operations(update, |query| self.lower(query, source, survey))
+                .map_err(|refusal| Diagnostic::new(refusal, &Span::new(source, 0..0)))
+        })
+    }
+
+    /// Runs `work` on a stack that is deep enough for the text.
+    fn read<T: Send>(
+        &self,
+        source: &Arc<SourceText>,
+        work: impl FnOnce(SparqlParser, &Survey) -> Result<T, Diagnostic> + Send,
+    ) -> Result<T, Diagnostic> {
         let survey = survey(source, self.prefixes.clone())?;
-        let start = Span::new(source, 0..0);
-        let lower = || {
-            let query = self
-                .spargebra()
-                .map_err(|cause| {
-                    Diagnostic::new(format!("the base is not an IRI: {cause}"), &start)
-                })?
-                .parse_query(&survey.text);
-            Ok(split(
-                query.map_err(|error| diagnose(&error, source))?,
-                self.dataset.clone(),
-                self.rules,
-                survey.stack,
-            ))
-        };
-        let mut lowered = survey.stack.run(lower).map_err(|cause| {
-            Diagnostic::new(format!("this query cannot be read now: {cause}"), &start)
-        })??;
-        (lowered.query.prefixes, lowered.query.goal.span) = (survey.prefixes, start);
-        Ok(lowered)
+        let fault = |message| Diagnostic::new(message, &Span::new(source, 0..0));
+        let parser =
+            self.spargebra().map_err(|cause| fault(format!("the base is not an IRI: {cause}")))?;
+        let outcome = survey.stack.run(|| work(parser, &survey));
+        outcome.map_err(|cause| fault(format!("this query cannot be read now: {cause}")))?
+    }
+
+    fn lower(&self, query: spargebra::Query, source: &Arc<SourceText>, survey: &Survey) -> Lowered {
+        let mut lowered = split(query, self.dataset.clone(), self.rules, survey.stack);
+        lowered.query.prefixes = survey.prefixes.clone();
+        lowered.query.goal.span = Span::new(source, 0..0);
+        lowered
     }
 
     fn spargebra(&self) -> Result<SparqlParser, oxiri::IriParseError> {

@@ -8,6 +8,7 @@ mod escape;
 mod language;
 mod limits;
 mod markup;
+pub mod mel;
 mod portable;
 pub mod qel;
 pub mod qel_xml;

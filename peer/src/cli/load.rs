@@ -73,11 +73,34 @@ pub(super) struct StoreArgs {
 impl StoreArgs {
     /// A peer of this store alone, and the store's name in it.
     pub(super) async fn open(&self, context: &Context) -> Outcome<(Peer, String)> {
+        self.open_for(true, context).await
+    }
+
+    /// Like [`open`](Self::open), but it neither creates the store nor can change it.
+    pub(super) async fn open_to_read(&self, context: &Context) -> Outcome<(Peer, String)> {
+        self.open_for(false, context).await
+    }
+
+    /// The peer that `--source` names, if it is a multiaddress.
+    #[cfg(feature = "network")]
+    pub(super) fn remote(&self) -> Outcome<Option<super::network::RemoteStore>> {
+        if !["/ip4/", "/ip6/", "/dns/", "/dns4/", "/dns6/"]
+            .iter()
+            .any(|it| self.source.starts_with(it))
+        {
+            return Ok(None);
+        }
         let config = self.state.add_to(read_config(self.config.as_deref())?);
-        let spec = match &self.config {
+        super::network::RemoteStore::new(&self.source, config.state.as_deref()).map(Some)
+    }
+
+    async fn open_for(&self, writing: bool, context: &Context) -> Outcome<(Peer, String)> {
+        let config = self.state.add_to(read_config(self.config.as_deref())?);
+        let mut spec = match &self.config {
             Some(path) => self.named_in(&config, path)?,
-            None => SourceSpec::new(&self.source).writable(),
+            None => SourceSpec::new(&self.source),
         };
+        spec.writable = writing;
         let name = spec.name();
         let builder = config.state.into_iter().fold(Peer::builder(), PeerBuilder::state_dir);
         Ok((builder.source(spec).open(context).await?, name))

@@ -34,6 +34,7 @@ mod serve;
 mod shell;
 mod sources;
 mod translate;
+mod update;
 
 use std::process::ExitCode;
 
@@ -72,6 +73,8 @@ enum Command {
     Translate(translate::Args),
     /// Add RDF files to a store: all of them, or after any error none
     Load(load::Args),
+    /// Insert, delete and change triples in a store, or at a peer whose multiaddress is --source
+    Update(update::Args),
     /// Draft an R2RML mapping of a database's tables from their keys
     #[cfg(feature = "sql")]
     Map(map::Args),
@@ -106,6 +109,7 @@ impl Command {
             Self::Explain(args) => explain::run(args).await,
             Self::Translate(args) => translate::run(&args),
             Self::Load(args) => load::run(args).await,
+            Self::Update(args) => update::run(args).await,
             #[cfg(feature = "sql")]
             Self::Map(args) => map::run(args).await,
             #[cfg(any(feature = "http", feature = "network"))]

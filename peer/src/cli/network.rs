@@ -1,7 +1,11 @@
-//! The arguments that say which network to join.
+//! The arguments that say which network to join, or which peer to change.
 
-use qel_net::{Multiaddr, parse_address};
+use std::path::Path;
 
+use qel_backend::Context;
+use qel_net::{Identity, Multiaddr, Node, Update, Updated, parse_address};
+
+use super::outcome::{Failure, Outcome};
 use crate::Config;
 
 #[derive(clap::Args)]
@@ -28,5 +32,31 @@ impl JoinArgs {
         }
         network.discover |= self.discover;
         network.mdns |= self.mdns;
+    }
+}
+
+/// Another peer's store, written `MULTIADDR` or `MULTIADDR#NAME`.
+pub(super) struct RemoteStore {
+    address: Multiaddr,
+    source: Option<String>,
+    identity: Identity,
+}
+
+impl RemoteStore {
+    pub(super) fn new(written: &str, state: Option<&Path>) -> Outcome<Self> {
+        let (address, source) = written
+            .split_once('#')
+            .map_or((written, None), |(address, name)| (address, Some(name)));
+        let identity = state.map(Identity::find).transpose()?.flatten().ok_or_else(|| {
+            Failure::Usage("a writer needs a lasting id: `qel id` makes and prints one".into())
+        })?;
+        Ok(Self { address: parse_address(address)?, source: source.map(str::to_owned), identity })
+    }
+
+    pub(super) async fn send(self, mut update: Update, context: &Context) -> Outcome<Updated> {
+        update.source = self.source;
+        let node = Node::connect(qel_net::Config::default(), self.identity).await?;
+        let outcome = node.network().update(&self.address, update, context).await;
+        Ok(outcome.map_err(|error| error.context(&self.address))?)
     }
 }

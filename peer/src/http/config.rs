@@ -15,6 +15,8 @@ pub struct Config {
     pub listen: Option<SocketAddr>,
     /// The environment variable that holds the bearer token, if callers need one.
     pub token_env: Option<String>,
+    /// The environment variable that holds the bearer token for `/update`. Without one, it is closed.
+    pub write_token_env: Option<String>,
     /// The origins whose pages may read answers, such as `https://example.org`, or `*` for all.
     pub cors: Vec<String>,
     /// The names that the server answers to besides `localhost` and IP addresses.
@@ -39,24 +41,20 @@ impl Config {
     /// The token's variable is not set, or an origin is malformed.
     pub fn check(&self) -> crate::Result<()> {
         self.token()?;
+        self.write_token()?;
         self.origins()?;
         Ok(())
     }
 
     pub(super) fn token(&self) -> Result<Option<String>> {
-        let token = match (&self.token, &self.token_env) {
-            (Some(Token(token)), _) => token.clone(),
-            // The name is not repeated, because a token is easily given in its place.
-            (None, Some(name)) => std::env::var(name).map_err(|_| {
-                Error::config("`token-env` names an environment variable that is not set")
-            })?,
-            (None, None) => return Ok(None),
-        };
-        let token = token.trim();
-        if token.is_empty() || !token.bytes().all(|byte| byte.is_ascii_graphic()) {
-            return Err(Error::config("the HTTP token must be printable ASCII without spaces"));
+        match &self.token {
+            Some(Token(token)) => checked(token).map(Some),
+            None => self.token_env.as_deref().map(|name| read("token-env", name)).transpose(),
         }
-        Ok(Some(token.to_owned()))
+    }
+
+    pub(super) fn write_token(&self) -> Result<Option<String>> {
+        self.write_token_env.as_deref().map(|name| read("write-token-env", name)).transpose()
     }
 
     /// The CORS origins, spelled as browsers send them.
@@ -72,6 +70,20 @@ impl Config {
         };
         self.cors.iter().map(normal).collect()
     }
+}
+
+/// The token in the variable `name`, which is not repeated: a token is easily given in its place.
+fn read(key: &str, name: &str) -> Result<String> {
+    let unset = |_| Error::config(format!("`{key}` names an environment variable that is not set"));
+    checked(&std::env::var(name).map_err(unset)?)
+}
+
+fn checked(token: &str) -> Result<String> {
+    let token = token.trim();
+    if token.is_empty() || !token.bytes().all(|byte| byte.is_ascii_graphic()) {
+        return Err(Error::config("the HTTP token must be printable ASCII without spaces"));
+    }
+    Ok(token.to_owned())
 }
 
 #[derive(Clone)]

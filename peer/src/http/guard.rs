@@ -17,6 +17,7 @@ pub(super) struct Guard {
     hosts: Vec<String>,
     origins: Vec<String>,
     token: Option<String>,
+    write_token: Option<String>,
 }
 
 /// Runs around every request.
@@ -40,7 +41,24 @@ pub(super) async fn screen(service: Shared, request: Request, next: Next) -> Res
 
 /// Runs before the requests that show anything of the data.
 pub(super) async fn require_token(service: Shared, request: Request, next: Next) -> Response {
-    let Some(token) = &service.guard.token else { return next.run(request).await };
+    match &service.guard.token {
+        Some(token) => require(token, request, next).await,
+        None => next.run(request).await,
+    }
+}
+
+/// Runs before an update is even read.
+pub(super) async fn require_write_token(service: Shared, request: Request, next: Next) -> Response {
+    match &service.guard.write_token {
+        Some(token) => require(token, request, next).await,
+        None => {
+            let detail = "this server takes no updates: its owner can set `write-token-env`";
+            Problem::new(StatusCode::FORBIDDEN, detail).into_response()
+        }
+    }
+}
+
+async fn require(token: &str, request: Request, next: Next) -> Response {
     let given = text(request.headers(), header::AUTHORIZATION)
         .and_then(|credentials| credentials.split_once(' '))
         .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"));
@@ -67,6 +85,7 @@ impl Guard {
             hosts: config.hosts.iter().map(|host| name_of(host)).collect(),
             origins: config.origins()?,
             token: config.token()?,
+            write_token: config.write_token()?,
         })
     }
 

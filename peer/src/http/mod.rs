@@ -26,6 +26,7 @@ mod reply;
 mod server;
 mod sources;
 mod sparql;
+mod update;
 
 use std::sync::Arc;
 
@@ -34,7 +35,7 @@ use axum::http::header::CONTENT_TYPE;
 use axum::http::{HeaderValue, StatusCode};
 use axum::middleware::from_fn_with_state;
 use axum::response::{IntoResponse, Response};
-use axum::routing::get;
+use axum::routing::{get, post};
 
 pub use config::Config;
 use guard::Guard;
@@ -77,8 +78,10 @@ fn routes(peer: Peer, guard: Guard, root: Context) -> Router {
         .route("/peers", get(sources::peers))
         .route("/metrics", get(metrics::show))
         .route_layer(from_fn_with_state(Arc::clone(&service), guard::require_token));
+    let for_writers = from_fn_with_state(Arc::clone(&service), guard::require_write_token);
     guarded
         .merge(console::routes())
+        .route("/update", post(update::apply).layer(for_writers))
         .route("/health", get(async || typed("application/json", r#"{"status":"ok"}"#)))
         .route("/openapi.json", get(async || typed("application/json", description::OPENAPI)))
         .fallback(async || {

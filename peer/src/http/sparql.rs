@@ -14,7 +14,9 @@ use crate::Form;
 pub(super) async fn answer(service: Shared, mut request: Parameters) -> Result<Response, Problem> {
     let body_type = request.body_type.as_deref();
     if request.has("update") || body_type == Some("application/sparql-update") {
-        return Err(Problem::bad_request("/sparql takes queries, and no updates"));
+        return Err(Problem::bad_request(
+            "/sparql takes queries, and no updates: those go to /update",
+        ));
     }
     if body_type.is_some_and(|media_type| media_type != SPARQL_QUERY) {
         let detail = format!("post {SPARQL_QUERY} or application/x-www-form-urlencoded");

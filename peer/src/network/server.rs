@@ -3,15 +3,16 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use qel_backend::{Backend, Context, Error, Result, RowStream, async_trait};
+use qel_backend::{Backend, Context, Error, ErrorKind, Result, RowStream, async_trait};
 use qel_mediator::Mediator;
 use qel_model::Capabilities;
-use qel_net::{Call, Handler, Identity, Multiaddr, Node, Offer, PeerId};
+use qel_net::{Call, Caller, Handler, Identity, Multiaddr, Node, Offer, PeerId, Updated};
 
 use super::confined::confine;
 use super::{Joined, Planner, Settings};
-use crate::Peer;
 use crate::gate::Gate;
+use crate::update::flatten;
+use crate::{Input, Peer, Update, UpdateLanguage};
 
 /// A peer that serves its sources to the network, from [`PeerBuilder::serve`](crate::PeerBuilder::serve).
 ///
@@ -59,6 +60,7 @@ impl Server {
             offered,
             time_to_describe: peer.gate.limits.time,
             gate: Arc::clone(&peer.gate),
+            own: peer.clone(),
         };
         let node = Node::serve(config, identity, Arc::new(service)).await?;
         peer.joined = Some(Arc::new(Joined::new(node.network(), peer.mediator())));
@@ -72,6 +74,8 @@ struct Service {
     /// Adds a hub's members to what it offers itself.
     planner: Planner,
     gate: Arc<Gate>,
+    /// The peer without its network, for updates.
+    own: Peer,
     time_to_describe: Duration,
 }
 
@@ -97,5 +101,30 @@ impl Handler for Service {
             Backend::execute(mediator, &call.query, &context).await
         })
         .await
+    }
+
+    async fn update(
+        &self,
+        caller: Caller,
+        request: qel_net::Update,
+        context: &Context,
+    ) -> Result<Updated> {
+        let pass = self.gate.admit(caller.ip, context).await?;
+        let store = self.own.store_for_others(request.source.as_deref())?;
+        let language = [UpdateLanguage::Mel, UpdateLanguage::Sparql]
+            .into_iter()
+            .find(|language| language.name() == request.language)
+            .ok_or_else(|| Error::unsupported("the languages of updates are `mel` and `sparql`"))?;
+        let parse = move || Update::parse(language, Input::new("update", request.text));
+        let parsed = tokio::task::spawn_blocking(parse).await;
+        let update = parsed.map_err(|panic| Error::caused_by(ErrorKind::Failed, &panic))?;
+        let (update, context) = (update.map_err(flatten)?, pass.context());
+        let outcome = if request.dry_run {
+            let patch = self.own.preview(store, &update, context).await;
+            patch.map(|patch| Updated::Previewed(patch.changes))
+        } else {
+            self.own.update(store, &update, context).await.map(Updated::Applied)
+        };
+        outcome.map_err(|error| pass.explain(flatten(error)))
     }
 }

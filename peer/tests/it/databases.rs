@@ -7,7 +7,7 @@ use qel_test_servers::Postgres;
 
 use crate::support::{QEL, Run, Sandbox};
 
-fn stores() -> impl Iterator<Item = String> {
+pub(crate) fn stores() -> impl Iterator<Item = String> {
     ["sqlite:c.db".to_owned()].into_iter().chain(Postgres::shared().map(Postgres::fresh_database))
 }
 

@@ -19,3 +19,4 @@ mod query;
 mod rql;
 mod shell;
 mod support;
+mod update;

@@ -31,6 +31,11 @@ fn the_page_of_the_shell_is_true() {
     check("docs/shell.md");
 }
 
+#[test]
+fn the_page_of_updates_is_true() {
+    check("docs/updates.md");
+}
+
 fn check(page: &str) {
     let path = repository().join(page);
     let written = fs::read_to_string(&path).unwrap();

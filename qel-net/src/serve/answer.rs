@@ -82,7 +82,7 @@ fn read(language: Option<&str>, text: &[u8]) -> Result<Query> {
     Ok(rules::normalize(&query))
 }
 
-async fn send_rows(rows: RowBatch, sender: &mut Sender) -> Result<()> {
+pub(crate) async fn send_rows(rows: RowBatch, sender: &mut Sender) -> Result<()> {
     if rows.byte_len() <= MOST_BATCH_BYTES && rows.len() <= 1 << 16 {
         return sender.reply(&Reply::Rows(rows)).await;
     }

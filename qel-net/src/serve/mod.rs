@@ -13,7 +13,8 @@ use tokio_util::task::TaskTracker;
 use crate::wire::{
     Channel, Frame, Head, MOST_HEAD_BYTES, MOST_REQUEST_BYTES, Receiver, Reply, Request, Sender,
 };
-use crate::{Handler, Network};
+use crate::{Handler, Network, update};
+pub(crate) use answer::send_rows;
 
 /// How long a caller may take to send its request.
 const PATIENCE: Duration = Duration::from_secs(60);
@@ -60,6 +61,10 @@ impl Server {
                 (Request::Query(ask), Some(query)) => {
                     answer::answer(&self, caller, ask, query, &mut sender).await
                 }
+                (Request::Update(amend), Some(text)) if head.route.is_empty() => {
+                    update::serve(&self.network, &*self.handler, caller, (amend, text), &mut sender)
+                        .await
+                }
                 (Request::List { since }, _) => {
                     self.network.0.report().await.send(since, &mut sender).await
                 }
@@ -78,7 +83,7 @@ impl Server {
     async fn accept(&self, receiver: &mut Receiver) -> Result<(Head, Option<Vec<u8>>)> {
         let head: Head = receiver.message(MOST_HEAD_BYTES).await?;
         let mut query = None;
-        if let Request::Query(_) = head.request {
+        if let Request::Query(_) | Request::Update(_) = head.request {
             let Frame::Query(text) = receiver.frame(MOST_REQUEST_BYTES).await? else {
                 return Err(receiver.nonsense("a request without its query"));
             };

@@ -29,6 +29,8 @@ pub(crate) enum Request {
     List { since: Option<Version> },
     /// [`Renewal`]s follow for as long as the sender is there.
     Register,
+    /// A query frame with the update's text follows. It is never forwarded.
+    Update(Amend),
     /// A request of a later release. It is declined, and its sender is not at fault.
     #[serde(other)]
     Unknown,
@@ -44,6 +46,15 @@ pub(crate) struct Ask {
     pub allow_partial: bool,
     /// The run that the asker planned for. Blank node labels mean nothing in another.
     pub run: Option<u32>,
+}
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(default, rename_all = "kebab-case")]
+pub(crate) struct Amend {
+    pub language: String,
+    pub source: Option<String>,
+    pub dry_run: bool,
+    pub timeout_ms: Option<u64>,
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -102,6 +113,15 @@ pub(crate) enum Reply {
     },
     Lease {
         ms: u64,
+    },
+    /// The rows that follow are statements that an update would insert, or else delete.
+    Changes {
+        insert: bool,
+    },
+    /// An update is stored.
+    Written {
+        inserted: Option<u64>,
+        deleted: Option<u64>,
     },
     /// The reply is complete, after this many rows or members.
     End {

@@ -187,3 +187,16 @@ async fn a_provider_that_answers_nonsense_is_named_and_loses_its_registration() 
         eventually("it is gone", async || survey(&hub).await.peers.is_empty()).await;
     }
 }
+
+#[tokio::test]
+async fn a_hub_that_may_write_forwards_no_update() {
+    let hub = hub("hub", &[]).await;
+    let mut config = joining(&[&hub]);
+    config.writers.insert(hub.id());
+    let owner = serve("owner", config, saying("a")).await;
+    let head = message(json!({ "request": "update", "language": "mel", "route": [owner.id()] }));
+    let mut client = Client::of(&hub).await;
+    let mut stream = client.send(&[head, frame(b'Q', b"insert <x:p>(<x:s>, 1) .")]).await;
+    let refusal = read_message(&mut stream).await;
+    assert_eq!(refusal["error"]["message"], "this peer does not know or forward that request");
+}

@@ -37,7 +37,7 @@ pub(super) fn document(scanner: &mut Scanner<'_>) -> Result<(Vec<Rule>, Option<G
 }
 
 /// Reads `@prefix` or `@base`, or their SPARQL spellings, if one is next.
-fn directive(scanner: &mut Scanner<'_>) -> Result<bool> {
+pub(super) fn directive(scanner: &mut Scanner<'_>) -> Result<bool> {
     let start = scanner.mark();
     let is_turtle = scanner.eat("@");
     if scanner.eat_keyword("prefix") && !scanner.sees("(") {
@@ -58,7 +58,7 @@ fn directive(scanner: &mut Scanner<'_>) -> Result<bool> {
     Ok(true)
 }
 
-fn rule(scanner: &mut Scanner<'_>) -> Result<Rule> {
+pub(super) fn rule(scanner: &mut Scanner<'_>) -> Result<Rule> {
     let start = scanner.mark();
     let predicate = super::body::predicate(scanner)?.ok_or_else(|| {
         let error = scanner.expected("a rule, a fact or a query");
@@ -228,7 +228,7 @@ fn row_count(scanner: &mut Scanner<'_>) -> Result<u64> {
     Ok(count)
 }
 
-fn end_of_clause(scanner: &mut Scanner<'_>, body: &[Literal]) -> Result<()> {
+pub(super) fn end_of_clause(scanner: &mut Scanner<'_>, body: &[Literal]) -> Result<()> {
     if scanner.eat(".") {
         return Ok(());
     }

@@ -14,12 +14,14 @@
 
 mod body;
 mod clauses;
+mod modifications;
 mod write;
 
 use std::sync::Arc;
 
 use qel_model::{Diagnostic, Prefixes, Query, Rule, SourceText};
 
+pub(crate) use self::modifications::parse_mel;
 use crate::scan::Scanner;
 use crate::{Entry, portable};
 

@@ -87,7 +87,7 @@ impl<'a> Reader<'a> {
         }
     }
 
-    fn literal(&self, node: Node<'a>, depth: usize) -> Result<Literal> {
+    pub(super) fn literal(&self, node: Node<'a>, depth: usize) -> Result<Literal> {
         self.visit(node, depth)?;
         let is_negated = node.flag("negated")?;
         if node.is_a("Conjunction") {

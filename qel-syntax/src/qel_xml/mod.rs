@@ -19,6 +19,7 @@ mod capabilities;
 mod clauses;
 mod graph;
 mod literals;
+mod modifications;
 mod result_set;
 mod terms;
 mod write;
@@ -28,6 +29,7 @@ use std::sync::Arc;
 use qel_model::{Diagnostic, Query, Rule, SourceText, Span};
 
 pub use capabilities::write_capabilities;
+pub(crate) use modifications::parse_mel;
 pub use result_set::{ResultSet, parse_result_set};
 
 use self::graph::Graph;

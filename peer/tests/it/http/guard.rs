@@ -11,7 +11,8 @@ async fn a_token_guards_all_that_shows_data() {
     let site = Site::start(Peer::builder(), &http::Config::default().with_token("sesame")).await;
     let description = json(200, site.get("/openapi.json", &[])).await;
     for (path, item) in description["paths"].as_object().unwrap() {
-        let is_public = item["get"].get("security").is_some();
+        let Some(get) = item.get("get") else { continue };
+        let is_public = get.get("security").is_some();
         expect(if is_public { 200 } else { 401 }, site.get(path, &[])).await;
     }
     for wrong in ["sesam", "sesame!", "SESAME"] {

@@ -1,0 +1,38 @@
+//! `/update`: the SPARQL 1.1 protocol's update operation, and MEL.
+
+use axum::response::Response;
+use serde_json::json;
+
+use super::parameters::Parameters;
+use super::{Problem, Shared};
+use crate::{Input, Notice, Update, UpdateLanguage};
+
+pub(super) async fn apply(service: Shared, mut request: Parameters) -> Result<Response, Problem> {
+    let name = if request.body_type.is_some() { "query" } else { "update" };
+    let text = request.take(name)?.ok_or_else(|| {
+        Problem::bad_request("no update: give `update`, or post it as application/sparql-update")
+    })?;
+    let language = request.choice("lang")?.unwrap_or(UpdateLanguage::Sparql);
+    let (source, dry_run) = (request.take("source")?, request.flag("dry-run")?);
+    if request.has("using-graph-uri") || request.has("using-named-graph-uri") {
+        return Err(Problem::bad_request("name the graphs in the update itself, with USING"));
+    }
+    request.refuse_others()?;
+    let peer = &service.peer;
+    let store = peer.store_for_others(source.as_deref())?;
+
+    let turn = service.admit(&request, &service.context()).await?;
+    let parse = move || Update::parse(language, Input::new("update", text));
+    let update = tokio::task::spawn_blocking(parse).await?.map_err(|fault| turn.fail(fault))?;
+    for warning in update.warnings() {
+        turn.context().notify(Notice::Warning(warning.to_string()));
+    }
+    if dry_run {
+        let patch = turn.run(peer.preview(store, &update, turn.context())).await?;
+        return Ok(turn.end("text/plain; charset=utf-8", patch.to_string()));
+    }
+    let report = turn.run(peer.update(store, &update, turn.context())).await?;
+    tracing::info!(inserted = report.inserted, deleted = report.deleted, "update applied");
+    let counts = json!({ "inserted": report.inserted, "deleted": report.deleted });
+    Ok(turn.end("application/json", counts.to_string()))
+}

@@ -1,0 +1,188 @@
+//! Runs an update's queries, and fills their rows into its statements.
+
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+
+use futures::TryStreamExt;
+use qel_backend::{Change, Context, Error, ErrorKind, Notice, Result};
+use qel_model::oxrdf::{BlankNode, Term};
+use qel_model::{Arg, Atom, Capabilities, Feature, Literal, Predicate, Query, RowBatch};
+
+use super::{Operation, Patch, Update, UpdateLanguage, flatten};
+use crate::Peer;
+
+/// Subject, property, object and perhaps a graph.
+type Statement = Vec<Term>;
+
+/// The changes that `update` makes to the one source of `store`, as that is now.
+pub(super) async fn changes(store: &Peer, update: &Update, context: &Context) -> Result<Patch> {
+    let context = context.clone().with_partial_answers(false);
+    let sources = store.mediator().sources();
+    let abilities = sources.first().map(|it| it.backend().capabilities()).unwrap_or_default();
+    let mut plan =
+        Plan { language: update.language, abilities, context, steps: Vec::new(), bytes: 0 };
+    for (index, operation) in update.operations.iter().enumerate() {
+        // All clauses of MEL are one step. Each operation of SPARQL is a step of its own.
+        if index == 0 || update.language == UpdateLanguage::Sparql {
+            plan.steps.push(Default::default());
+        }
+        plan = plan.add(store, operation).await?;
+    }
+    off_thread(move || Ok(plan.into_patch())).await
+}
+
+struct Plan {
+    language: UpdateLanguage,
+    abilities: Capabilities,
+    context: Context,
+    /// For each step, what it deletes and then what it inserts.
+    steps: Vec<[HashSet<Statement>; 2]>,
+    bytes: usize,
+}
+
+impl Plan {
+    async fn add(mut self, store: &Peer, operation: &Operation) -> Result<Self> {
+        let templates = Arc::new([operation.delete.clone(), operation.insert.clone()]);
+        if !self.abilities.has(Feature::Quads)
+            && templates.iter().flatten().any(|atom| atom.predicate == Predicate::Quad)
+        {
+            return Err(Error::unsupported("this store has no named graphs"));
+        }
+        let Some(prepared) = &operation.query else {
+            return off_thread(move || self.fill(&templates, &HashMap::new()).map(|()| self)).await;
+        };
+        self.refuse_stale_reads(&prepared.query)?;
+        let mut answer = store.execute(prepared, &self.context).await.map_err(flatten)?;
+        while let Some(batch) = answer.try_next().await.map_err(flatten)? {
+            let (templates, columns) = (templates.clone(), answer.columns().to_vec());
+            self = off_thread(move || {
+                for row in batch.rows() {
+                    let cells = columns.iter().zip(row.to_terms());
+                    let values = cells.filter_map(|(name, term)| Some((name.as_str(), term?)));
+                    self.fill(&templates, &values.collect())?;
+                }
+                Ok(self)
+            })
+            .await?;
+        }
+        Ok(self)
+    }
+
+    /// Adds the statements for one row. One that has a variable without a value is left out.
+    fn fill(&mut self, templates: &[Vec<Atom>; 2], values: &HashMap<&str, Term>) -> Result<()> {
+        if !self.abilities.has(Feature::StableBlankNodes)
+            && values.values().any(Term::is_blank_node)
+        {
+            return Err(Error::unsupported("this store cannot be told about its own blank nodes"));
+        }
+        let mut new_nodes = HashMap::<_, BlankNode>::new();
+        for (verb, atoms) in templates.iter().enumerate() {
+            for atom in atoms {
+                let terms = atom.args.iter().map(|arg| match arg {
+                    Arg::Term(Term::BlankNode(node)) => {
+                        Some(new_nodes.entry(node).or_default().clone().into())
+                    }
+                    Arg::Term(term) => Some(term.clone()),
+                    _ => values.get(arg.variable()?.name()).cloned(),
+                });
+                if let Some(statement) = terms.collect() {
+                    self.keep(verb, statement)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn keep(&mut self, verb: usize, statement: Statement) -> Result<()> {
+        let is_rdf = matches!(&statement[..], [subject, Term::NamedNode(_), _, graph @ ..]
+            if !subject.is_literal() && !graph.iter().any(Term::is_literal));
+        if !is_rdf && self.language == UpdateLanguage::Sparql {
+            let message = "statements that RDF does not allow were left out, as SPARQL prescribes";
+            self.context.notify(Notice::Warning(message.to_owned()));
+            return Ok(());
+        } else if !is_rdf {
+            return Err(wrong(format!("RDF does not allow the statement {}", spell(&statement))));
+        }
+        let bytes = statement.iter().map(size).sum::<usize>();
+        if self.steps.last_mut().is_some_and(|step| step[verb].insert(statement)) {
+            self.bytes += bytes;
+        }
+        match self.context.memory_limit().filter(|&limit| self.bytes > limit) {
+            Some(limit) => Err(Error::new(
+                ErrorKind::Limit,
+                format!("the update needs more than its memory limit of {} MiB", limit >> 20),
+            )),
+            None => Ok(()),
+        }
+    }
+
+    /// A later step must see the earlier ones, but the store shows none of them before the write ends.
+    fn refuse_stale_reads(&self, query: &Query) -> Result<()> {
+        let query = qel_rules::normalize(query);
+        let atoms = query.bodies().flatten().flat_map(Literal::atoms);
+        let patterns: Vec<_> = atoms.filter(|atom| atom.predicate.is_data()).collect();
+        let mut earlier = self.steps.iter().rev().skip(1).flatten().flatten();
+        match earlier.find(|changed| patterns.iter().any(|pattern| may_match(pattern, changed))) {
+            Some(changed) => Err(wrong(format!(
+                "an operation would read {}, which an earlier one changes: send them one at a time",
+                spell(changed)
+            ))),
+            None => Ok(()),
+        }
+    }
+
+    fn into_patch(self) -> Patch {
+        let mut changes = Vec::new();
+        for [delete, insert] in self.steps {
+            changes.extend(batches(delete).map(Change::Delete));
+            changes.extend(batches(insert).map(Change::Insert));
+        }
+        Patch { changes }
+    }
+}
+
+fn may_match(pattern: &Atom, statement: &Statement) -> bool {
+    let mut pairs = pattern.args.iter().zip(statement);
+    pattern.predicate == Predicate::Member
+        || pairs.all(|(arg, term)| arg.term().is_none_or(|constant| constant == term))
+}
+
+/// The statements in the order of their text, so that a preview is the same each time.
+fn batches(statements: HashSet<Statement>) -> impl Iterator<Item = RowBatch> {
+    let mut sorted = Vec::from_iter(statements);
+    sorted.sort_by_cached_key(|statement| spell(statement));
+    let mut statements = sorted.into_iter();
+    std::iter::from_fn(move || {
+        let mut rows = RowBatch::new(4);
+        while !rows.is_full()
+            && let Some(statement) = statements.next()
+        {
+            rows.push_terms(statement.iter().map(|term| Some(term.as_ref())));
+        }
+        (!rows.is_empty()).then_some(rows)
+    })
+}
+
+fn spell(statement: &[Term]) -> String {
+    statement.iter().map(Term::to_string).collect::<Vec<_>>().join(" ")
+}
+
+fn size(term: &Term) -> usize {
+    size_of::<Term>()
+        + match term {
+            Term::NamedNode(iri) => iri.as_str().len(),
+            Term::BlankNode(node) => node.as_str().len(),
+            Term::Literal(literal) => literal.value().len(),
+        }
+}
+
+fn wrong(message: String) -> Error {
+    Error::new(ErrorKind::Query, message)
+}
+
+async fn off_thread<T: Send + 'static>(
+    work: impl FnOnce() -> Result<T> + Send + 'static,
+) -> Result<T> {
+    let outcome = tokio::task::spawn_blocking(work).await;
+    outcome.map_err(|panic| Error::caused_by(ErrorKind::Failed, &panic))?
+}
