@@ -13,7 +13,7 @@ use qel_mediator::Mediator;
 use crate::Data;
 use crate::choice::Choice;
 use crate::open::{Member, Pending};
-use crate::{Config, Peer, Preparer, Result, SourceSpec};
+use crate::{Config, Mapping, Peer, Preparer, Result, SourceSpec};
 
 /// The sources and settings of a [`Peer`]. Nothing is read or contacted before [`open`](Self::open).
 #[derive(Default)]
@@ -22,6 +22,7 @@ pub struct PeerBuilder {
     pending: Vec<Pending>,
     specs: Vec<SourceSpec>,
     preparer: Preparer,
+    views: Option<Mapping>,
     pub(crate) state_dir: Option<PathBuf>,
     summary_lifetime: Option<Duration>,
     refreshed: bool,
@@ -40,6 +41,7 @@ impl PeerBuilder {
         let mut builder = Self {
             pending: Vec::new(),
             preparer: config.preparer()?,
+            views: crate::config::mappings::views(&config.views)?,
             specs: Vec::new(),
             state_dir: config.state,
             summary_lifetime: config.summary_lifetime,
@@ -88,6 +90,12 @@ impl PeerBuilder {
     /// Sets the rules and the entailment of every query.
     pub fn preparer(mut self, preparer: Preparer) -> Self {
         self.preparer = preparer;
+        self
+    }
+
+    /// Publishes what `views` derive from the peer's own sources, as more of its data.
+    pub fn views(mut self, views: Mapping) -> Self {
+        self.views = Some(views);
         self
     }
 
@@ -143,6 +151,10 @@ impl PeerBuilder {
             }
             pending.push(Choice::new(spec, self.state_dir.as_deref())?.into());
         }
+        if self.views.is_some() && pending.is_empty() {
+            let cause = "`views` read the peer's own sources, and it has none";
+            return Err(qel_backend::Error::config(cause).into());
+        }
         Pending::tell_apart(&mut pending);
         let opened = try_join_all(pending.into_iter().map(|source| source.open(context))).await?;
 
@@ -158,6 +170,7 @@ impl PeerBuilder {
             mediator.forget_summaries();
         }
         let peer = Peer::new(mediator, members, take(&mut self.preparer));
+        let peer = self.views.take().into_iter().fold(peer, Peer::with_views);
         #[cfg(any(feature = "http", feature = "network"))]
         let peer = peer.with_limits(take(&mut self.limits));
         Ok(peer)

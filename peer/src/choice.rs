@@ -8,12 +8,13 @@ use serde_json::Value;
 use url::Url;
 
 use crate::open::{Member, Pending};
-use crate::{Result, SourceSpec};
+use crate::{Mapping, Result, SourceSpec};
 
 /// A source with the backends that may open it, the most capable first.
 pub(crate) struct Choice {
     spec: SourceSpec,
     config: SourceConfig,
+    mappings: Vec<Mapping>,
     candidates: Vec<&'static Descriptor>,
 }
 
@@ -28,7 +29,7 @@ impl Choice {
             .map_err(|cause| spec.error(None, cause))?;
         let all = Capabilities::all();
         candidates.sort_by_cached_key(|backend| (backend.capabilities)().lacks(&all).len());
-        Ok(Self { spec, config, candidates })
+        Ok(Self { mappings: spec.read_mappings()?, spec, config, candidates })
     }
 
     /// Opens the first candidate that can do what is required.
@@ -48,6 +49,7 @@ impl Choice {
                 if lacks.is_empty() {
                     return Ok(Member {
                         narrow: self.spec.narrow.clone(),
+                        mappings: self.mappings.clone(),
                         cache_key: Some(cache_key(candidate.name, &self.config)),
                         endpoint: self.config.url.strip_prefix("sparql+").map(qel_backend::redact),
                         writable: self.spec.writable,

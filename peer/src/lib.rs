@@ -42,6 +42,7 @@ pub use qel_backend as backend;
 pub use qel_backend::{Context, Notice};
 #[cfg(feature = "files")]
 pub use qel_backend_files as files;
+pub use qel_mapping::Mapping;
 pub use qel_mediator::{Mode, Plan};
 pub use qel_model as model;
 #[cfg(feature = "network")]

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use futures::FutureExt;
 use futures::future::BoxFuture;
 use qel_backend::{Backend, Context, ErrorKind, RowStream, Translation, async_trait};
+use qel_mapping::{Mapped, Mapping};
 use qel_mediator::Source;
 use qel_model::{Capabilities, Query, Summary};
 
@@ -23,6 +24,8 @@ pub(crate) struct Pending {
 pub(crate) struct Member {
     pub(crate) backend: Arc<dyn Backend>,
     pub(crate) narrow: Option<Capabilities>,
+    /// What queries see beside the backend's own triples.
+    pub(crate) mappings: Vec<Mapping>,
     pub(crate) cache_key: Option<String>,
     /// The URL that SPARQL calls it by, if it is an endpoint.
     pub(crate) endpoint: Option<String>,
@@ -68,11 +71,16 @@ impl Pending {
             Err(Error::Backend(error)) => return Err(blame(&self.name, error).into()),
             outcome => outcome?,
         };
-        let mut source = Source::new(self.name, Arc::clone(&member.backend));
+        let mut source = Source::new(&self.name, Arc::clone(&member.backend));
         if let Some(capabilities) = &member.narrow {
             source = source.narrowed(capabilities);
         }
-        if let Some(key) = &member.cache_key {
+        let mut cache_key = member.cache_key.clone();
+        if !member.mappings.is_empty() {
+            source = Source::new(self.name, Arc::new(Mapped::new(source, member.mappings.clone())));
+            cache_key = cache_key.map(|key| format!("{key} {:?}", member.mappings));
+        }
+        if let Some(key) = cache_key {
             source = source.with_cache_key(key);
         }
         Ok((source, member))
@@ -84,6 +92,7 @@ impl Member {
         Self {
             backend,
             narrow: None,
+            mappings: Vec::new(),
             cache_key: None,
             endpoint: None,
             writable: false,

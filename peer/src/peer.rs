@@ -4,6 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use qel_backend::{Backend, ChangeStream, Context, ErrorKind, WriteReport};
+use qel_mapping::{Mapped, Mapping};
 use qel_mediator::{Mediator, Mode, Plan, Source};
 use qel_model::{Diagnostic, EncodedTerm, Feature, Prefixes, Row, RowBatch};
 use qel_syntax::results::Format;
@@ -18,6 +19,8 @@ pub struct Peer {
     mediator: Mediator,
     /// One for each of the mediator's sources, in their order.
     members: Arc<[Member]>,
+    /// The same sources with the views over them, as one source.
+    viewed: Option<Mediator>,
     preparer: Arc<Preparer>,
     /// Updates take turns.
     pub(crate) updating: Arc<tokio::sync::Mutex<()>>,
@@ -38,6 +41,7 @@ impl Peer {
         Self {
             mediator,
             members: members.into(),
+            viewed: None,
             preparer: Arc::new(preparer),
             updating: Arc::default(),
             #[cfg(feature = "network")]
@@ -45,6 +49,12 @@ impl Peer {
             #[cfg(any(feature = "http", feature = "network"))]
             gate: Arc::new(crate::gate::Gate::new(crate::Limits::default())),
         }
+    }
+
+    pub(crate) fn with_views(self, views: Mapping) -> Self {
+        let own = Source::new("views", Arc::new(self.mediator.clone()));
+        let viewed = Source::new("views", Arc::new(Mapped::new(own, vec![views])));
+        Self { viewed: Some(Mediator::new(vec![viewed])), ..self }
     }
 
     #[cfg(any(feature = "http", feature = "network"))]
@@ -160,9 +170,9 @@ impl Peer {
         self.mediator.forget_summaries();
     }
 
-    /// The peer's own sources together, without the network. It is a [`Backend`](qel_backend::Backend) itself, so peers compose.
+    /// The peer's own sources together with its views, without the network. It is a [`Backend`](qel_backend::Backend) itself, so peers compose.
     pub fn mediator(&self) -> &Mediator {
-        &self.mediator
+        self.viewed.as_ref().unwrap_or(&self.mediator)
     }
 
     /// Closes the connections, but leaves the data in memory to the end of the process, which frees it faster.
@@ -224,7 +234,7 @@ impl Peer {
         if let Some(joined) = &self.joined {
             return Ok(joined.mediator(apart, context).await?);
         }
-        Ok(self.mediator.clone())
+        Ok(self.mediator().clone())
     }
 
     async fn mediator_for(

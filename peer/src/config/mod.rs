@@ -1,6 +1,7 @@
 //! `peer.toml`.
 
 pub(crate) mod abilities;
+pub(crate) mod mappings;
 mod secrets;
 mod source;
 #[cfg(any(feature = "cli", feature = "http", feature = "network"))]
@@ -31,6 +32,8 @@ pub struct Config {
     pub data: Vec<PathBuf>,
     /// Files of rules that every query may call.
     pub rules: Vec<PathBuf>,
+    /// Files of rules over the peer's own sources, whose properties it publishes as data.
+    pub views: Vec<PathBuf>,
     /// What every query sees beyond the stated triples.
     pub entailment: Entailment,
     /// The stores.
@@ -67,7 +70,8 @@ impl Config {
         let text = &input.text;
         let mut config: Self =
             toml::from_str(text.text()).map_err(|error| explain(&error, text))?;
-        for path in config.state.iter_mut().chain(&mut config.data).chain(&mut config.rules) {
+        let files = [&mut config.data, &mut config.rules, &mut config.views];
+        for path in config.state.iter_mut().chain(files.into_iter().flatten()) {
             *path = base_dir.join(&*path);
         }
         for source in &mut config.sources {

@@ -12,8 +12,8 @@ use serde::Deserialize;
 use serde_json::Value;
 use toml::Spanned;
 
-use super::{abilities, secrets};
-use crate::{Error, Result};
+use super::{abilities, mappings, secrets};
+use crate::{Error, Mapping, Result};
 
 /// A store to open: a `[[source]]` of `peer.toml`. Its `Debug` form hides secrets.
 #[derive(Clone, Deserialize)]
@@ -28,6 +28,8 @@ pub struct SourceSpec {
     pub(crate) require: Capabilities,
     #[serde(default, deserialize_with = "abilities::allowed")]
     pub(crate) narrow: Option<Capabilities>,
+    #[serde(default)]
+    mappings: Vec<String>,
     #[serde(default)]
     options: BTreeMap<Spanned<String>, Value>,
     #[serde(skip)]
@@ -46,6 +48,7 @@ impl SourceSpec {
             writable: false,
             require: Capabilities::default(),
             narrow: None,
+            mappings: Vec::new(),
             options: BTreeMap::new(),
             file: None,
             base_dir: PathBuf::new(),
@@ -87,6 +90,13 @@ impl SourceSpec {
         self
     }
 
+    /// Also shows the store as `mapping` says: a shipped one by its name, a file of rules, or an ontology.
+    #[must_use]
+    pub fn with_mapping(mut self, mapping: impl Into<String>) -> Self {
+        self.mappings.push(mapping.into());
+        self
+    }
+
     /// Allows writes, and the creation of a missing store.
     #[must_use]
     pub fn writable(mut self) -> Self {
@@ -109,12 +119,16 @@ impl SourceSpec {
 
     /// Whether both open the same store in the same way.
     pub(crate) fn repeats(&self, other: &Self) -> bool {
-        (&self.url, &self.name, &self.options, &self.base_dir)
-            == (&other.url, &other.name, &other.options, &other.base_dir)
+        (&self.url, &self.name, &self.options, &self.mappings, &self.base_dir)
+            == (&other.url, &other.name, &other.options, &other.mappings, &other.base_dir)
     }
 
     pub(crate) fn has_own_name(&self) -> bool {
         self.name.is_some()
+    }
+
+    pub(crate) fn read_mappings(&self) -> Result<Vec<Mapping>> {
+        self.mappings.iter().map(|name| mappings::mapping(self, name, &self.base_dir)).collect()
     }
 
     /// What the backend is told, with the secrets read from the environment.

@@ -14,6 +14,7 @@ mod http;
 mod languages;
 mod load;
 mod manual;
+mod mappings;
 mod network;
 mod query;
 mod rql;

@@ -36,6 +36,11 @@ fn the_page_of_updates_is_true() {
     check("docs/updates.md");
 }
 
+#[test]
+fn the_page_of_mappings_is_true() {
+    check("docs/mappings.md");
+}
+
 fn check(page: &str) {
     let path = repository().join(page);
     let written = fs::read_to_string(&path).unwrap();
