@@ -1,5 +1,6 @@
 #![doc = include_str!("../README.md")]
 
+mod annotation;
 mod answer;
 mod builder;
 mod choice;
@@ -24,6 +25,7 @@ mod sparql;
 mod translate;
 mod update;
 
+pub use annotation::Annotation;
 pub use answer::Answer;
 pub use builder::PeerBuilder;
 pub use config::{Config, SourceSpec};

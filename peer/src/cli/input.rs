@@ -121,6 +121,15 @@ pub(super) fn read_config(path: Option<&Path>) -> Outcome<Config> {
     Ok(config)
 }
 
+/// The text of `file`, of standard input for `-`, or else `text`, which errors call `name`.
+pub(super) fn read_text(file: Option<&Path>, text: Option<&str>, name: &str) -> Outcome<Input> {
+    Ok(match file {
+        Some(path) if is_stdin(path) => Input::from_reader("<stdin>", io::stdin().lock())?,
+        Some(path) => Input::read(path)?,
+        None => Input::new(name, text.unwrap_or_default()),
+    })
+}
+
 pub(super) fn is_stdin(path: &Path) -> bool {
     path == Path::new("-")
 }

@@ -7,6 +7,7 @@
 //! }
 //! ```
 
+mod annotate;
 mod backends;
 mod capabilities;
 mod check;
@@ -75,6 +76,8 @@ enum Command {
     Load(load::Args),
     /// Insert, delete and change triples in a store, or at a peer whose multiaddress is --source
     Update(update::Args),
+    /// Record statements about any resource in your own store, or list or withdraw them
+    Annotate(annotate::Args),
     /// Draft an R2RML mapping of a database's tables from their keys
     #[cfg(feature = "sql")]
     Map(map::Args),
@@ -110,6 +113,7 @@ impl Command {
             Self::Translate(args) => translate::run(&args),
             Self::Load(args) => load::run(args).await,
             Self::Update(args) => update::run(args).await,
+            Self::Annotate(args) => annotate::run(args).await,
             #[cfg(feature = "sql")]
             Self::Map(args) => map::run(args).await,
             #[cfg(any(feature = "http", feature = "network"))]

@@ -49,7 +49,11 @@ pub(super) async fn answer(
         (_, true) => Format::Table,
         (_, false) => Format::Tsv,
     });
-    let answer = peer.answer_in(prepared, format, context).await?;
+    show(peer.answer_in(prepared, format, context).await?, format).await
+}
+
+/// Prints `answer` as its rows come.
+pub(super) async fn show(answer: Answer, format: Format) -> Outcome {
     let mut writer = answer.writer(format, io::stdout().lock());
     if let Some((width, _)) = terminal_size::terminal_size_of(io::stdout()) {
         writer = writer.with_width(width.0.into());

@@ -1,17 +1,16 @@
 //! `qel update`.
 
-use std::io;
 use std::path::PathBuf;
 use std::time::Duration;
 
 use indicatif::HumanCount;
 use qel_backend::{Context, WriteReport};
 
-use super::input::is_stdin;
+use super::input::read_text;
 use super::load::StoreArgs;
 use super::outcome::{Outcome, Status, print};
 use super::{limits, report};
-use crate::{Input, Patch, Update, UpdateLanguage};
+use crate::{Patch, Update, UpdateLanguage};
 
 #[derive(clap::Args)]
 #[command(group(clap::ArgGroup::new("update").required(true).args(["file", "text"])))]
@@ -36,11 +35,7 @@ pub(super) struct Args {
 
 pub(super) async fn run(args: Args) -> Outcome {
     let context = Context::default().with_timeout(args.timeout.unwrap_or(Duration::MAX));
-    let input = match &args.file {
-        Some(path) if is_stdin(path) => Input::from_reader("<stdin>", io::stdin().lock())?,
-        Some(path) => Input::read(path)?,
-        None => Input::new("<update>", args.text.clone().unwrap_or_default()),
-    };
+    let input = read_text(args.file.as_deref(), args.text.as_deref(), "<update>")?;
     let language = args.lang.unwrap_or_else(|| UpdateLanguage::of(&input));
     let update = Update::parse(language, input.clone())?;
     update.warnings().iter().for_each(report::warning_in);

@@ -1,6 +1,7 @@
 //! `qel update`.
 
 mod access;
+mod annotations;
 mod languages;
 mod stores;
 
