@@ -1,18 +1,12 @@
 //! The backend over files.
 
-use std::ops::ControlFlow;
 use std::sync::Arc;
 
-use qel_backend::{
-    Backend, BatchSender, Context, Error, ErrorKind, Result, RowStream, Translation, async_trait,
-    blocking_stream,
-};
-use qel_engine::{Evaluation, Store};
+use qel_backend::{Backend, Context, Result, RowStream, Translation, async_trait, blocking_stream};
 use qel_model::{Capabilities, Query, Summary};
 use qel_syntax::rdf::{Progress, Report};
 
 use crate::Options;
-use crate::error::engine_error;
 use crate::snapshot::Watcher;
 
 /// RDF files and folders as one source. Warnings about the files come with each answer, as notices.
@@ -37,7 +31,7 @@ impl Files {
         context: &Context,
     ) -> Result<Self> {
         let start = move |context: &Context| Watcher::start(options, &progress, context);
-        let (watcher, report) = blocking(context, start).await?;
+        let (watcher, report) = context.run_blocking(start).await?;
         Ok(Self { watcher: Arc::new(watcher), report })
     }
 
@@ -60,40 +54,14 @@ impl Backend for Files {
     async fn execute(&self, query: &Query, context: &Context) -> Result<RowStream> {
         let (watcher, query) = (Arc::clone(&self.watcher), query.clone());
         Ok(blocking_stream(context, move |sender| {
-            evaluate(&watcher.current(sender.context())?.store, &query, sender)
+            watcher.current(sender.context())?.store.answer(&query, sender)
         }))
     }
 
     async fn describe(&self, context: &Context) -> Result<Option<Summary>> {
         let watcher = Arc::clone(&self.watcher);
-        blocking(context, move |context| Ok(Some(watcher.current(context)?.summary().clone())))
+        context
+            .run_blocking(move |context| Ok(Some(watcher.current(context)?.summary().clone())))
             .await
     }
-}
-
-fn evaluate(store: &Store, query: &Query, sender: &BatchSender) -> Result<()> {
-    let context = sender.context();
-    let interrupt = || context.check().is_err();
-    let mut sent = Ok(());
-    Evaluation::new(store)
-        .with_interrupt(&interrupt)
-        .with_memory_limit(context.memory_limit().unwrap_or(usize::MAX))
-        .run(query, &mut |rows| {
-            sent = sender.send(rows);
-            if sent.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
-        })
-        .map_err(|error| engine_error(error, context))?;
-    sent
-}
-
-/// Runs `work` off the async threads.
-async fn blocking<T: Send + 'static>(
-    context: &Context,
-    work: impl FnOnce(&Context) -> Result<T> + Send + 'static,
-) -> Result<T> {
-    let own = context.clone();
-    let task = tokio::task::spawn_blocking(move || work(&own));
-    context
-        .run(async { task.await.map_err(|panic| Error::caused_by(ErrorKind::Failed, &panic))? })
-        .await
 }

@@ -1,4 +1,4 @@
-//! The reader's and the engine's errors as a backend's.
+//! The reader's errors as a backend's.
 
 use qel_backend::{Context, Error, ErrorKind};
 use qel_syntax::rdf;
@@ -11,16 +11,6 @@ pub fn read_error(error: rdf::Error, context: &Context) -> Error {
         rdf::Error::Limit { .. } => ErrorKind::Limit,
         rdf::Error::Option(_) => ErrorKind::Config,
         _ => ErrorKind::Data,
-    };
-    Error::new(kind, error.to_string())
-}
-
-pub(crate) fn engine_error(error: qel_engine::Error, context: &Context) -> Error {
-    let kind = match error {
-        qel_engine::Error::Interrupted => return stopped(context),
-        qel_engine::Error::Query(_) => ErrorKind::Query,
-        qel_engine::Error::Limit(_) => ErrorKind::Limit,
-        _ => ErrorKind::Failed,
     };
     Error::new(kind, error.to_string())
 }

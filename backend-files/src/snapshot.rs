@@ -8,7 +8,6 @@ use qel_engine::{Store, StoreBuilder};
 use qel_model::Summary;
 use qel_syntax::rdf::{Input, Progress, Report};
 
-use crate::error::engine_error;
 use crate::index::Index;
 use crate::{Options, read_error};
 
@@ -72,7 +71,7 @@ impl Snapshot {
                 options.paths.iter().map(|path| format!("{} holds no RDF file", path.display()));
             report.warnings.extend(empty);
         }
-        Ok((Store::build(parts).map_err(|error| engine_error(error, context))?, report))
+        Ok((Store::build(parts).map_err(|error| error.in_call(context))?, report))
     }
 }
 

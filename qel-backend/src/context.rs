@@ -18,6 +18,16 @@ pub struct Context {
     allow_partial: bool,
     received: Arc<AtomicU64>,
     notices: Arc<Mutex<Vec<Notice>>>,
+    watcher: Option<Watcher>,
+}
+
+#[derive(Clone)]
+struct Watcher(Arc<dyn Fn(&str) + Send + Sync>);
+
+impl fmt::Debug for Watcher {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Watcher")
+    }
 }
 
 /// Something that the user should know about an answer.
@@ -74,6 +84,13 @@ impl Context {
     #[must_use]
     pub fn with_partial_answers(mut self, allowed: bool) -> Self {
         self.allow_partial = allowed;
+        self
+    }
+
+    /// Passes what [`report_progress`](Self::report_progress) is told to `watch`, from any thread.
+    #[must_use]
+    pub fn with_progress(mut self, watch: impl Fn(&str) + Send + Sync + 'static) -> Self {
+        self.watcher = Some(Watcher(Arc::new(watch)));
         self
     }
 
@@ -152,6 +169,25 @@ impl Context {
             biased;
             error = self.stopped() => Err(error),
             result = work => result,
+        }
+    }
+
+    /// Runs `work` off the async threads. It should [`check`](Self::check) the context that it is
+    /// given, because only the wait for it ends when the call is cancelled or past its deadline.
+    pub async fn run_blocking<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&Self) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let own = self.clone();
+        let task = tokio::task::spawn_blocking(move || work(&own));
+        self.run(async { task.await.map_err(|panic| Error::caused_by(ErrorKind::Failed, &panic))? })
+            .await
+    }
+
+    /// Says in one line how far slow work has come. Each line replaces the last.
+    pub fn report_progress(&self, line: &str) {
+        if let Some(Watcher(watch)) = &self.watcher {
+            watch(line);
         }
     }
 

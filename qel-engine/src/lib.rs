@@ -2,6 +2,7 @@
 
 mod aggregate;
 mod answer;
+mod backend;
 mod budget;
 mod builtin;
 mod clause;

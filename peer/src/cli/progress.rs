@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
+use qel_backend::Context;
 use qel_syntax::rdf::Progress;
 
 use crate::Data;
@@ -19,6 +20,8 @@ pub(super) struct Bar(Arc<Mutex<State>>);
 struct State {
     loads: Vec<Option<Progress>>,
     shown: Option<ProgressBar>,
+    /// What a backend last said about its work. It shows while no file is being read.
+    status: Option<ProgressBar>,
     is_over: bool,
 }
 
@@ -39,18 +42,39 @@ impl Bar {
             }
         })
     }
+
+    /// `context`, with what backends report through it shown here.
+    pub(super) fn listen(&self, context: &Context) -> Context {
+        if !io::stderr().is_terminal() {
+            return context.clone();
+        }
+        let (state, started) = (Arc::clone(&self.0), Instant::now());
+        context.clone().with_progress(move |line| {
+            let mut state = lock(&state);
+            if started.elapsed() > PATIENCE && !state.is_over && !state.is_reading() {
+                state.shown.take().inspect(|bar| bar.finish_and_clear());
+                let status = state.status.get_or_insert_with(ProgressBar::new_spinner);
+                status.set_message(line.to_owned());
+            }
+        })
+    }
 }
 
 impl Drop for Bar {
     fn drop(&mut self) {
         let mut state = lock(&self.0);
         state.is_over = true;
-        state.shown.iter().for_each(ProgressBar::finish_and_clear);
+        state.shown.iter().chain(&state.status).for_each(ProgressBar::finish_and_clear);
     }
 }
 
 impl State {
+    fn is_reading(&self) -> bool {
+        self.loads.iter().flatten().any(|load| load.total.is_some_and(|total| load.read < total))
+    }
+
     fn draw(&mut self) {
+        self.status.take().inspect(|status| status.finish_and_clear());
         let read = self.loads.iter().flatten().map(|load| load.read).sum();
         let total: Option<u64> = self.loads.iter().flatten().map(|load| load.total).sum();
         let bar = self.shown.get_or_insert_with(|| {

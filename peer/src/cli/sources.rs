@@ -74,7 +74,7 @@ impl SourceArgs {
         context: &Context,
     ) -> Outcome<Peer> {
         let bar = Bar::default();
-        Ok(self.builder(config, paths, &bar)?.open(context).await?)
+        Ok(self.builder(config, paths, &bar)?.open(&bar.listen(context)).await?)
     }
 
     /// The builder behind [`open`](Self::open). `bar` shows how far the files have been read.

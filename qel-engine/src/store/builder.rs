@@ -2,12 +2,15 @@
 
 use std::collections::BTreeMap;
 
-use qel_model::{EncodedTerm, QuadSink};
+use qel_model::oxrdf::TermRef;
+use qel_model::{EncodedTerm, QuadSink, encode_term};
 
 use super::{Dictionary, Sources, Store, Table};
 use crate::Error;
 use crate::rows::{CAPACITY, Id};
 use crate::run::cores;
+
+const DEFAULT_SOURCE: &str = "<http://www.edutella.org/qel#defaultSource>";
 
 /// Collects statements. Give each parsing thread its own, and join them with [`Store::build`].
 #[derive(Debug, Default)]
@@ -18,6 +21,20 @@ pub struct StoreBuilder {
     /// The last statement's subject and source, which the next one usually repeats.
     last: [Id; 2],
     statements: usize,
+}
+
+impl StoreBuilder {
+    /// Takes a subject, a property and an object, for a store that does not tell sources apart.
+    pub fn insert(&mut self, triple: [TermRef<'_>; 3]) {
+        let [mut s, mut p, mut o] = [const { String::new() }; 3];
+        let [subject, property, object] = triple;
+        self.push([
+            encode_term(subject, &mut s),
+            encode_term(property, &mut p),
+            encode_term(object, &mut o),
+            EncodedTerm::new_unchecked(DEFAULT_SOURCE),
+        ]);
+    }
 }
 
 impl QuadSink for StoreBuilder {

@@ -16,7 +16,7 @@ use qel_model::{
 use qel_rules::visible_variables;
 
 use super::Ask;
-use super::engine::{from_engine, off_the_pool, run_within};
+use super::engine::off_the_pool;
 use super::keys::has_blank;
 use super::link::Link;
 use crate::Source;
@@ -61,10 +61,10 @@ async fn by_copy(link: &Link, queries: Vec<Query>, ask: &Ask) -> Result<Vec<RowB
     let builder = copy(link, &queries, ask).await?;
     let context = ask.context.clone();
     off_the_pool(move || {
-        let store = Store::build(vec![builder]).map_err(|error| from_engine(error, &context))?;
+        let store = Store::build(vec![builder]).map_err(|error| error.in_call(&context))?;
         let evaluate = |query: &Query| {
             let mut found = RowBatch::new(query.goal.columns.len());
-            run_within(&context, Evaluation::new(&store), query, |rows| {
+            Evaluation::new(&store).run_within(&context, query, |rows| {
                 rows.rows().filter(|row| has_blank(*row)).for_each(|row| found.push(row.cells()));
                 ControlFlow::Continue(())
             })?;

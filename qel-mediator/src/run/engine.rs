@@ -4,7 +4,7 @@
 use std::ops::ControlFlow;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use qel_backend::{Context, Error, ErrorKind, Result, RowStream};
+use qel_backend::{Error, ErrorKind, Result, RowStream};
 use qel_engine::{BoxError, Estimate, Evaluation, External, Fetched, Store};
 use qel_model::{Query, RowBatch};
 
@@ -43,33 +43,6 @@ pub(super) async fn off_the_pool<T: Send + 'static>(
     result.await.map_err(|_| Error::new(ErrorKind::Failed, "the evaluation crashed"))?
 }
 
-/// Runs `evaluation` within the limits of `context`.
-pub(super) fn run_within(
-    context: &Context,
-    evaluation: Evaluation<'_>,
-    query: &Query,
-    mut emit: impl FnMut(RowBatch) -> ControlFlow<()> + Send,
-) -> Result<()> {
-    let interrupt = || context.check().is_err();
-    let limit = context.memory_limit().unwrap_or(usize::MAX);
-    let outcome =
-        evaluation.with_interrupt(&interrupt).with_memory_limit(limit).run(query, &mut emit);
-    outcome.map_err(|error| from_engine(error, context))
-}
-
-pub(super) fn from_engine(error: qel_engine::Error, context: &Context) -> Error {
-    let kind = match &error {
-        qel_engine::Error::Query(_) => ErrorKind::Query,
-        qel_engine::Error::Limit(_) => ErrorKind::Limit,
-        qel_engine::Error::External(cause) if let Some(ours) = cause.downcast_ref::<Error>() => {
-            return ours.clone();
-        }
-        qel_engine::Error::Interrupted if let Err(why) = context.check() => return why,
-        _ => ErrorKind::Failed,
-    };
-    Error::new(kind, error.to_string())
-}
-
 fn evaluate(run: &Arc<Run>, split: &Split, query: &Query, ask: &Ask) -> Result<()> {
     let pace = if split.may_stop_early() { Pace::Hesitant } else { Pace::Eager };
     let remotes: Vec<_> =
@@ -84,7 +57,7 @@ fn evaluate(run: &Arc<Run>, split: &Split, query: &Query, ask: &Ask) -> Result<(
         evaluation = evaluation.with_external(signature.clone(), remote);
     }
     let mut sent = Ok(());
-    run_within(&ask.context, evaluation, query, |rows| {
+    evaluation.run_within(&ask.context, query, |rows| {
         sent = run.runtime.block_on(ask.context.run(ask.sink.send(rows)));
         if sent.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
     })?;

@@ -107,7 +107,7 @@ impl Args {
         let identity = network::identity(config.state.as_deref(), chose_state)?;
         let bar = super::progress::Bar::default();
         let builder = self.sources.builder(config, Paths::Lasting, &bar)?;
-        let server = builder.identity(identity).serve(&Context::default()).await?;
+        let server = builder.identity(identity).serve(&bar.listen(&Context::default())).await?;
         tracing::info!(id = %server.id(), "serving");
         let peer = server.peer().clone();
         servers.announcement += &network::announcement(&server);

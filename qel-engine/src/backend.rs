@@ -1,0 +1,56 @@
+//! The engine behind a backend: within a call's limits, and with the contract's errors.
+
+use std::ops::ControlFlow;
+
+use qel_backend::{BatchSender, Context, ErrorKind, Result};
+use qel_model::{Query, RowBatch};
+
+use crate::{Error, Evaluation, Store};
+
+impl Store {
+    /// Sends the rows of `query`: the body of a [`qel_backend::blocking_stream`].
+    ///
+    /// # Errors
+    /// When the evaluation fails, or the reader has left.
+    pub fn answer(&self, query: &Query, sender: &BatchSender) -> Result<()> {
+        let mut sent = Ok(());
+        Evaluation::new(self).run_within(sender.context(), query, |rows| {
+            sent = sender.send(rows);
+            if sent.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+        })?;
+        sent
+    }
+}
+
+impl Evaluation<'_> {
+    /// Like [`run`](Self::run), under the deadline, cancellation and memory limit of `context`.
+    pub fn run_within(
+        self,
+        context: &Context,
+        query: &Query,
+        mut emit: impl FnMut(RowBatch) -> ControlFlow<()> + Send,
+    ) -> Result<()> {
+        let interrupt = || context.check().is_err();
+        let limit = context.memory_limit().unwrap_or(usize::MAX);
+        let outcome =
+            self.with_interrupt(&interrupt).with_memory_limit(limit).run(query, &mut emit);
+        outcome.map_err(|error| error.in_call(context))
+    }
+}
+
+impl Error {
+    /// The error to report when this happens during a call with `context`.
+    pub fn in_call(self, context: &Context) -> qel_backend::Error {
+        let kind = match &self {
+            Self::External(cause) if let Some(own) = cause.downcast_ref::<qel_backend::Error>() => {
+                return own.clone();
+            }
+            Self::Interrupted if let Err(why) = context.check() => return why,
+            Self::Interrupted => ErrorKind::Cancelled,
+            Self::Query(_) => ErrorKind::Query,
+            Self::Limit(_) => ErrorKind::Limit,
+            Self::External(_) => ErrorKind::Failed,
+        };
+        qel_backend::Error::new(kind, self.to_string())
+    }
+}
