@@ -1,9 +1,10 @@
 //! BaseX.
 
+use std::path::Path;
 use std::process::Command;
 use std::sync::OnceLock;
 
-use crate::process::{Launch, Process};
+use crate::process::{Launch, Process, run};
 use crate::{fresh_name, installed, random_password};
 
 /// A BaseX server that speaks its client protocol.
@@ -24,9 +25,7 @@ impl BaseX {
                 let mut command = Command::new(&program);
                 command.args(["-n127.0.0.1", &format!("-p{port}"), "-z"]);
                 command.arg(format!("-cALTER PASSWORD admin {password}"));
-                let home = format!("-Dorg.basex.path={}/", folder.display());
-                let quick_start = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -Xmx512m";
-                command.env("JAVA_TOOL_OPTIONS", format!("{home} {quick_start}"));
+                configured(&mut command, folder);
                 Ok(Launch::new(command, "Server was started"))
             });
             Self { process, password }
@@ -43,8 +42,18 @@ impl BaseX {
         &self.password
     }
 
-    /// A name that no database has yet.
-    pub fn fresh_database_name(&self) -> String {
-        fresh_name()
+    /// Makes a new database of the XML files at `path`, with all their white space, and gives its URL.
+    pub fn database_of(&self, path: &Path) -> String {
+        let (name, port, password) = (fresh_name(), self.port(), self.password());
+        let mut client = Command::new("basexclient");
+        client.args(["-n127.0.0.1", &format!("-p{port}"), "-Uadmin", &format!("-P{password}")]);
+        client.args(["-cSET CHOP false", &format!("-cCREATE DB {name} {}", path.display())]);
+        run(configured(&mut client, self.process.folder())).expect("BaseX reads the files");
+        format!("basex://admin:{password}@127.0.0.1:{port}/{name}")
     }
+}
+
+fn configured<'a>(command: &'a mut Command, home: &Path) -> &'a mut Command {
+    let quick_start = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -Xmx512m";
+    command.env("JAVA_TOOL_OPTIONS", format!("-Dorg.basex.path={}/ {quick_start}", home.display()))
 }

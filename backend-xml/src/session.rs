@@ -1,0 +1,114 @@
+//! BaseX's client protocol, as of version 8. Every text in it ends in a zero byte.
+
+use std::io;
+
+use md5::{Digest, Md5};
+use qel_backend::{Error, ErrorKind, Result};
+use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
+use tokio::net::TcpStream;
+
+/// The longest row or message.
+const MAX_TEXT_BYTES: u64 = 256 << 20;
+
+/// The first bytes of requests. A command has none.
+const CREATE_QUERY: &str = "\0";
+const ITERATE: &str = "\x04";
+
+pub(crate) struct Login {
+    pub(crate) host: String,
+    pub(crate) port: u16,
+    pub(crate) user: String,
+    pub(crate) password: String,
+    /// Holds nothing that could end a command.
+    pub(crate) database: String,
+}
+
+/// A connection with a database open.
+pub(crate) struct Session(BufReader<TcpStream>);
+
+impl Session {
+    pub(crate) async fn open(login: &Login) -> Result<Self> {
+        let Login { host, port, user, password, database } = login;
+        let socket = TcpStream::connect((host.as_str(), *port)).await.map_err(|why| {
+            Error::new(ErrorKind::Unavailable, format!("cannot connect to {host}:{port}: {why}"))
+        })?;
+        socket.set_nodelay(true).map_err(broken)?;
+        let mut session = Self(BufReader::new(socket));
+
+        let greeting = session.text().await?;
+        let Some((realm, nonce)) = greeting.split_once(':') else {
+            return Err(Error::new(ErrorKind::Data, "the server is not BaseX 8 or later"));
+        };
+        let digest = md5(&(md5(&format!("{user}:{realm}:{password}")) + nonce));
+        session.send(&format!("{user}\0{digest}")).await?;
+        if session.byte().await? != 0 {
+            return Err(Error::new(ErrorKind::Denied, "BaseX refused the user or the password"));
+        }
+
+        session.send(&format!("OPEN {database}")).await?;
+        let (_, message) = (session.text().await?, session.text().await?);
+        match session.byte().await? {
+            0 => Ok(session),
+            _ => Err(reported(ErrorKind::Unavailable, &message)),
+        }
+    }
+
+    /// Starts a query, whose items then come from [`item`](Self::item).
+    pub(crate) async fn start(&mut self, query: &str) -> Result<()> {
+        self.send(&format!("{CREATE_QUERY}{query}")).await?;
+        let id = self.text().await?;
+        self.status().await?;
+        self.send(&format!("{ITERATE}{id}")).await
+    }
+
+    /// The next item, or `None` once the server has said that there is no more.
+    pub(crate) async fn item(&mut self) -> Result<Option<String>> {
+        match self.byte().await? {
+            0 => self.status().await.map(|()| None),
+            _type => self.text().await.map(Some),
+        }
+    }
+
+    async fn status(&mut self) -> Result<()> {
+        match self.byte().await? {
+            0 => Ok(()),
+            _ => Err(reported(ErrorKind::Failed, &self.text().await?)),
+        }
+    }
+
+    async fn send(&mut self, text: &str) -> Result<()> {
+        self.0.write_all(format!("{text}\0").as_bytes()).await.map_err(broken)
+    }
+
+    async fn byte(&mut self) -> Result<u8> {
+        self.0.read_u8().await.map_err(broken)
+    }
+
+    /// Escapes occur in binary items only, which no query here returns.
+    async fn text(&mut self) -> Result<String> {
+        let mut bytes = Vec::new();
+        let read = (&mut self.0).take(MAX_TEXT_BYTES).read_until(0, &mut bytes).await;
+        let length = read.map_err(broken)?;
+        match bytes.pop() {
+            Some(0) => Ok(String::from_utf8_lossy(&bytes).into_owned()),
+            _ if length as u64 == MAX_TEXT_BYTES => {
+                let message = format!("a row is longer than {} MiB", MAX_TEXT_BYTES >> 20);
+                Err(Error::new(ErrorKind::Limit, message))
+            }
+            _ => Err(broken(io::ErrorKind::UnexpectedEof.into())),
+        }
+    }
+}
+
+fn md5(text: &str) -> String {
+    Md5::digest(text).iter().map(|byte| format!("{byte:02x}")).collect()
+}
+
+fn broken(why: io::Error) -> Error {
+    Error::new(ErrorKind::Truncated, format!("the connection to BaseX broke: {why}"))
+}
+
+fn reported(kind: ErrorKind, message: &str) -> Error {
+    let plain = message.trim().chars().map(|c| if c.is_control() { ' ' } else { c });
+    Error::new(kind, format!("BaseX says: {}", plain.take(500).collect::<String>()))
+}
