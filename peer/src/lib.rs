@@ -57,6 +57,8 @@ pub use update::{Patch, Update, UpdateLanguage};
 // A crate that no line names is not linked, and its backend would not register.
 #[cfg(feature = "amos")]
 use qel_backend_amos as _;
+#[cfg(feature = "oai")]
+use qel_backend_oai as _;
 #[cfg(feature = "rql")]
 use qel_backend_rql as _;
 #[cfg(feature = "sparql")]
@@ -65,6 +67,8 @@ use qel_backend_sparql as _;
 use qel_backend_sql as _;
 #[cfg(feature = "telos")]
 use qel_backend_telos as _;
+#[cfg(feature = "xml")]
+use qel_backend_xml as _;
 
 /// Compiles the manual's examples.
 #[cfg(doctest)]

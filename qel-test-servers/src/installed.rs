@@ -10,12 +10,17 @@ pub(crate) fn find(program: &str, folders: Vec<PathBuf>, remedy: &str) -> Option
     let folders = folders.into_iter().chain(env::split_paths(&path));
     let found = folders.map(|folder| folder.join(program)).find(|file| file.is_file());
     if found.is_none() {
-        let missing = format!("`{program}` is not installed: `{remedy}` brings it");
-        assert!(env::var_os("CI").is_none(), "{missing}");
-        let current = thread::current();
-        let test = current.name().unwrap_or("a test");
-        // The test harness captures `eprintln!`, but not this.
-        writeln!(io::stderr(), "SKIPPED {test}: {missing}").ok();
+        skip(program, remedy);
     }
     found
+}
+
+/// Says that the running test is skipped for want of `name`, or fails it in CI.
+pub(crate) fn skip(name: &str, remedy: &str) {
+    let missing = format!("`{name}` is not installed: `{remedy}` brings it");
+    assert!(env::var_os("CI").is_none(), "{missing}");
+    let current = thread::current();
+    let test = current.name().unwrap_or("a test");
+    // The test harness captures `eprintln!`, but not this.
+    writeln!(io::stderr(), "SKIPPED {test}: {missing}").ok();
 }

@@ -2,6 +2,7 @@
 
 mod basex;
 mod installed;
+mod oai;
 mod oxigraph;
 mod postgres;
 mod process;
@@ -9,6 +10,7 @@ mod qel;
 mod virtuoso;
 
 pub use basex::BaseX;
+pub use oai::OaiRepo;
 pub use oxigraph::Oxigraph;
 pub use postgres::Postgres;
 pub use qel::Qel;

@@ -13,9 +13,15 @@ use crate::console;
 /// Python packages, each with a program that it brings. They install under the target folder.
 const PYTHON_TOOLS: &[(&str, &str)] = &[("oxigraph==0.5.13", "oxigraph")];
 
+/// A Python package without a program, and its module.
+const PYTHON_LIBRARY: (&str, &str) = ("oai-repo==0.5.2", "oai_repo");
+
 /// Debian packages, each with a program that it brings. Installing them is left to the user.
-const SYSTEM_TOOLS: &[(&str, &str)] =
-    &[("postgresql", "pg_ctlcluster"), ("virtuoso-opensource-7-bin", "virtuoso-t")];
+const SYSTEM_TOOLS: &[(&str, &str)] = &[
+    ("basex", "basexserver"),
+    ("postgresql", "pg_ctlcluster"),
+    ("virtuoso-opensource-7-bin", "virtuoso-t"),
+];
 
 pub(crate) fn run(profile: Profile, arguments: &[OsString]) -> Result<()> {
     let path = path_with_tools()?;
@@ -26,7 +32,15 @@ pub(crate) fn run(profile: Profile, arguments: &[OsString]) -> Result<()> {
         }
     }
 
+    let (libraries, (package, module)) = (tools_dir()?.join("python"), PYTHON_LIBRARY);
+    if !libraries.join(module).exists()
+        && let Err(error) = install_python_package(package, &libraries)
+    {
+        eprintln!("warning: cannot install {package}: {error:#}");
+    }
+
     let mut test = cargo::on_workspace("test", profile);
+    test.env("PYTHONPATH", libraries);
     let outcome = cargo::run(test.arg("--no-fail-fast").args(arguments).env("PATH", &path));
     let in_browser = if arguments.is_empty() { console::test(profile) } else { Ok(()) };
 

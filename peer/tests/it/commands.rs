@@ -71,7 +71,7 @@ fn every_backend_is_linked_and_describes_itself_as_rdf() {
     let query = "?(N) :- rdf:type(B, qel:QELImplementation), rdfs:label(B, N) .";
     let names = sandbox.run_with_input(&format!("query -e '{query}' --data -"), &rdf).output();
     let text = sandbox.run("backends").output();
-    for backend in ["files", "rql", "sparql", "sqlite", "postgres"] {
+    for backend in ["basex", "files", "oai", "rql", "sparql", "sqlite", "postgres", "xml"] {
         assert!(names.contains(&format!("\"{backend}\"")), "{names}");
         assert!(text.lines().any(|line| line.starts_with(&format!("{backend}: "))), "{text}");
     }

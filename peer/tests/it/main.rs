@@ -10,6 +10,7 @@ mod databases;
 mod endings;
 mod entailment;
 mod federation;
+mod harvest;
 mod http;
 mod languages;
 mod load;

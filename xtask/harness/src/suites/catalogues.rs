@@ -52,6 +52,7 @@ pub(super) fn run(shared: &Shared, tally: &mut Tally) -> Result<()> {
     for (data, triples) in TRIPLES {
         tally.check(data, || load(&dir, data, triples));
     }
+    super::harvests::check(&dir, tally);
     Ok(())
 }
 

@@ -3,6 +3,7 @@
 mod amos_thesis;
 mod catalogues;
 mod erql;
+mod harvests;
 mod lubm;
 mod manifest;
 mod qel_2007;

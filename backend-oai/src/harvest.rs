@@ -1,0 +1,247 @@
+//! Bringing the cache up to date.
+
+use std::collections::HashSet;
+use std::hash::{BuildHasher, RandomState};
+use std::time::{Duration, SystemTime};
+
+use qel_backend::{Context, Error, ErrorKind, Result};
+
+use crate::cache::{Cache, Writer};
+use crate::http::Client;
+use crate::options::Settings;
+use crate::response::{Body, Page};
+use crate::state::{Harvest, List, Pass, time_left};
+
+/// How often a pass starts again because a token was refused.
+const RESTARTS: u32 = 3;
+
+/// A server that filters its pages may send empty ones, but not for ever.
+const MAX_EMPTY_PAGES: u32 = 1000;
+
+/// How far a window reaches back into the last, for records that were dated before they showed.
+const OVERLAP_IN_SECONDS: Duration = Duration::from_secs(60 * 60);
+const OVERLAP_IN_DAYS: Duration = Duration::from_secs(24 * 60 * 60);
+
+/// Harvests what is due. Another process that is at it is waited for only if `must_wait`.
+pub(crate) async fn update(
+    settings: &Settings,
+    cache: &Cache,
+    must_wait: bool,
+    context: &Context,
+) -> Result<()> {
+    let writer = loop {
+        match cache.try_writer()? {
+            Some(writer) => break writer,
+            None if must_wait => {}
+            None => {
+                return Err(Error::new(ErrorKind::Unavailable, "another process is harvesting"));
+            }
+        }
+        context.report_progress(&format!("Waiting for another harvest of {}", settings.name));
+        tokio::time::sleep(Duration::from_millis(100)).await;
+        context.check()?;
+    };
+    let url = settings.url.clone();
+    let client = context.run_blocking(move |_| Client::new(&url)).await?;
+    let harvester = Harvester { settings, cache, writer, client, context };
+    // A pass that was interrupted long ago is out of date as soon as it is finished.
+    if let Some(pass) = cache.state(context).await?.pass {
+        harvester.finish(pass).await?;
+    }
+    let last = cache.state(context).await?.complete;
+    if last.is_none_or(|last| is_due(settings, &last)) {
+        harvester.finish(harvester.begin().await?).await?;
+    }
+    Ok(())
+}
+
+pub(crate) fn is_due(settings: &Settings, last: &Harvest) -> bool {
+    time_left(last.started, settings.options.refresh).is_zero()
+}
+
+struct Harvester<'a> {
+    settings: &'a Settings,
+    cache: &'a Cache,
+    writer: Writer,
+    client: Client,
+    context: &'a Context,
+}
+
+/// Why a pass did not reach its end.
+enum Break {
+    /// The list is lost, but a new one may do better.
+    Expired(Error),
+    /// The list has no end.
+    Endless,
+    /// A later try can go on from here.
+    Failed(Error),
+}
+
+impl From<Error> for Break {
+    fn from(error: Error) -> Self {
+        Self::Failed(error)
+    }
+}
+
+impl Harvester<'_> {
+    async fn begin(&self) -> Result<Pass> {
+        let started = SystemTime::now();
+        let reply = self.client.ask(&[("verb", "Identify")], self.context).await?;
+        let Body::Identity { has_seconds } = reply.body else {
+            return Err(reply.body.unexpected());
+        };
+        let mut harvest = Harvest {
+            started,
+            server_time: reply.time,
+            reconciled: started,
+            warnings: Default::default(),
+        };
+        let mut since = None;
+        if let Some(last) = self.cache.state(self.context).await?.complete
+            && !time_left(last.reconciled, self.settings.options.reconcile).is_zero()
+            && let Some(server_time) = last.server_time
+        {
+            since = Some(window_start(server_time, has_seconds));
+            (harvest.reconciled, harvest.warnings) = (last.reconciled, last.warnings);
+        }
+        Ok(Pass { harvest, since, lists_done: 0, list: List::default() })
+    }
+
+    /// Takes `pass` to its end, or another in its place, and publishes it.
+    async fn finish(&self, mut pass: Pass) -> Result<()> {
+        let mut restarts = 0;
+        loop {
+            let why = match self.follow(&mut pass).await {
+                Ok(()) => return self.writer.publish(self.context).await,
+                Err(Break::Failed(error)) => return Err(self.interrupted(&pass.list, error)),
+                Err(Break::Expired(error)) if restarts < RESTARTS => {
+                    // Lists come in no order, so there is no later date to go on from.
+                    self.writer.abandon(self.context).await?;
+                    tracing::warn!(repository = self.settings.name, "starting again: {error}");
+                    (pass, restarts) = (self.begin().await?, restarts + 1);
+                    continue;
+                }
+                Err(Break::Expired(error)) => format!("{error} (in {} tries)", RESTARTS + 1),
+                Err(Break::Endless) => "the resumption tokens go round in a loop".to_owned(),
+            };
+            self.writer.abandon(self.context).await?;
+            let message = format!("the list of records cannot be read to its end: {why}");
+            return Err(Error::new(ErrorKind::Truncated, message));
+        }
+    }
+
+    async fn follow(&self, pass: &mut Pass) -> Result<(), Break> {
+        let mut is_resuming = pass.list.token.is_some();
+        let mut trail = Trail::default();
+        while pass.lists_done < self.settings.options.sets.len().max(1) {
+            let page = match self.next_page(pass).await {
+                // Some servers crash on an old token, which would block every later try as well.
+                Err(Break::Failed(error))
+                    if is_resuming
+                        && matches!(error.kind(), ErrorKind::Failed | ErrorKind::Data) =>
+                {
+                    return Err(Break::Expired(error));
+                }
+                page => page?,
+            };
+            is_resuming = false;
+            if trail.is_endless(&page) {
+                return Err(Break::Endless);
+            }
+            let mut next = pass.clone();
+            self.advance(&mut next, &page);
+            self.writer.stage(page.records, next.clone(), self.context).await?;
+            *pass = next;
+        }
+        Ok(())
+    }
+
+    async fn next_page(&self, pass: &mut Pass) -> Result<Page, Break> {
+        let options = &self.settings.options;
+        let mut arguments = vec![("verb", "ListRecords")];
+        if let Some(token) = &pass.list.token {
+            arguments.push(("resumptionToken", token));
+        } else {
+            arguments.push(("metadataPrefix", &options.metadata_prefix));
+            let from = pass.since.as_deref().max(options.from.as_deref());
+            arguments.extend(from.map(|from| ("from", from)));
+            arguments.extend(options.sets.get(pass.lists_done).map(|set| ("set", set.as_str())));
+        }
+        let reply = self.client.ask(&arguments, self.context).await?;
+        pass.harvest.warn(reply.warnings);
+        match reply.body {
+            Body::Page(page) => Ok(page),
+            Body::Error { code, .. } if code == "noRecordsMatch" && !pass.list.is_short() => {
+                Ok(Page::default())
+            }
+            error @ Body::Error { .. } if pass.list.token.is_some() => {
+                Err(Break::Expired(error.unexpected()))
+            }
+            other => Err(other.unexpected().into()),
+        }
+    }
+
+    fn advance(&self, pass: &mut Pass, page: &Page) {
+        let list = &mut pass.list;
+        list.received += page.records.len() as u64;
+        list.announced = page.announced.or(list.announced);
+        list.token.clone_from(&page.token);
+        let (name, progress) = (&self.settings.name, progress(list));
+        self.context.report_progress(&format!("Harvesting {name}: {progress}"));
+        tracing::info!(repository = name, "harvested {progress}");
+        if list.token.is_none() {
+            let shortfall = format!("the repository ended its list after {progress}");
+            pass.harvest.warn(list.is_short().then_some(shortfall));
+            pass.lists_done += 1;
+            pass.list = List::default();
+        }
+    }
+
+    fn interrupted(&self, list: &List, error: Error) -> Error {
+        if list.token.is_none() {
+            return error;
+        }
+        let kept = if self.cache.is_kept() { ", and will go on from there" } else { "" };
+        error.context(format_args!("the harvest stopped after {}{kept}", progress(list)))
+    }
+}
+
+/// The pages of one list so far.
+#[derive(Default)]
+struct Trail {
+    hasher: RandomState,
+    pages: HashSet<u64>,
+    empty_in_a_row: u32,
+}
+
+impl Trail {
+    /// Tokens are no guide: some servers send the same for every page, or new ones for the same page.
+    fn is_endless(&mut self, page: &Page) -> bool {
+        if page.token.is_none() {
+            *self = Self::default();
+            false
+        } else if page.records.is_empty() {
+            self.empty_in_a_row += 1;
+            self.empty_in_a_row > MAX_EMPTY_PAGES
+        } else {
+            self.empty_in_a_row = 0;
+            !self.pages.insert(self.hasher.hash_one(&page.records))
+        }
+    }
+}
+
+/// The datestamp, in the server's granularity, from which to ask for changes after `time`.
+fn window_start(time: SystemTime, has_seconds: bool) -> String {
+    let overlap = if has_seconds { OVERLAP_IN_SECONDS } else { OVERLAP_IN_DAYS };
+    let mut start =
+        humantime::format_rfc3339_seconds((time - overlap).max(SystemTime::UNIX_EPOCH)).to_string();
+    if !has_seconds {
+        start.truncate("YYYY-MM-DD".len());
+    }
+    start
+}
+
+fn progress(list: &List) -> String {
+    let of = list.announced.map(|announced| format!(" of {announced}")).unwrap_or_default();
+    format!("{}{of} records", list.received)
+}
