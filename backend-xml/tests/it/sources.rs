@@ -11,12 +11,11 @@ use crate::open;
 
 const EVERYTHING: &str = "?- qel:s(S, P, O) .";
 
-/// The example in the Edutella paper's section on XML databases.
 const BOOKS: &str = r#"
 <rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#" xmlns="http://purl.org/dc/elements/1.1/">
   <rdf:Description rdf:about="urn:x:ai"><title>Artificial Intelligence</title><type>Book</type></rdf:Description>
   <rdf:Description rdf:about="urn:x:sw"><title>Software Engineering</title><type>Book</type></rdf:Description>
-  <rdf:Description rdf:about="urn:x:pl"><title>Prolog</title><type>AIBook</type></rdf:Description>
+  <rdf:Description rdf:about="urn:x:pl"><title>Prolog</title><type rdf:resource="urn:x:AIBook"/></rdf:Description>
   <rdf:Description><title>'], error(), ['&amp;amp;{1}</title><type>Unnamed</type></rdf:Description>
 </rdf:RDF>"#;
 
@@ -54,7 +53,7 @@ async fn basex_answers_rules_keeps_text_as_text_and_names_what_is_wrong() {
     fs::write(&file, BOOKS).unwrap();
     let url = server.database_of(file.path());
     let query = "ai(X) :- dc:title(X, 'Artificial Intelligence'), dc:type(X, 'Book') .
-                 ai(X) :- dc:type(X, 'AIBook') .
+                 ai(X) :- dc:type(X, <urn:x:AIBook>) .
                  ?(X) :- ai(X) .";
     assert_eq!(rows(&url, query).await, ["<urn:x:ai> ", "<urn:x:pl> "]);
     let query = r#"?(T) :- dc:title(X, "'], error(), ['&amp;{1}"), dc:type(X, T) ."#;
