@@ -127,14 +127,16 @@ impl Keeper {
     /// Harvests what is due, and gives the last complete harvest. `held` spares reading it again.
     async fn update(&self, held: Option<Arc<Snapshot>>, context: &Context) -> Result<Latest> {
         let Self { settings, mapping, cache } = self;
+        let share = |part: f64| match context.remaining() {
+            Some(left) => context.clone().with_timeout(left.mul_f64(part)),
+            None => context.clone(),
+        };
         let failure = match cache.state(context).await?.complete {
-            None => harvest::update(settings, cache, true, context).await.map(|()| None)?,
+            // It stops just before its caller would, so that the error can say how far it came.
+            None => harvest::update(settings, cache, true, &share(0.95)).await.map(|()| None)?,
+            // The rest of the time is for answering from the old harvest.
             Some(last) if harvest::is_due(settings, &last) => {
-                // Half of the time is kept for answering from the old harvest.
-                let half = context.remaining().map_or(Duration::MAX, |left| left / 2);
-                harvest::update(settings, cache, false, &context.clone().with_timeout(half))
-                    .await
-                    .err()
+                harvest::update(settings, cache, false, &share(0.5)).await.err()
             }
             Some(_) => None,
         };

@@ -51,6 +51,6 @@ fn the_manual_joins_a_repository_a_table_and_a_thesaurus() {
     let (_, example) = page.split_once("school.sql\nqel ").unwrap();
     let blocks: Vec<_> = example.split("```").collect();
     let command = blocks[0].replace("oai+https://repository.example/oai", &server.url());
-    let printed = sandbox.run(&command).output().replace('\r', "");
+    let printed = sandbox.run(&command.replace("\\\n", "")).output().replace('\r', "");
     assert_eq!(format!("csv\n{printed}"), blocks[2]);
 }
