@@ -19,6 +19,7 @@ Tasks:
                           Compare qel with its rivals, on the same data
   bench-network [--peers N]
                           Compare queries through 10 providers and through 200
+  kill-writers            Kill updates at random points, and check the stores
   test [ARGUMENT...]      Run the tests. Arguments go to `cargo test`, and leave out the browser's
   suites DIR [NAME...]    Run the public test suites whose archives are under DIR
   new-backend NAME [--dir DIR]

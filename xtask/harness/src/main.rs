@@ -3,6 +3,7 @@
 mod bench;
 mod bench_network;
 mod demo;
+mod kill_writers;
 mod qel;
 mod scaffold;
 mod suites;
@@ -19,6 +20,8 @@ enum Task {
     Bench(bench::Args),
     /// Compare queries through a small and a large network
     BenchNetwork(bench_network::Args),
+    /// Kill updates at random points, and check the stores
+    KillWriters,
     /// Run the public test suites
     Suites(suites::Args),
     /// Scaffold a backend outside the workspace, test it and query through it
@@ -30,6 +33,7 @@ fn main() -> Result<()> {
         Task::Demo => demo::run(),
         Task::Bench(args) => bench::run(&args),
         Task::BenchNetwork(args) => bench_network::run(&args),
+        Task::KillWriters => kill_writers::run(),
         Task::Suites(args) => suites::run(&args),
         Task::Scaffold => scaffold::run(),
     }
