@@ -34,5 +34,9 @@ pub(crate) fn views(paths: &[PathBuf]) -> Result<Option<Mapping>> {
 
 fn rules(path: &Path) -> Result<Vec<Rule>> {
     let input = Input::read(path)?;
+    // A wrong guess at the encoding would change what others are told, where nobody sees a warning.
+    if let Some(guess) = input.warnings.first() {
+        return Err(guess.clone().with_hint("save the file as UTF-8").into());
+    }
     Ok(input.language.parse_rules(&input.text)?)
 }
