@@ -33,7 +33,7 @@ const TRIPLES: [(&str, usize); 4] =
     [("schemaorg-30.ttl", 17_949), ("skos", 1170), ("forth-culture", 108), ("amb-examples", 307)];
 
 /// The contexts that the JSON-LD records name. The archive has the first, which stands in for all.
-const CONTEXTS: [&str; 3] = [
+pub(super) const CONTEXTS: [&str; 3] = [
     "https://w3id.org/kim/amb/context.jsonld",
     "https://schema.org",
     "https://json-ld.org/contexts/person.jsonld",
@@ -49,6 +49,7 @@ pub(super) fn run(shared: &Shared, tally: &mut Tally) -> Result<()> {
     // The counts are Oxigraph's, for the same questions as SPARQL property paths.
     tally.check("all superclasses", || expect(ALL_SUPERCLASSES, &schema, "3121"));
     tally.check("linked concepts", || expect(LINKED_CONCEPTS, &skos, "661"));
+    tally.check("LOM and AMB in Dublin Core", || super::mapped::check(&dir));
     for (data, triples) in TRIPLES {
         tally.check(data, || load(&dir, data, triples));
     }

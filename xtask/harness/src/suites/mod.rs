@@ -6,6 +6,7 @@ mod erql;
 mod harvests;
 mod lubm;
 mod manifest;
+mod mapped;
 mod qel_2007;
 mod r2rml;
 mod rdf;
