@@ -142,13 +142,14 @@ impl<'q> Model<'q> {
         let Some(example) = rows.rows().range(certain..rows.len()).map(describe).min() else {
             return Ok(());
         };
-        let others = match rows.len() - certain - 1 {
-            0 => String::new(),
-            more => format!(", like {more} more"),
+        let message = match rows.len() - certain {
+            1 => format!(
+                "the row ({example}) is undefined: through `not`, its truth depends on itself"
+            ),
+            count => format!(
+                "{count} rows are undefined, such as ({example}): through `not`, their truth depends on itself"
+            ),
         };
-        let message = format!(
-            "the row ({example}) is undefined{others}: through `not`, its truth depends on itself"
-        );
         Err(Error::Query(
             Diagnostic::new(message, span).with_hint(
                 "the data has a cycle that passes through a negated call of the same rule",

@@ -115,5 +115,5 @@ fn an_undefined_row_is_named() {
     let error =
         rows(&Evaluation::new(&cycle), &query("wins(X) :- :e(X, Y), not wins(Y) . ?- wins(X) ."))
             .unwrap_err();
-    assert!(error.to_string().contains("the row (X = :1) is undefined, like 1 more"), "{error}");
+    assert!(error.to_string().contains("2 rows are undefined, such as (X = :1)"), "{error}");
 }
