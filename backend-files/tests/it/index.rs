@@ -68,3 +68,16 @@ async fn a_damaged_or_newer_index_is_named_and_made_anew() {
         assert_eq!(open(folder.path()).await, (8, false, vec![]));
     }
 }
+
+#[cfg(unix)]
+#[tokio::test]
+async fn an_edit_that_keeps_the_size_and_the_time_is_noticed() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("data.nt");
+    write_data(folder.path(), 8);
+    open(folder.path()).await;
+    let modified = fs::metadata(&path).unwrap().modified().unwrap();
+    fs::write(&path, fs::read_to_string(&path).unwrap().replacen("<x:0>", "#x:0>", 1)).unwrap();
+    fs::File::options().write(true).open(&path).unwrap().set_modified(modified).unwrap();
+    assert_eq!(open(folder.path()).await, (7, true, vec![]));
+}

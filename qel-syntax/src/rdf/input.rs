@@ -52,11 +52,20 @@ enum Origin {
 struct Stamp {
     size: u64,
     modified: Option<SystemTime>,
+    /// When the file's record last changed. Unlike `modified`, no program can set it back.
+    touched: Option<(i64, i64)>,
 }
 
 impl Stamp {
     fn of(metadata: &fs::Metadata) -> Self {
-        Self { size: metadata.len(), modified: metadata.modified().ok() }
+        #[cfg(unix)]
+        let touched = {
+            use std::os::unix::fs::MetadataExt;
+            Some((metadata.ctime(), metadata.ctime_nsec()))
+        };
+        #[cfg(not(unix))]
+        let touched = None;
+        Self { size: metadata.len(), modified: metadata.modified().ok(), touched }
     }
 }
 
