@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use qel_backend::{
-    Backend, BatchSender, ChangeStream, Context, Error, Freshness, Result, RowStream, Translation,
-    WriteReport, async_trait, blocking_stream,
+    Backend, BatchSender, ChangeStream, Context, Error, Freshness, Replicable, Result, RowStream,
+    Standing, Translation, WriteReport, async_trait, blocking_stream,
 };
 use qel_model::{
     Arithmetic, Builtin, Capabilities, Feature, Level, Query, RowBatch, Summary, Support,
@@ -21,6 +21,8 @@ use crate::{Dialect, SqlTerm, Statement, store};
 pub(crate) struct SqlBackend {
     source: Arc<Source>,
     writable: bool,
+    /// Only qel's own store has it.
+    replication: Option<store::Replication>,
 }
 
 /// What a database holds.
@@ -37,7 +39,9 @@ struct Source {
 
 impl SqlBackend {
     pub(crate) fn new(database: Arc<dyn Database>, contents: Contents, writable: bool) -> Self {
-        Self { source: Arc::new(Source { database, contents }), writable }
+        let replication = matches!(contents, Contents::Store)
+            .then(|| store::Replication { database: Arc::clone(&database), writable });
+        Self { source: Arc::new(Source { database, contents }), writable, replication }
     }
 
     /// Runs `work` on one snapshot of the database, off the async threads.
@@ -110,6 +114,18 @@ impl Backend for SqlBackend {
         }
         let database = Arc::clone(&self.source.database);
         off_thread(context, move |context| store::write(&*database, changes, context)).await
+    }
+
+    async fn standing(&self, context: &Context) -> Result<Standing> {
+        self.read(context, |contents, session| match contents {
+            Contents::Store => store::standing(session),
+            Contents::Table(_) | Contents::Mapped(_) => Ok(Standing::default()),
+        })
+        .await
+    }
+
+    fn replicable(&self) -> Option<&dyn Replicable> {
+        self.replication.as_ref().map(|replication| replication as _)
     }
 }
 

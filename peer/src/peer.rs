@@ -189,6 +189,13 @@ impl Peer {
         found.ok_or_else(|| blame(name, unknown()))
     }
 
+    /// The only source, if the peer shows just what that stores.
+    #[cfg(feature = "network")]
+    pub(crate) fn sole_store(&self) -> Option<Source> {
+        let is_plain = matches!(&self.members[..], [only] if only.mappings.is_empty());
+        self.mediator.sources().first().filter(|_| is_plain && self.viewed.is_none()).cloned()
+    }
+
     /// A peer of the source called `name` as it is stored, without rules, mappings or summaries.
     pub(crate) fn alone(&self, name: &str) -> qel_backend::Result<Self> {
         let Member { backend, narrow, .. } = self.member(name)?;

@@ -6,7 +6,7 @@ use async_trait::async_trait;
 use futures::stream::BoxStream;
 use qel_model::{Capabilities, Query, RowBatch, Summary};
 
-use crate::{Context, Error, Result, RowStream};
+use crate::{Context, Error, Replicable, Result, RowStream, Standing};
 
 /// One store, ready to be asked.
 ///
@@ -49,6 +49,16 @@ pub trait Backend: Send + Sync {
     /// Applies `changes` in order: all of them or, after any error, none. By default the store is read-only.
     async fn write(&self, _changes: ChangeStream, _context: &Context) -> Result<WriteReport> {
         Err(Error::unsupported("this source is read-only"))
+    }
+
+    /// Where the store stands among its copies. By default it has no position.
+    async fn standing(&self, _context: &Context) -> Result<Standing> {
+        Ok(Standing::default())
+    }
+
+    /// The store as an origin or a replica. By default it can be neither.
+    fn replicable(&self) -> Option<&dyn Replicable> {
+        None
     }
 }
 

@@ -5,6 +5,7 @@ mod context;
 mod error;
 mod pattern;
 mod registry;
+mod replication;
 mod source;
 mod stream;
 
@@ -18,5 +19,6 @@ pub use pattern::TriplePattern;
 pub use qel_model as model;
 pub use qel_rules as rules;
 pub use registry::{Descriptor, Opening, Translator, registered};
+pub use replication::{Checksum, Feed, Position, Replicable, Standing};
 pub use source::{SourceConfig, redact};
 pub use stream::{BatchSender, RowStream, blocking_stream, stream_of};

@@ -55,10 +55,21 @@ pub(crate) fn read_ids<'de, D: Deserializer<'de>>(
     read(list, parse_id).map(Some)
 }
 
-pub(crate) fn read_writers<'de, D: Deserializer<'de>>(
+pub(crate) fn read_grants<'de, D: Deserializer<'de>>(
     list: D,
 ) -> Result<BTreeSet<PeerId>, D::Error> {
     read(list, parse_id)
+}
+
+pub(crate) fn read_origin<'de, D: Deserializer<'de>>(
+    text: D,
+) -> Result<Option<Multiaddr>, D::Error> {
+    parse_address(&String::deserialize(text)?).map(Some).map_err(D::Error::custom)
+}
+
+/// The id that `address` ends in.
+pub(crate) fn id_in(address: &Multiaddr) -> Option<PeerId> {
+    if let Some(Protocol::P2p(id)) = address.iter().last() { Some(id) } else { None }
 }
 
 fn read<'de, D: Deserializer<'de>, T, All: FromIterator<T>>(

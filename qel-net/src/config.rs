@@ -7,7 +7,8 @@ use libp2p::{Multiaddr, PeerId};
 use qel_backend::{Error, Result};
 use serde::Deserialize;
 
-use crate::address::{read_addresses, read_ids, read_writers};
+use crate::Role;
+use crate::address::{id_in, read_addresses, read_grants, read_ids, read_origin};
 
 /// How a node takes part in a network. The default contacts nobody and listens nowhere.
 #[derive(Debug, Clone, Deserialize)]
@@ -28,8 +29,16 @@ pub struct Config {
     #[serde(deserialize_with = "read_ids")]
     pub allow: Option<BTreeSet<PeerId>>,
     /// The peers whose updates are applied. By default there are none.
-    #[serde(deserialize_with = "read_writers")]
+    #[serde(deserialize_with = "read_grants")]
     pub writers: BTreeSet<PeerId>,
+    /// The peers that may copy this one's store, and answer in its place. By default there are none.
+    #[serde(deserialize_with = "read_grants")]
+    pub followers: BTreeSet<PeerId>,
+    /// The most statements in the change log that is kept for the followers.
+    pub log_size: u64,
+    /// The origin that a serving node's store is a replica of. The address ends in its id.
+    #[serde(deserialize_with = "read_origin")]
+    pub follow: Option<Multiaddr>,
     /// Whether to find further peers, and be found, through Kademlia.
     pub discover: bool,
     /// Whether to find peers on the local network, and be found, by multicast.
@@ -53,6 +62,18 @@ impl Config {
         !self.join.is_empty() || self.mdns
     }
 
+    /// Whether these settings make a serving node an origin or a replica.
+    pub fn replicates(&self) -> bool {
+        self.follow.is_some() || !self.followers.is_empty()
+    }
+
+    pub(crate) fn role(&self) -> Option<Role> {
+        match &self.follow {
+            Some(origin) => id_in(origin).map(Role::Follows),
+            None => self.replicates().then(|| Role::FollowedBy(self.followers.clone())),
+        }
+    }
+
     pub(crate) fn finds_peers(&self) -> bool {
         self.discover || self.mdns
     }
@@ -68,7 +89,15 @@ impl Config {
         if self.refresh.is_zero() {
             return Err(Error::config("the network's `refresh` must be more than zero"));
         }
-        Ok(())
+        match &self.follow {
+            Some(origin) if id_in(origin).is_none() => Err(Error::config(
+                "the address in `follow` must end in the origin's id, as in /dns/HOST/tcp/7400/p2p/ID",
+            )),
+            Some(_) if !self.followers.is_empty() => {
+                Err(Error::config("a replica has no `followers`: let them follow its origin"))
+            }
+            _ => Ok(()),
+        }
     }
 }
 
@@ -81,6 +110,9 @@ impl Default for Config {
             hub: false,
             allow: None,
             writers: BTreeSet::new(),
+            followers: BTreeSet::new(),
+            log_size: 1_000_000,
+            follow: None,
             discover: false,
             mdns: false,
             lease: Duration::from_secs(30),

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use libp2p::PeerId;
 use qel_backend::model::{Capabilities, Query, Summary};
-use qel_backend::{Context, Error, Result, RowStream, async_trait};
+use qel_backend::{Backend, Context, Error, Result, RowStream, async_trait};
 use serde::{Deserialize, Serialize};
 
 use crate::{Network, Update, Updated};
@@ -25,6 +25,14 @@ pub trait Handler: Send + Sync {
     async fn update(&self, _: Caller, _: Update, _: &Context) -> Result<Updated> {
         Err(Error::unsupported("this peer takes no updates"))
     }
+
+    /// The store of a node that [`replicates`](crate::Config::replicates). It is all that the node offers.
+    ///
+    /// # Errors
+    /// When there is no such store, as by default.
+    fn store(&self) -> Result<Arc<dyn Backend>> {
+        Err(Error::config("this peer has no store to replicate"))
+    }
 }
 
 /// A query from another peer.
@@ -37,6 +45,8 @@ pub struct Call {
     pub query: Query,
     /// The network to answer from, beside this peer's own data. Only a hub is given one.
     pub network: Option<Network>,
+    /// Whether the asker has planned over the network, and chosen this peer among any copies.
+    pub is_chosen: bool,
 }
 
 /// The other end of a connection. For a forwarded request, that is the last hub on its way.

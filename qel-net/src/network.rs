@@ -14,7 +14,7 @@ use crate::remote::Remote;
 use crate::survey::{Memory, Surveyor};
 use crate::transport::{Connection, Transport};
 use crate::wire::{Card, Channel, Head, Missing, Request};
-use crate::{Config, Survey, lock};
+use crate::{Config, Role, Survey, lock};
 
 /// The other peers, as one node sees them. Clones are cheap, and work until that node stops.
 #[derive(Clone)]
@@ -32,6 +32,16 @@ pub(crate) struct Shared {
 }
 
 impl Network {
+    /// The id of the node that sees it.
+    pub fn own_id(&self) -> PeerId {
+        self.0.id
+    }
+
+    /// That node's part in replication, as its settings have it.
+    pub fn role(&self) -> Option<Role> {
+        self.0.config.role()
+    }
+
     /// Every other peer that the joined hubs lead to, each of them once.
     ///
     /// Each hub is asked now whether its members have changed. While none has, the same `Arc` is returned.

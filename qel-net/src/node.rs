@@ -20,7 +20,7 @@ use crate::roll::Roll;
 use crate::serve::Server;
 use crate::transport::{Bound, Transport};
 use crate::wire::{Card, Channel, printable};
-use crate::{Config, Handler, Identity, Network};
+use crate::{Config, Handler, Identity, Network, replication};
 
 /// How long a clean stop waits for the hubs, and then for the answers under way.
 const GRACE: Duration = Duration::from_secs(5);
@@ -94,7 +94,10 @@ impl Node {
         config.check()?;
         let (id, run) = (identity.id(), fastrand::u32(..));
         let offer = match &handler {
-            Some(handler) => Some(handler.offer().await?),
+            Some(handler) => {
+                replication::prepare(&config, &**handler).await?;
+                Some(handler.offer().await?)
+            }
             None => None,
         };
         let roll = match identity.claimed_folder().filter(|_| config.hub) {
@@ -107,7 +110,8 @@ impl Node {
             addresses.into_iter().map(|at| at.with(Protocol::P2p(id))).collect();
         let card = offer.map(|offer| {
             let name = config.name.as_deref().map(|name| printable(name, 64));
-            Arc::new(Card { name, run, hub: config.hub, addresses: addresses.clone(), offer })
+            let (addresses, replication) = (addresses.clone(), config.role());
+            Arc::new(Card { name, run, hub: config.hub, addresses, offer, replication })
         });
         let directory = Directory::new(run, config.hub, roll);
         card.iter().for_each(|card| directory.set_own(id, Arc::clone(card)));
@@ -115,6 +119,13 @@ impl Node {
         let node = Self { network, addresses, tasks: Tasks::default(), _identity: identity };
         node.tasks.spawn(driver.run());
         if let Some(handler) = handler {
+            if let Some(origin) = node.network.0.config.follow.clone() {
+                node.tasks.spawn(replication::follow(
+                    node.network.clone(),
+                    origin,
+                    handler.store()?,
+                ));
+            }
             node.start_serving(handler, inbound);
             node.register().await?;
         }

@@ -1,11 +1,13 @@
 //! Another peer as a backend.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use futures::{StreamExt, stream};
 use qel_backend::model::{Capabilities, Feature, Query, RowBatch, Summary};
 use qel_backend::{
-    Backend, Context, Error, ErrorKind, Notice, Result, RowStream, Translation, async_trait,
+    Backend, Context, Error, ErrorKind, Notice, Result, RowStream, Standing, Translation,
+    async_trait,
 };
 
 use crate::contact::Contact;
@@ -58,16 +60,27 @@ impl Remote {
             }
         };
         (ask.scope, ask.run) = (Scope::Own, Some(card.run));
-        let mut outcome = Err(Error::new(ErrorKind::Unavailable, "no hub leads to it"));
-        for route in routes {
+        by_any(routes, |route| {
             let request = Request::Query(ask.clone());
-            outcome = async { send(shared.request(route, request).await?, query).await }.await;
-            if !outcome.as_ref().is_err_and(|error| error.kind() == ErrorKind::Unavailable) {
-                break;
-            }
-        }
-        outcome
+            async move { send(shared.request(route, request).await?, query).await }
+        })
+        .await
     }
+}
+
+/// The outcome of `attempt` by the first of `routes` that is available.
+async fn by_any<'a, T, Attempt: Future<Output = Result<T>>>(
+    routes: &'a [Route],
+    attempt: impl Fn(&'a Route) -> Attempt,
+) -> Result<T> {
+    let mut failure = Error::new(ErrorKind::Unavailable, "no hub leads to it");
+    for route in routes {
+        match attempt(route).await {
+            Err(error) if error.kind() == ErrorKind::Unavailable => failure = error,
+            outcome => return outcome,
+        }
+    }
+    Err(failure)
 }
 
 #[async_trait]
@@ -104,6 +117,20 @@ impl Backend for Remote {
 
     async fn describe(&self, _: &Context) -> Result<Option<Summary>> {
         Ok(self.offer().and_then(|offer| offer.summary.as_deref().cloned()))
+    }
+
+    async fn standing(&self, context: &Context) -> Result<Standing> {
+        let Reach::Provider { routes, .. } = &self.reach else { return Ok(Standing::default()) };
+        let asking = by_any(routes, |route| async move {
+            let mut channel = self.network.0.request(route, Request::Position).await?;
+            let Reply::Standing { position, age_ms } = channel.receiver.reply().await? else {
+                return Err(channel.receiver.misplaced("a reply that is no position"));
+            };
+            let mut standing = Standing::default();
+            (standing.position, standing.age) = (position, age_ms.map(Duration::from_millis));
+            Ok(standing)
+        });
+        context.run(asking).await
     }
 }
 

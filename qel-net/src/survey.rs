@@ -15,7 +15,7 @@ use qel_backend::{Backend, Context, Result};
 use crate::listing::{Listing, Report};
 use crate::remote::Remote;
 use crate::wire::{Card, Missing, Request, Version, label};
-use crate::{Network, Offer, lock};
+use crate::{Network, Offer, Role, lock};
 
 /// The most hubs in a network.
 const MOST_HUBS: usize = 4096;
@@ -69,6 +69,11 @@ impl RemotePeer {
     /// What it offers, if it holds data.
     pub fn offer(&self) -> Option<&Offer> {
         self.card.offer.as_ref()
+    }
+
+    /// Its part in replication.
+    pub fn role(&self) -> Option<&Role> {
+        self.card.replication.as_ref()
     }
 
     /// Its own data as a source, asked through the node that surveyed it.

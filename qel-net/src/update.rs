@@ -120,12 +120,7 @@ pub(crate) async fn serve(
         }
         Updated::Previewed(changes) => {
             for change in changes {
-                sender
-                    .reply(&Reply::Changes { insert: matches!(change, Change::Insert(_)) })
-                    .await?;
-                let (Change::Insert(rows) | Change::Delete(rows)) = change;
-                count += rows.len() as u64;
-                send_rows(rows, sender).await?;
+                count += send_change(change, sender).await?;
             }
         }
     }
@@ -133,4 +128,12 @@ pub(crate) async fn serve(
         sender.reply(&Reply::Notice(notice)).await?;
     }
     sender.reply(&Reply::End { count }).await
+}
+
+/// Sends `change`, and counts its statements.
+pub(crate) async fn send_change(change: Change, sender: &mut Sender) -> Result<u64> {
+    sender.reply(&Reply::Changes { insert: matches!(change, Change::Insert(_)) }).await?;
+    let (Change::Insert(rows) | Change::Delete(rows)) = change;
+    let count = rows.len() as u64;
+    send_rows(rows, sender).await.map(|()| count)
 }

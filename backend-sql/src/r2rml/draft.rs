@@ -16,7 +16,7 @@ const ROW_COLUMN: &str = "qel_row";
 
 pub(crate) fn draft(session: &mut dyn Session, base: &str) -> Result<String> {
     let mut names = session.tables()?;
-    names.retain(|name| ![store::TERMS, store::STATEMENTS, "qel_store"].contains(&name.as_str()));
+    names.retain(|name| !store::TABLES.contains(&name.as_str()));
     if names.is_empty() {
         return Err(Error::config("the database has no tables to map"));
     }

@@ -2,15 +2,19 @@
 //!
 //! `qel_term` is the dictionary. `qel_statement` has the ids of each triple and its source.
 //! `qel_store` has one row: the schema's version, the revision and the summary.
+//! A store that is replicated has two more, which `journal` keeps.
 
 mod chunk;
+mod journal;
+mod replication;
 mod write;
 
 use std::collections::{BTreeSet, HashMap};
 
 use qel_backend::{Context, Error, ErrorKind, Result};
-use qel_model::{EncodedTerm, Summary};
+use qel_model::{EncodedTerm, RowBatch, Summary};
 
+pub(crate) use self::replication::{Replication, standing};
 pub(crate) use self::write::write;
 use crate::database::{Access, Database, Session};
 use crate::marks::{self, Mark, integer};
@@ -18,6 +22,9 @@ use crate::{Dialect, parameter, term};
 
 pub(crate) const TERMS: &str = "qel_term";
 pub(crate) const STATEMENTS: &str = "qel_statement";
+const REPLICATION: &str = "qel_replication";
+const LOG: &str = "qel_log";
+pub(crate) const TABLES: [&str; 5] = [TERMS, STATEMENTS, "qel_store", REPLICATION, LOG];
 
 const VERSION: i64 = 1;
 /// The id of no term.
@@ -116,6 +123,41 @@ fn look_up(session: &mut dyn Session, terms: &[EncodedTerm<'_>]) -> Result<Vec<i
         })?;
     }
     Ok(ids)
+}
+
+/// A query for the first `width` ids of `rows`, in the columns `v1`, `v2` and so on.
+fn query_of<const N: usize>(rows: &[[i64; N]], width: usize, dialect: &dyn Dialect) -> String {
+    let columns: Vec<_> =
+        (0..width).map(|column| rows.iter().map(|row| row[column].to_string()).collect()).collect();
+    let ids: Vec<_> =
+        (1..=width).map(|number| format!("CAST(v{number} AS BIGINT) AS v{number}")).collect();
+    format!("SELECT {} FROM ({}) AS given", ids.join(", "), dialect.rows(&columns))
+}
+
+/// Passes on the statements whose ids the query `ids` has in the columns `v1` to `v4`.
+fn read_statements(
+    session: &mut dyn Session,
+    ids: &str,
+    each: &mut dyn FnMut(RowBatch) -> Result<()>,
+) -> Result<()> {
+    let sql = format!(
+        "SELECT s.text, s.suffix, p.text, p.suffix, o.text, o.suffix, g.text, g.suffix FROM ({ids}) AS q \
+         CROSS JOIN {TERMS} AS s CROSS JOIN {TERMS} AS p CROSS JOIN {TERMS} AS o CROSS JOIN {TERMS} AS g \
+         WHERE s.id = q.v1 AND p.id = q.v2 AND o.id = q.v3 AND g.id = q.v4"
+    );
+    let dialect = session.dialect();
+    let (mut rows, mut encodings) = (RowBatch::new(4), [const { String::new() }; 4]);
+    session.query(&sql, &mut |cells| {
+        for (encoding, cells) in encodings.iter_mut().zip(cells.chunks(2)) {
+            let [text, suffix] =
+                [cells[0], cells[1]].map(|cell| term::unescape(cell.unwrap_or_default(), dialect));
+            encoding.clear();
+            term::join(&text, &suffix, encoding);
+        }
+        rows.push(encodings.iter().map(|encoding| Some(EncodedTerm::new_unchecked(encoding))));
+        if rows.is_full() { each(rows.take()) } else { Ok(()) }
+    })?;
+    if rows.is_empty() { Ok(()) } else { each(rows) }
 }
 
 /// The text and suffix of `term` in the dictionary.

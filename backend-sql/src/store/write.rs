@@ -4,38 +4,62 @@
 //! asked for, so changes that a query computes on demand see a store that nobody else alters.
 
 use futures::TryStreamExt;
-use qel_backend::{Change, ChangeStream, Context, Result, WriteReport};
+use qel_backend::{
+    Change, ChangeStream, Checksum, Context, Error, ErrorKind, Feed, Result, WriteReport,
+};
 use qel_model::{EncodedTerm, Summary};
 use tokio::runtime::Handle;
 
 use super::chunk::{ANY_SOURCE, Chunk, Operation};
-use super::{ABSENT, PORTION, STATEMENTS, TERMS, damaged, look_up};
-use crate::Dialect;
+use super::journal::{self, Journal, State};
+use super::{ABSENT, PORTION, STATEMENTS, TERMS, damaged, look_up, query_of};
 use crate::database::{Access, Database, Session};
 
 /// From this many statements, it is faster to index an empty store after loading it.
 const BULK: usize = 10_000;
+const COLUMNS: [&str; 4] = ["subject", "property", "object", "source"];
 
 /// Applies all of `changes`, or none.
 pub(crate) fn write(
     database: &dyn Database,
-    mut changes: ChangeStream,
+    changes: ChangeStream,
     context: &Context,
 ) -> Result<WriteReport> {
     let mut writer = Writer::begin(database, context)?;
-    let mut chunk = Chunk::new(Operation::Insert);
-    while let Some(change) = Handle::current().block_on(context.run(changes.try_next()))? {
-        let (operation, rows) = match &change {
-            Change::Insert(rows) => (Operation::Insert, rows),
-            Change::Delete(rows) => (Operation::Delete, rows),
-        };
-        if operation != chunk.operation || chunk.is_full() {
-            writer.apply(std::mem::replace(&mut chunk, Chunk::new(operation)))?;
-        }
-        chunk.add(rows)?;
+    if let Some(origin) = writer.state().and_then(|state| state.origin.as_deref()) {
+        return Err(is_a_replica(origin));
     }
-    writer.apply(chunk)?;
+    writer.apply_all(changes, context)?;
+    let has_changed = writer.inserted + writer.deleted > 0;
+    if let Some(state) = writer.state().filter(|_| has_changed) {
+        state.position.number += 1;
+    }
     writer.commit()
+}
+
+/// Takes a replica to the end of `feed`, or leaves it as it is.
+pub(super) fn apply(database: &dyn Database, feed: Feed, context: &Context) -> Result<()> {
+    let (Feed { from, to, changes }, heard) = (feed, journal::now());
+    let mut writer = Writer::begin(database, context)?;
+    let position = writer.replica()?.position;
+    match from {
+        None => writer.clear()?,
+        Some(from) if from == position => {}
+        Some(_) => {
+            let message = "the changes do not start at the replica's position";
+            return Err(Error::new(ErrorKind::Failed, message));
+        }
+    }
+    writer.apply_all(changes, context)?;
+    let state = writer.replica()?;
+    let (found, wanted) = (state.position.checksum, to.checksum);
+    if found != wanted {
+        let message =
+            format!("the changes lead to the checksum {found}, not the origin's {wanted}");
+        return Err(Error::new(ErrorKind::Data, message));
+    }
+    (state.position, state.confirmed) = (to, Some(heard));
+    writer.commit().map(drop)
 }
 
 struct Writer {
@@ -45,6 +69,8 @@ struct Writer {
     size_before: u64,
     inserted: u64,
     deleted: u64,
+    /// Only a replicated store has one.
+    journal: Option<Journal>,
 }
 
 impl Writer {
@@ -54,7 +80,41 @@ impl Writer {
             return Err(damaged("its tables are gone"));
         }
         let summary = super::summary(&mut *session)?;
-        Ok(Self { session, size_before: size(&summary), summary, inserted: 0, deleted: 0 })
+        let journal = State::read(&mut *session)?.map(Journal::new);
+        Ok(Self { session, size_before: size(&summary), summary, inserted: 0, deleted: 0, journal })
+    }
+
+    fn state(&mut self) -> Option<&mut State> {
+        self.journal.as_mut().map(|journal| &mut journal.state)
+    }
+
+    fn replica(&mut self) -> Result<&mut State> {
+        let state = self.state().filter(|state| state.origin.is_some());
+        state.ok_or_else(|| Error::new(ErrorKind::Denied, "the store is not a replica"))
+    }
+
+    /// Empties a replica for a snapshot.
+    fn clear(&mut self) -> Result<()> {
+        self.deleted += self.session.execute(&format!("DELETE FROM {STATEMENTS}"))?;
+        self.session.execute(&format!("DELETE FROM {TERMS}"))?;
+        self.summary = Summary::empty();
+        self.replica()?.position.checksum = Checksum::default();
+        Ok(())
+    }
+
+    fn apply_all(&mut self, mut changes: ChangeStream, context: &Context) -> Result<()> {
+        let mut chunk = Chunk::new(Operation::Insert);
+        while let Some(change) = Handle::current().block_on(context.run(changes.try_next()))? {
+            let (operation, rows) = match &change {
+                Change::Insert(rows) => (Operation::Insert, rows),
+                Change::Delete(rows) => (Operation::Delete, rows),
+            };
+            if operation != chunk.operation || chunk.is_full() {
+                self.apply(std::mem::replace(&mut chunk, Chunk::new(operation)))?;
+            }
+            chunk.add(rows)?;
+        }
+        self.apply(chunk)
     }
 
     fn apply(&mut self, mut chunk: Chunk) -> Result<()> {
@@ -76,6 +136,9 @@ impl Writer {
                 self.session.execute(&format!("ANALYZE {TERMS}"))?;
                 self.session.execute(&format!("ANALYZE {STATEMENTS}"))?;
             }
+        }
+        if let Some(journal) = &self.journal {
+            journal.state.save(&mut *self.session)?;
         }
         self.session.commit()?;
         Ok(WriteReport::counted(self.inserted, self.deleted))
@@ -127,9 +190,12 @@ impl Writer {
         if is_bulk {
             session.create_indexes()?;
         }
+        if let Some(journal) = &mut self.journal {
+            journal.record(session, Operation::Insert, &new)?;
+        }
         let insert =
             |rows| format!("INSERT INTO {STATEMENTS} {rows} WHERE TRUE ON CONFLICT DO NOTHING");
-        Ok(new.len() as u64 + self.for_rows(&doubtful, 4, insert)?)
+        Ok(new.len() as u64 + self.change(Operation::Insert, &doubtful, 4, insert)?)
     }
 
     fn delete(&mut self, chunk: &Chunk) -> Result<()> {
@@ -141,8 +207,8 @@ impl Writer {
         for (statements, width) in [(triples, 3), (quads, 4)] {
             let statements: Vec<_> =
                 statements.into_iter().map(|places: [_; 4]| places.map(id)).collect();
-            let columns = ["subject", "property", "object", "source"][..width].join(", ");
-            self.deleted += self.for_rows(&statements, width, |rows| {
+            let columns = COLUMNS[..width].join(", ");
+            self.deleted += self.change(Operation::Delete, &statements, width, |rows| {
                 format!("DELETE FROM {STATEMENTS} WHERE ({columns}) IN ({rows})")
             })?;
         }
@@ -180,6 +246,32 @@ impl Writer {
         Ok(())
     }
 
+    /// Like [`for_rows`](Self::for_rows), and tells the journal which statements it changed.
+    fn change(
+        &mut self,
+        operation: Operation,
+        rows: &[[i64; 4]],
+        width: usize,
+        statement: impl Fn(String) -> String,
+    ) -> Result<u64> {
+        let Some(journal) = &mut self.journal else { return self.for_rows(rows, width, statement) };
+        let columns = COLUMNS.map(|column| format!("CAST({column} AS VARCHAR)")).join(", ");
+        let mut changed = Vec::new();
+        for rows in rows.chunks(PORTION) {
+            let sql = statement(query_of(rows, width, self.session.dialect()));
+            self.session.query(&format!("{sql} RETURNING {columns}"), &mut |cells| {
+                let mut ids = [ABSENT; 4];
+                for (id, cell) in ids.iter_mut().zip(cells) {
+                    *id = cell.unwrap_or_default().parse().map_err(damaged)?;
+                }
+                changed.push(ids);
+                Ok(())
+            })?;
+        }
+        journal.record(&mut *self.session, operation, &changed)?;
+        Ok(changed.len() as u64)
+    }
+
     /// Runs `statement` on queries for the first `width` ids of `rows`, and counts what it changes.
     fn for_rows<const N: usize>(
         &mut self,
@@ -194,11 +286,8 @@ impl Writer {
     }
 }
 
-fn query_of<const N: usize>(rows: &[[i64; N]], width: usize, dialect: &dyn Dialect) -> String {
-    let columns: Vec<_> =
-        (0..width).map(|column| rows.iter().map(|row| row[column].to_string()).collect()).collect();
-    let ids: Vec<_> = (1..=width).map(|number| format!("CAST(v{number} AS BIGINT)")).collect();
-    format!("SELECT {} FROM ({}) AS given", ids.join(", "), dialect.rows(&columns))
+pub(super) fn is_a_replica(origin: &str) -> Error {
+    Error::new(ErrorKind::Denied, format!("the store is a replica of {origin}: write to that peer"))
 }
 
 fn size(summary: &Summary) -> u64 {

@@ -71,10 +71,7 @@ async fn a_file_that_is_no_database_is_left_alone() {
 #[tokio::test]
 async fn a_store_of_version_1_opens_and_a_newer_one_is_refused() {
     for database in Database::each() {
-        database.run(match database.is_postgres() {
-            true => include_str!("../samples/store-1.postgres.sql"),
-            false => include_str!("../samples/store-1.sqlite.sql"),
-        });
+        database.restore_sample();
         let store = database.store(&quads("<x:b> <x:pages> \"90\" <x:g> .")).await.unwrap();
         assert_eq!(
             ask(&store, "?(S, G) :- qel:quad(S, ex:pages, N, G), N > 80 .").await,

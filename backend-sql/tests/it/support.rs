@@ -65,6 +65,14 @@ impl Database {
         }
     }
 
+    /// Fills the database with the kept store of version 1.
+    pub(crate) fn restore_sample(&self) {
+        self.run(match self.is_postgres() {
+            true => include_str!("../samples/store-1.postgres.sql"),
+            false => include_str!("../samples/store-1.sqlite.sql"),
+        });
+    }
+
     /// The rows of `query`, with `|` between cells.
     pub(crate) fn select(&self, query: &str) -> Vec<String> {
         if let Some(server) = self.server {

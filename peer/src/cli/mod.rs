@@ -25,6 +25,7 @@ mod network;
 mod outcome;
 #[cfg(feature = "network")]
 mod peers;
+mod position;
 mod progress;
 mod query;
 mod question;
@@ -78,6 +79,8 @@ enum Command {
     Update(update::Args),
     /// Record statements about any resource in your own store, or list or withdraw them
     Annotate(annotate::Args),
+    /// Show a store's position among its copies, and its checksum
+    Position(position::Args),
     /// Draft an R2RML mapping of a database's tables from their keys
     #[cfg(feature = "sql")]
     Map(map::Args),
@@ -114,6 +117,7 @@ impl Command {
             Self::Load(args) => load::run(args).await,
             Self::Update(args) => update::run(args).await,
             Self::Annotate(args) => annotate::run(args).await,
+            Self::Position(args) => position::run(args).await,
             #[cfg(feature = "sql")]
             Self::Map(args) => map::run(args).await,
             #[cfg(any(feature = "http", feature = "network"))]

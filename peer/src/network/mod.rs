@@ -2,6 +2,7 @@
 
 mod builder;
 mod confined;
+mod copies;
 mod planner;
 #[cfg(any(feature = "cli", feature = "http"))]
 mod roster;

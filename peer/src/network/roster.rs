@@ -21,6 +21,7 @@ pub(crate) fn roster(survey: &Survey) -> Value {
             "through": peer.via(),
             "schemas": peer.offer().map(Offer::schemas),
             "offer": peer.offer(),
+            "replication": peer.role(),
         })
     });
     json!({ "peers": peers.collect::<Vec<_>>(), "missing": survey.missing })

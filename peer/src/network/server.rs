@@ -3,12 +3,13 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use qel_backend::{Backend, Context, Error, ErrorKind, Result, RowStream, async_trait};
-use qel_mediator::Mediator;
+use qel_backend::{Backend, Context, Error, ErrorKind, Notice, Result, RowStream, async_trait};
+use qel_mediator::{Mediator, Source};
 use qel_model::Capabilities;
 use qel_net::{Call, Caller, Handler, Identity, Multiaddr, Node, Offer, PeerId, Updated};
 
 use super::confined::confine;
+use super::copies::{how_old, position};
 use super::{Joined, Planner, Settings};
 use crate::gate::Gate;
 use crate::update::flatten;
@@ -52,7 +53,10 @@ impl Server {
         let Settings { config, selection, .. } = settings;
         selection.check().map_err(Error::config)?;
         let offered = confine(peer.mediator(), &selection);
+        let store = peer.sole_store().filter(|_| selection.is_everything());
         let service = Service {
+            replica: store.clone().filter(|_| config.follow.is_some()),
+            store,
             planner: Planner::new(offered.clone()),
             capabilities: offered
                 .capabilities()
@@ -76,6 +80,10 @@ struct Service {
     gate: Arc<Gate>,
     /// The peer without its network, for updates.
     own: Peer,
+    /// The store, if it is exactly what is offered.
+    store: Option<Source>,
+    /// The same, if it follows another.
+    replica: Option<Source>,
     time_to_describe: Duration,
 }
 
@@ -96,11 +104,25 @@ impl Handler for Service {
         pass.limit(async {
             let mediator = match &call.network {
                 Some(network) => &self.planner.mediator(network, &context).await?,
-                None => &self.offered,
+                None => {
+                    if let Some(replica) = self.replica.as_ref().filter(|_| !call.is_chosen) {
+                        let (position, age) = position(replica, &context).await?;
+                        let warning = format!("a replica answered, {}", how_old(position, age));
+                        context.notify(Notice::Warning(warning));
+                    }
+                    &self.offered
+                }
             };
             Backend::execute(mediator, &call.query, &context).await
         })
         .await
+    }
+
+    fn store(&self) -> Result<Arc<dyn Backend>> {
+        let rule = "an origin or a replica serves one store whole: \
+                    it has one source, and no mappings, `views` or `[offer]` of schemas or patterns";
+        let store = self.store.as_ref().ok_or_else(|| Error::config(rule))?;
+        Ok(Arc::clone(store.backend()))
     }
 
     async fn update(

@@ -60,8 +60,9 @@ async fn call(server: &Server, caller: Caller, ask: &Ask, text: Vec<u8>) -> Resu
     let query = tokio::task::spawn_blocking(move || read(language.as_deref(), &text))
         .await
         .map_err(|panic| Error::caused_by(ErrorKind::Failed, &panic))??;
-    let mediates = shared.config.hub && ask.scope == Scope::Network;
-    Ok(Call { caller, query, network: mediates.then(|| server.network.clone()) })
+    let is_chosen = ask.scope == Scope::Own;
+    let mediates = shared.config.hub && !is_chosen;
+    Ok(Call { caller, query, network: mediates.then(|| server.network.clone()), is_chosen })
 }
 
 /// Nothing here, and nothing in a query, names a file or a URL to open.

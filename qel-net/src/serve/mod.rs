@@ -13,7 +13,7 @@ use tokio_util::task::TaskTracker;
 use crate::wire::{
     Channel, Frame, Head, MOST_HEAD_BYTES, MOST_REQUEST_BYTES, Receiver, Reply, Request, Sender,
 };
-use crate::{Handler, Network, update};
+use crate::{Handler, Network, replication, update};
 pub(crate) use answer::send_rows;
 
 /// How long a caller may take to send its request.
@@ -49,13 +49,16 @@ impl Server {
         if matches!(head.request, Request::Register) && head.route.is_empty() {
             return lease::keep(&self.network.0, Channel { sender, receiver }).await;
         }
-        let _replying = self.replying.token();
+        // A follower is always waiting for a reply, and resumes by itself.
+        let _replying =
+            (!matches!(head.request, Request::Follow { .. })).then(|| self.replying.token());
         let caller = receiver.connection().caller();
         let reply = async {
             match (head.request, query) {
-                (request @ (Request::Query(_) | Request::List { .. }), query)
-                    if !head.route.is_empty() =>
-                {
+                (
+                    request @ (Request::Query(_) | Request::List { .. } | Request::Position),
+                    query,
+                ) if !head.route.is_empty() => {
                     self.forward(Head { route: head.route, request }, query, &mut sender).await
                 }
                 (Request::Query(ask), Some(query)) => {
@@ -64,6 +67,14 @@ impl Server {
                 (Request::Update(amend), Some(text)) if head.route.is_empty() => {
                     update::serve(&self.network, &*self.handler, caller, (amend, text), &mut sender)
                         .await
+                }
+                (Request::Follow { since }, _) if head.route.is_empty() => {
+                    let request = (caller.peer, since);
+                    replication::send_feed(&self.network, &*self.handler, request, &mut sender)
+                        .await
+                }
+                (Request::Position, _) => {
+                    replication::send_standing(&self.network, &*self.handler, &mut sender).await
                 }
                 (Request::List { since }, _) => {
                     self.network.0.report().await.send(since, &mut sender).await

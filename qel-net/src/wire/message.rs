@@ -5,10 +5,10 @@ use std::time::Duration;
 
 use libp2p::{Multiaddr, PeerId};
 use qel_backend::model::RowBatch;
-use qel_backend::{Error, ErrorKind, Notice};
+use qel_backend::{Error, ErrorKind, Notice, Position};
 use serde::{Deserialize, Deserializer, Serialize};
 
-use crate::Offer;
+use crate::{Offer, Role};
 
 /// The message that opens a stream.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -31,6 +31,10 @@ pub(crate) enum Request {
     Register,
     /// A query frame with the update's text follows. It is never forwarded.
     Update(Amend),
+    /// Asks an origin for what leads on from a position, or for a snapshot. It is never forwarded.
+    Follow { since: Option<Position> },
+    /// Asks an origin or a replica where it stands.
+    Position,
     /// A request of a later release. It is declined, and its sender is not at fault.
     #[serde(other)]
     Unknown,
@@ -88,6 +92,8 @@ pub(crate) struct Card {
     #[serde(default)]
     pub addresses: Vec<Multiaddr>,
     pub offer: Option<Offer>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub replication: Option<Role>,
 }
 
 /// A state of one peer's directory.
@@ -114,9 +120,18 @@ pub(crate) enum Reply {
     Lease {
         ms: u64,
     },
-    /// The rows that follow are statements that an update would insert, or else delete.
+    /// The rows that follow are statements to insert, or else to delete.
     Changes {
         insert: bool,
+    },
+    /// The changes that follow lead from one position, or from an empty store, to another.
+    Feed {
+        from: Option<Position>,
+        to: Position,
+    },
+    Standing {
+        position: Option<Position>,
+        age_ms: Option<u64>,
     },
     /// An update is stored.
     Written {

@@ -31,7 +31,7 @@ pub(super) struct NetworkArgs {
 impl NetworkArgs {
     /// Adds these arguments to `config`, and says whether it then serves other peers.
     ///
-    /// Beside HTTP it does so only when asked: as a hub, at an address, or with data to register.
+    /// Beside HTTP it does so only when asked: as a hub, at an address, with data to register, or to replicate.
     pub(super) fn add_to(&self, config: &mut Config, has_http: bool) -> bool {
         let has_data = super::has_data(config);
         let network = &mut config.network;
@@ -46,7 +46,7 @@ impl NetworkArgs {
         if network.listen.is_empty() && (network.hub || !(network.joins() || has_http)) {
             network.listen.extend(DEFAULT_ADDRESS.parse());
         }
-        !network.listen.is_empty() || (network.joins() && has_data)
+        !network.listen.is_empty() || (network.joins() && has_data) || network.replicates()
     }
 }
 

@@ -4,6 +4,7 @@ mod answers;
 mod control;
 mod embedded;
 mod faults;
+mod replicas;
 mod routing;
 
 use std::time::{Duration, Instant};

@@ -1,0 +1,186 @@
+//! The position and the change log of a store that is replicated. Other stores have neither, and
+//! their writes pay for neither.
+//!
+//! `qel_replication` has one row, the [`State`]. `qel_log` has each change in parts, in order. Only
+//! a change's first part has a checksum, so a change that has lost its start is never found.
+
+use std::time::{Duration, SystemTime};
+
+use qel_backend::{Change, Checksum, Position, Result, Standing};
+use qel_model::{EncodedTerm, Row, RowBatch};
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+
+use super::chunk::Operation;
+use super::{LOG, PORTION, REPLICATION, damaged, query_of, read_statements};
+use crate::database::Session;
+use crate::parameter;
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub(super) struct State {
+    pub(super) position: Position,
+    /// The most statements in the log.
+    pub(super) capacity: u64,
+    /// The statements that were ever added or removed, which number the places in the log.
+    pub(super) changed: u64,
+    pub(super) origin: Option<String>,
+    /// When a replica last heard its origin's position, in milliseconds since 1970.
+    pub(super) confirmed: Option<u64>,
+}
+
+impl State {
+    pub(super) fn read(session: &mut dyn Session) -> Result<Option<Self>> {
+        if !session.has_table(REPLICATION)? {
+            return Ok(None);
+        }
+        let state = session.values(&format!("SELECT state FROM {REPLICATION}"))?.concat();
+        serde_json::from_str(&state).map(Some).map_err(damaged)
+    }
+
+    /// Adds the two tables, which stay without a state until one is [saved](Self::save).
+    pub(super) fn create_tables(session: &mut dyn Session) -> Result<()> {
+        let statements = [
+            format!("CREATE TABLE {REPLICATION} (state TEXT NOT NULL)"),
+            format!("INSERT INTO {REPLICATION} VALUES ('')"),
+            format!(
+                "CREATE TABLE {LOG} (place BIGINT PRIMARY KEY, since BIGINT NOT NULL, checksum TEXT, \
+                 operation TEXT NOT NULL, statements TEXT NOT NULL)"
+            ),
+            format!("CREATE INDEX qel_log_by_number ON {LOG} (since)"),
+        ];
+        statements.iter().try_for_each(|sql| session.execute(sql).map(drop))
+    }
+
+    /// Stores this state, and cuts the log to its capacity.
+    pub(super) fn save(&self, session: &mut dyn Session) -> Result<()> {
+        let state = parameter(&serde_json::to_string(self).map_err(damaged)?);
+        session.execute(&format!("UPDATE {REPLICATION} SET state = {state}"))?;
+        let oldest = self.changed.saturating_sub(self.capacity);
+        session.execute(&format!("DELETE FROM {LOG} WHERE place < {oldest}")).map(drop)
+    }
+
+    pub(super) fn standing(self) -> Standing {
+        let mut standing = Standing::default();
+        standing.position =
+            (self.origin.is_none() || self.confirmed.is_some()).then_some(self.position);
+        standing.age = self.confirmed.map(|then| Duration::from_millis(now().saturating_sub(then)));
+        standing.origin = self.origin;
+        standing
+    }
+}
+
+/// Keeps the state and the log in step with one write.
+pub(super) struct Journal {
+    pub(super) state: State,
+    before: State,
+}
+
+impl Journal {
+    pub(super) fn new(state: State) -> Self {
+        Self { before: state.clone(), state }
+    }
+
+    /// Takes note of statements that were really added or removed. Their terms must still be there.
+    pub(super) fn record(
+        &mut self,
+        session: &mut dyn Session,
+        operation: Operation,
+        statements: &[[i64; 4]],
+    ) -> Result<()> {
+        for statements in statements.chunks(PORTION) {
+            let (ids, mut parts) = (query_of(statements, 4, session.dialect()), Vec::new());
+            read_statements(session, &ids, &mut |rows| {
+                parts.push(rows);
+                Ok(())
+            })?;
+            parts.iter().try_for_each(|rows| self.append(session, operation, rows))?;
+        }
+        Ok(())
+    }
+
+    fn append(
+        &mut self,
+        session: &mut dyn Session,
+        operation: Operation,
+        rows: &RowBatch,
+    ) -> Result<()> {
+        let sum = &mut self.state.position.checksum;
+        let name = match operation {
+            Operation::Insert => {
+                *sum = add(*sum, rows);
+                INSERT
+            }
+            Operation::Delete => {
+                sum.0 = sum.0.wrapping_sub(add(Checksum::default(), rows).0);
+                DELETE
+            }
+        };
+        let place = self.state.changed;
+        self.state.changed += rows.len() as u64;
+        if self.state.changed - self.before.changed > self.state.capacity {
+            return Ok(());
+        }
+        let Position { number, checksum } = self.before.position;
+        let checksum =
+            if place == self.before.changed { format!("'{checksum}'") } else { "NULL".to_owned() };
+        let statements: Vec<Vec<_>> = rows
+            .rows()
+            .map(|row| row.cells().flatten().map(EncodedTerm::as_str).collect())
+            .collect();
+        let statements = parameter(&serde_json::to_string(&statements).map_err(damaged)?);
+        let values = format!("{place}, {number}, {checksum}, '{name}', {statements}");
+        session.execute(&format!("INSERT INTO {LOG} VALUES ({values})")).map(drop)
+    }
+}
+
+const INSERT: &str = "insert";
+const DELETE: &str = "delete";
+
+/// The place in the log of the change that was made at `position`.
+pub(super) fn find(session: &mut dyn Session, position: Position) -> Result<Option<u64>> {
+    let Position { number, checksum } = position;
+    let places = session.values(&format!(
+        "SELECT CAST(place AS VARCHAR) FROM {LOG} WHERE since = {number} AND checksum = '{checksum}'"
+    ))?;
+    places.first().map(|place| place.parse().map_err(damaged)).transpose()
+}
+
+/// Passes on the log from `place` to its end.
+pub(super) fn replay(
+    session: &mut dyn Session,
+    place: u64,
+    each: &mut dyn FnMut(Change) -> Result<()>,
+) -> Result<()> {
+    let sql =
+        format!("SELECT operation, statements FROM {LOG} WHERE place >= {place} ORDER BY place");
+    session.query(&sql, &mut |cells| {
+        let statements: Vec<[String; 4]> =
+            serde_json::from_str(cells[1].unwrap_or_default()).map_err(damaged)?;
+        let mut rows = RowBatch::new(4);
+        for statement in &statements {
+            rows.push(statement.iter().map(|term| Some(EncodedTerm::new_unchecked(term))));
+        }
+        each(if cells[0] == Some(INSERT) { Change::Insert(rows) } else { Change::Delete(rows) })
+    })
+}
+
+/// `checksum` with the statements of `rows` added.
+pub(super) fn add(checksum: Checksum, rows: &RowBatch) -> Checksum {
+    Checksum(rows.rows().map(hash).fold(checksum.0, u128::wrapping_add))
+}
+
+/// The first half of the SHA-256 of the terms, each after its length.
+fn hash(statement: Row<'_>) -> u128 {
+    let mut hasher = Sha256::new();
+    for term in statement.cells().flatten().map(EncodedTerm::as_str) {
+        hasher.update((term.len() as u64).to_be_bytes());
+        hasher.update(term);
+    }
+    let digest = hasher.finalize();
+    u128::from_be_bytes(std::array::from_fn(|index| digest[index]))
+}
+
+/// Milliseconds since 1970.
+pub(super) fn now() -> u64 {
+    SystemTime::UNIX_EPOCH.elapsed().map_or(0, |time| time.as_millis() as u64)
+}
