@@ -53,6 +53,11 @@ pub(crate) fn crashed(cause: &(dyn std::error::Error + 'static)) -> Error {
 }
 
 impl Sink {
+    /// Whether the reader has left.
+    pub(super) fn is_closed(&self) -> bool {
+        self.channel.is_closed()
+    }
+
     /// Sends `rows`, waiting for room.
     ///
     /// # Errors

@@ -134,6 +134,10 @@ impl Run {
         }
         let within = Ask { context: patience(&ask.context, PATIENCE), nested: true, ..ask.clone() };
         self.follow(order, within).await.or_else(|error| {
+            // A reader that has enough, as under a limit, is no failure of the source.
+            if ask.sink.is_closed() {
+                return Ok(());
+            }
             let source = (index, self.links[&index].source());
             self.missing.excuse(source, &error, ask.fragile, &ask.context)
         })

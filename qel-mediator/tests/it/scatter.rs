@@ -206,7 +206,10 @@ async fn a_partial_answer_is_marked_and_says_when_its_rows_are_right() {
                 }
             }
             [Notice::Partial { source, .. }] => assert_eq!(*source, name(0)),
-            _ => assert_eq!(outcome.unwrap_err().kind(), ErrorKind::Query),
+            notices => {
+                let kind = outcome.map(drop).map_err(|error| error.kind());
+                assert_eq!(kind, Err(ErrorKind::Query), "seed {}: {notices:?}", federation.seed);
+            }
         }
     }
     assert!(vouched >= seeds(200).count() / 10, "{vouched}");
