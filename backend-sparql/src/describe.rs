@@ -1,5 +1,6 @@
-//! A summary of an endpoint's contents, from three aggregate queries.
+//! A summary of an endpoint's contents, from four aggregate queries.
 
+use std::collections::HashMap;
 use std::time::Duration;
 
 use futures::TryStreamExt;
@@ -15,6 +16,8 @@ const PATIENCE: Duration = Duration::from_secs(120);
 const CLASSES: &str =
     "SELECT ?class (COUNT(*) AS ?n) WHERE { ?s a ?class FILTER (isIRI(?class)) } GROUP BY ?class";
 
+const SIZES: &str = "SELECT ?p (COUNT(*) AS ?n) WHERE { ?s ?p ?o } GROUP BY ?p";
+
 /// The kinds of term that are no IRI. No IRI starts like them.
 const BLANK: &str = "_";
 const LITERAL: &str = "'";
@@ -23,8 +26,11 @@ pub(crate) async fn describe(endpoint: &Endpoint, context: &Context) -> Result<O
     let limited = context.clone().with_timeout(PATIENCE);
     let ask = |select| endpoint.select(select, &limited).try_collect::<Vec<_>>();
     let classes = Select::plain(CLASSES.to_owned(), &["?class", "?n"]);
-    match futures::try_join!(ask(subject_kinds()), ask(object_kinds()), ask(classes)) {
-        Ok((subjects, objects, classes)) => Ok(Some(summary(&subjects, &objects, &classes))),
+    let sizes = Select::plain(SIZES.to_owned(), &["?p", "?n"]);
+    match futures::try_join!(ask(subject_kinds()), ask(object_kinds()), ask(classes), ask(sizes)) {
+        Ok((subjects, objects, classes, sizes)) => {
+            Ok(Some(reconciled(summary(&subjects, &objects, &classes), &sizes)))
+        }
         Err(error) if matches!(error.kind(), ErrorKind::Unavailable | ErrorKind::Denied) => {
             Err(error)
         }
@@ -93,6 +99,25 @@ fn summary(subjects: &[RowBatch], objects: &[RowBatch], classes: &[RowBatch]) ->
     summary
 }
 
+/// Rules nothing out for a property whose kinds do not add up to its plain count. Virtuoso can lose
+/// a group of a nested aggregate, and any store can change between two requests.
+fn reconciled(mut summary: Summary, sizes: &[RowBatch]) -> Summary {
+    for row in sizes.iter().flat_map(RowBatch::rows).filter(|row| row.get(0).is_some()) {
+        summary.properties.entry(text(row, 0).to_owned()).or_default();
+    }
+    let size_of: HashMap<_, _> =
+        sizes.iter().flat_map(RowBatch::rows).map(|row| (text(row, 0), count(row, 1))).collect();
+    for (iri, property) in &mut summary.properties {
+        let size = size_of.get(iri.as_str()).copied();
+        if size != Some(property.triples) || property.objects.distinct == 0 {
+            let triples = size.unwrap_or(property.triples);
+            *property = PropertySummary::default();
+            property.triples = triples;
+        }
+    }
+    summary
+}
+
 fn empty_property() -> PropertySummary {
     let mut property = PropertySummary::default();
     (property.subjects, property.objects) = (NodeSummary::empty(), NodeSummary::empty());
@@ -106,4 +131,26 @@ fn text(row: Row<'_>, column: usize) -> &str {
 
 fn count(row: Row<'_>, column: usize) -> u64 {
     text(row, column).parse().unwrap_or_default()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn rows(rows: &[&[&str]]) -> [RowBatch; 1] {
+        let mut batch = RowBatch::new(rows[0].len());
+        rows.iter().for_each(|row| batch.push(row.iter().map(|cell| EncodedTerm::new(cell))));
+        [batch]
+    }
+
+    #[test]
+    fn a_lost_group_rules_nothing_out() {
+        let subjects = rows(&[&["<x:whole>", "\"x:\"", "\"1\"", "\"2\""]]);
+        let objects = rows(&[&["<x:whole>", "\"x:\"", "\"2\""], &["<x:lost>", "\"x:\"", "\"1\""]]);
+        let sizes =
+            rows(&[&["<x:whole>", "\"2\""], &["<x:lost>", "\"1\""], &["<x:unseen>", "\"1\""]]);
+        let summary = reconciled(summary(&subjects, &objects, &[]), &sizes);
+        let allows_any = |iri: &str| summary.properties[iri].subjects == NodeSummary::default();
+        assert_eq!(["x:whole", "x:lost", "x:unseen"].map(allows_any), [false, true, true]);
+    }
 }
