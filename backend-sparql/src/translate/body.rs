@@ -23,17 +23,22 @@ impl Translator<'_> {
         self.tables(body, scope, &mut group)?;
         self.builtins(body, scope, &mut group)?;
         for literal in body {
-            match literal {
-                Literal::Not(inner) => group.filters.push(self.negation(inner, scope)?),
-                Literal::Condition(_) | Literal::Assign(..) => {
-                    return decline("a condition or an assignment in the query model");
-                }
-                _ => {}
+            if let Literal::Not(inner) = literal {
+                group.filters.push(self.negation(inner, scope)?);
             }
         }
         for literal in body {
-            if let Literal::Optional(atom) = literal {
-                self.outer_join(atom, scope, &mut group)?;
+            match literal {
+                Literal::Optional(atom) => self.outer_join(atom, scope, &mut group)?,
+                // Endpoints differ too much in their functions to be sent one.
+                Literal::Condition(_) if self.dialect != Dialect::Document => {
+                    return decline("a condition at this endpoint");
+                }
+                Literal::Condition(condition) => {
+                    group.filters.push(self.condition(condition, scope)?)
+                }
+                Literal::Assign(..) => return decline("an assignment in the query model"),
+                _ => {}
             }
         }
         Ok(group)

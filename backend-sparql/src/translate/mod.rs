@@ -9,6 +9,7 @@ mod builtin;
 mod call;
 mod columns;
 mod compare;
+mod expression;
 mod goal;
 mod group;
 mod path;

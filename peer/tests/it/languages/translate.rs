@@ -109,3 +109,20 @@ fn like_becomes_a_regular_expression_with_the_same_matches() {
         assert_eq!(sorted(rows(&sandbox, "rdql", &written, "--data examples/data")), expected);
     }
 }
+
+#[test]
+fn a_filter_keeps_its_meaning_in_sparql() {
+    let sandbox = Sandbox::new();
+    let pattern = "?X <http://example.org/terms#credits> ?N OPTIONAL { ?X dc:date ?D }";
+    for filter in ["(?N - 3) * 2 = 12 && !BOUND(?D)", "-?N IN (-9) || CONTAINS(STR(?X), 'no\"ne')"]
+    {
+        let written = translate(
+            "sparql",
+            &format!("SELECT DISTINCT ?X ?N {{ {pattern} FILTER({filter}) }}"),
+            "sparql",
+        )
+        .unwrap();
+        let found = sorted(rows(&sandbox, "sparql", &written, "--data examples/data"));
+        assert_eq!(found, "algorithms 9 | programming 9", "{written}");
+    }
+}
