@@ -42,6 +42,19 @@ impl<'a> Relation<'a> {
         found.map(|&number| number as usize)
     }
 
+    /// Drops from `rows` those that are here.
+    ///
+    /// Nearly every lookup misses the processor's caches twice. Making each of the two steps for all
+    /// rows in a tight loop lets those misses overlap.
+    pub(crate) fn subtract_from(&self, rows: &mut Rows) {
+        let guess = |row: &[Id]| self.set.iter_hash(hash(row.iter().copied())).next().copied();
+        let mut guesses = rows.iter().map(guess).collect::<Vec<_>>().into_iter();
+        rows.retain(|row| {
+            let Some(guess) = guesses.next().flatten() else { return true };
+            !same(self.rows.get(guess as usize), row) && self.find(row).is_none()
+        });
+    }
+
     /// The number of `row`, and whether it is new.
     #[inline]
     pub(crate) fn insert(&mut self, row: &[Id]) -> Result<(usize, bool), Error> {

@@ -75,6 +75,19 @@ impl Rows {
         self.len = len;
     }
 
+    pub(crate) fn retain(&mut self, mut keep: impl FnMut(&[Id]) -> bool) {
+        let mut kept = 0;
+        for row in 0..self.len {
+            if keep(self.get(row)) {
+                for column in 0..self.arity {
+                    self.cells[kept * self.arity + column] = self.cells[row * self.arity + column];
+                }
+                kept += 1;
+            }
+        }
+        self.truncate(kept);
+    }
+
     /// Estimates the different values in `column` of `rows` from an even sample.
     pub(crate) fn estimate_distinct(&self, rows: Range<usize>, column: usize) -> f64 {
         const SAMPLE: usize = 256;

@@ -130,6 +130,9 @@ impl<'w, 'a> Worker<'w, 'a> {
     }
 
     pub(super) fn flush(&mut self) -> Result<(), Halt> {
+        if let Some(known) = self.shared.task.known {
+            self.shared.runtime.relations[known].subtract_from(&mut self.output);
+        }
         if self.output.len() > 0 {
             (self.shared.deliver)(&self.output)?;
             self.output.truncate(0);
@@ -341,7 +344,7 @@ impl<'w, 'a> Worker<'w, 'a> {
 
     #[inline]
     fn emit(&mut self) -> Flow {
-        let Shared { runtime, task, .. } = *self.shared;
+        let task = &self.shared.task;
         if self.missing.is_some() {
             return Continue(());
         }
@@ -351,14 +354,15 @@ impl<'w, 'a> Worker<'w, 'a> {
         let mut repeated = false;
         if task.plan.may_repeat && self.visited > RECENT && !row.is_empty() {
             // No row holds this id.
-            self.recent.resize(RECENT * row.len(), NULL - 1);
+            if self.recent.is_empty() {
+                self.recent = vec![NULL - 1; RECENT * row.len()];
+            }
             let place = &mut self.recent[hash(row.iter().copied()) as usize % RECENT * row.len()..]
                 [..row.len()];
             repeated = same(place, row);
             place.iter_mut().zip(row).for_each(|(cell, id)| *cell = *id);
         }
-        if repeated || task.known.is_some_and(|known| runtime.relations[known].find(row).is_some())
-        {
+        if repeated {
             self.output.truncate(number);
         } else if self.output.len() >= self.batch {
             let outcome = self.flush();
