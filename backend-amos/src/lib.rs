@@ -10,7 +10,7 @@ use qel_backend::{Descriptor, Error, Result, Translation, Translator};
 qel_backend::register!(
     Descriptor::new("amos", "AmosQL, for translation only")
         .with_capabilities(capabilities)
-        .with_translators(&[Translator { target: "amosql", translate }])
+        .with_translators(&[Translator::new("amosql", translate)])
 );
 
 /// What has a counterpart. Amos II holds every term as its text, and compares it so.

@@ -48,6 +48,7 @@ impl Options {
     ///
     /// # Errors
     /// Names an option that is not valid.
+    #[doc(hidden)]
     pub fn reader<'a>(&self) -> Result<Reader<'a>> {
         let mut reader = Reader::new()
             .lenient(self.lenient)

@@ -18,9 +18,9 @@ qel_backend::register!(
         .opens(&["rql", "rql+sesame"], backend::open)
         .with_capabilities(|| Dialect::Rssdb.capabilities())
         .with_translators(&[
-            Translator { target: "rql", translate: |query| show(query, Dialect::Rssdb) },
-            Translator { target: "rql-2.0", translate: |query| show(query, Dialect::Rssdb2) },
-            Translator { target: "rql-sesame", translate: |query| show(query, Dialect::Sesame) },
+            Translator::new("rql", |query| show(query, Dialect::Rssdb)),
+            Translator::new("rql-2.0", |query| show(query, Dialect::Rssdb2)),
+            Translator::new("rql-sesame", |query| show(query, Dialect::Sesame)),
         ])
 );
 

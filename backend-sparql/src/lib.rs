@@ -30,8 +30,5 @@ qel_backend::register! {
             })
         })
         .with_capabilities(|| Dialect::Standard.capabilities())
-        .with_translators(&[Translator {
-            target: LANGUAGE,
-            translate: |query| Ok(translate::translate(query, Dialect::Document)?.translation()),
-        }])
+        .with_translators(&[Translator::new(LANGUAGE, |query| Ok(translate::translate(query, Dialect::Document)?.translation()))])
 }

@@ -21,8 +21,8 @@ qel_backend::register! {
         .opens(&["sqlite"], |config, context| Box::pin(async move { open(&config, &context).await }))
         .with_capabilities(|| capabilities(&Sqlite))
         .with_translators(&[
-            Translator { target: "sql", translate: |query| translate(query, &Standard) },
-            Translator { target: "sqlite", translate: |query| translate(query, &Sqlite) },
+            Translator::new("sql", |query| translate(query, &Standard)),
+            Translator::new("sqlite", |query| translate(query, &Sqlite)),
         ])
 }
 
@@ -30,7 +30,7 @@ qel_backend::register! {
     Descriptor::new("postgres", "a PostgreSQL database: qel's own store, a table of statements, or mapped tables")
         .opens(&["postgres", "postgresql"], |config, context| Box::pin(async move { open(&config, &context).await }))
         .with_capabilities(|| capabilities(&Postgres))
-        .with_translators(&[Translator { target: "postgres", translate: |query| translate(query, &Postgres) }])
+        .with_translators(&[Translator::new("postgres", |query| translate(query, &Postgres))])
 }
 
 /// Opens the `sqlite:` or `postgres://` source that `config` names.

@@ -15,8 +15,5 @@ qel_backend::register!(
     Descriptor::new("telos", "a ConceptBase server, through O-Telos")
         .opens(&["telos"], backend::open)
         .with_capabilities(|| translate::capabilities(Rules::Sent))
-        .with_translators(&[Translator {
-            target: "telos",
-            translate: |query| translate::show(query, Rules::Sent)
-        }])
+        .with_translators(&[Translator::new("telos", |query| translate::show(query, Rules::Sent))])
 );

@@ -22,10 +22,7 @@ qel_backend::register! {
                 Ok(Arc::new(BaseX::open(&source, &context).await?) as Arc<dyn Backend>)
             })
         })
-        .with_translators(&[Translator {
-            target: translate::LANGUAGE,
-            translate: |query| Ok(translate::translate(query, &Mapping::built_in())?.translation()),
-        }])
+        .with_translators(&[Translator::new(translate::LANGUAGE, |query| Ok(translate::translate(query, &Mapping::built_in())?.translation()))])
 }
 
 qel_backend::register! {

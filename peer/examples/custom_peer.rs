@@ -9,7 +9,7 @@ use std::sync::Arc;
 use qel_peer::backend::{self, Backend, RowStream, Translation, TriplePattern, async_trait};
 use qel_peer::model::Query;
 use qel_peer::model::oxrdf::{Literal, NamedNode, Triple};
-use qel_peer::syntax::results::Format;
+use qel_peer::results::Format;
 use qel_peer::{Context, Peer};
 
 const QUERY: &str = "@prefix edu: <http://example.org/terms#> .

@@ -9,11 +9,11 @@ use futures::future::try_join_all;
 use qel_backend::{Backend, Context};
 use qel_mediator::Mediator;
 
-#[cfg(feature = "files")]
-use crate::Data;
 use crate::choice::Choice;
+#[cfg(feature = "files")]
+use crate::files::Data;
 use crate::open::{Member, Pending};
-use crate::{Config, Mapping, Peer, Preparer, Result, SourceSpec};
+use crate::{Config, Peer, Preparer, Result, SourceSpec};
 
 /// The sources and settings of a [`Peer`]. Nothing is read or contacted before [`open`](Self::open).
 #[derive(Default)]
@@ -22,7 +22,7 @@ pub struct PeerBuilder {
     pending: Vec<Pending>,
     specs: Vec<SourceSpec>,
     preparer: Preparer,
-    views: Option<Mapping>,
+    views: Vec<PathBuf>,
     pub(crate) state_dir: Option<PathBuf>,
     summary_lifetime: Option<Duration>,
     refreshed: bool,
@@ -41,7 +41,7 @@ impl PeerBuilder {
         let mut builder = Self {
             pending: Vec::new(),
             preparer: config.preparer()?,
-            views: crate::config::mappings::views(&config.views)?,
+            views: config.views,
             specs: Vec::new(),
             state_dir: config.state,
             summary_lifetime: config.summary_lifetime,
@@ -93,9 +93,9 @@ impl PeerBuilder {
         self
     }
 
-    /// Publishes what `views` derive from the peer's own sources, as more of its data.
-    pub fn views(mut self, views: Mapping) -> Self {
-        self.views = Some(views);
+    /// Publishes what the rules in `file` derive from the peer's own sources, as more of its data.
+    pub fn views(mut self, file: impl Into<PathBuf>) -> Self {
+        self.views.push(file.into());
         self
     }
 
@@ -140,6 +140,7 @@ impl PeerBuilder {
 
     /// A peer with the sources and rules that this builder has, which it gives up.
     pub(crate) async fn open_sources(&mut self, context: &Context) -> Result<Peer> {
+        let views = crate::config::mappings::views(&self.views)?;
         let mut pending = take(&mut self.pending);
         for spec in take(&mut self.specs) {
             let name = spec.name();
@@ -151,7 +152,7 @@ impl PeerBuilder {
             }
             pending.push(Choice::new(spec, self.state_dir.as_deref())?.into());
         }
-        if self.views.is_some() && pending.is_empty() {
+        if views.is_some() && pending.is_empty() {
             let cause = "`views` read the peer's own sources, and it has none";
             return Err(qel_backend::Error::config(cause).into());
         }
@@ -170,7 +171,7 @@ impl PeerBuilder {
             mediator.forget_summaries();
         }
         let peer = Peer::new(mediator, members, take(&mut self.preparer));
-        let peer = self.views.take().into_iter().fold(peer, Peer::with_views);
+        let peer = views.into_iter().fold(peer, Peer::with_views);
         #[cfg(any(feature = "http", feature = "network"))]
         let peer = peer.with_limits(take(&mut self.limits));
         Ok(peer)

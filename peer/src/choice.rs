@@ -3,12 +3,13 @@
 use std::path::{self, Path};
 
 use qel_backend::{Context, Descriptor, ErrorKind, SourceConfig};
+use qel_mapping::Mapping;
 use qel_model::{Capabilities, closest};
 use serde_json::Value;
 use url::Url;
 
 use crate::open::{Member, Pending};
-use crate::{Mapping, Result, SourceSpec};
+use crate::{Result, SourceSpec};
 
 /// A source with the backends that may open it, the most capable first.
 pub(crate) struct Choice {

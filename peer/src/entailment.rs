@@ -64,6 +64,6 @@ pub(crate) async fn first_step(
     query: &Query,
     context: &Context,
 ) -> Result<Vec<RowBatch>> {
-    let context = crate::open::sparing(context);
+    let context = context.sparing(crate::open::PATIENCE);
     Ok(mediator.execute(query, &context).await?.try_collect().await?)
 }

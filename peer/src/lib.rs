@@ -11,16 +11,22 @@ mod config;
 mod data;
 mod entailment;
 mod error;
+#[cfg(feature = "files")]
+pub mod files;
 #[cfg(any(feature = "http", feature = "network"))]
 mod gate;
 #[cfg(feature = "http")]
 pub mod http;
 mod input;
 #[cfg(feature = "network")]
+pub mod net;
+#[cfg(feature = "network")]
 mod network;
 mod open;
 mod peer;
+pub mod plan;
 mod prepare;
+pub mod results;
 mod sparql;
 mod translate;
 mod update;
@@ -29,28 +35,18 @@ pub use annotation::Annotation;
 pub use answer::Answer;
 pub use builder::PeerBuilder;
 pub use config::{Config, SourceSpec};
-#[cfg(feature = "files")]
-pub use data::{Data, Loaded};
 pub use entailment::Entailment;
 pub use error::{Error, Result};
 #[cfg(any(feature = "http", feature = "network"))]
 pub use gate::Limits;
 pub use input::Input;
-#[cfg(feature = "network")]
-pub use network::{Selection, Server};
 pub use peer::Peer;
 pub use prepare::{Prepared, Preparer};
-pub use qel_backend as backend;
-pub use qel_backend::{Context, Notice};
-#[cfg(feature = "files")]
-pub use qel_backend_files as files;
-pub use qel_mapping::Mapping;
-pub use qel_mediator::{Mode, Plan};
-pub use qel_model as model;
-#[cfg(feature = "network")]
-pub use qel_net as net;
+#[doc(no_inline)]
+pub use qel_backend::{self as backend, Context, Notice, model};
+pub use qel_mediator::Mode;
 pub use qel_sparql::{Dataset, Form};
-pub use qel_syntax as syntax;
+pub use qel_syntax::{Language, UnknownName};
 pub use translate::Target;
 pub use update::{Patch, Update, UpdateLanguage};
 

@@ -12,6 +12,9 @@ use qel_model::{Capabilities, Query, Summary};
 
 use crate::{Error, Result};
 
+/// The share of the time left for a step that the query proper must follow.
+pub(crate) const PATIENCE: f64 = 0.5;
+
 /// A source that is yet to be opened.
 pub(crate) struct Pending {
     pub(crate) name: String,
@@ -33,6 +36,7 @@ pub(crate) struct Member {
     /// The abbreviations that its data declares.
     pub(crate) prefixes: BTreeMap<String, String>,
     /// Whether dropping it does nothing but free memory.
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub(crate) in_memory: bool,
     /// Whether it is read by this process, so that one more question costs next to nothing.
     pub(crate) is_local: bool,
@@ -59,7 +63,7 @@ impl Pending {
     }
 
     pub(crate) async fn open(self, context: &Context) -> Result<(Source, Member)> {
-        let member = match (self.open)(sparing(context)).await {
+        let member = match (self.open)(context.sparing(PATIENCE)).await {
             Err(Error::Backend(error)) if is_tolerated(&error, context) => {
                 // Whatever the cause was, neither another try nor a smaller request can help.
                 let error = qel_backend::Error::new(ErrorKind::Unavailable, error.to_string());
@@ -101,12 +105,6 @@ impl Member {
             is_local: false,
         }
     }
-}
-
-/// `context` with half of its time, if a source that hangs should leave the others time to answer.
-pub(crate) fn sparing(context: &Context) -> Context {
-    let share = context.remaining().filter(|_| context.allows_partial()).map(|left| left / 2);
-    share.map_or(context.clone(), |time| context.clone().with_timeout(time))
 }
 
 /// `error`, with the name of the source that it came from.

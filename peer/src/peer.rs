@@ -170,13 +170,19 @@ impl Peer {
         self.mediator.forget_summaries();
     }
 
-    /// The peer's own sources together with its views, without the network. It is a [`Backend`](qel_backend::Backend) itself, so peers compose.
-    pub fn mediator(&self) -> &Mediator {
+    /// The peer's own sources with its views, without the network, as a source for another peer.
+    pub fn to_backend(&self) -> Arc<dyn Backend> {
+        Arc::new(self.mediator().clone())
+    }
+
+    /// The peer's own sources with its views.
+    pub(crate) fn mediator(&self) -> &Mediator {
         self.viewed.as_ref().unwrap_or(&self.mediator)
     }
 
     /// Closes the connections, but leaves the data in memory to the end of the process, which frees it faster.
-    pub fn close_for_exit(self) {
+    #[cfg(feature = "cli")]
+    pub(crate) fn close_for_exit(self) {
         for member in self.members.iter().filter(|member| member.in_memory) {
             std::mem::forget(Arc::clone(&member.backend));
         }

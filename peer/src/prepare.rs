@@ -8,6 +8,19 @@ use qel_syntax::{Language, rql};
 use crate::{Entailment, Form, Input, Result};
 
 /// What every query is given before it is checked.
+///
+/// ```
+/// use qel_peer::model::Level;
+/// use qel_peer::{Input, Preparer};
+///
+/// let mut preparer = Preparer::default();
+/// preparer.add_rules(Input::new("rules.qel", "titled(X) :- dc:title(X, _) ."))?;
+/// assert!(preparer.prepare("?- titled(X) .")?.needs().level < Level::LinearRecursive);
+///
+/// let error = preparer.prepare("?- titeld(X) .").unwrap_err();
+/// assert!(error.to_string().contains("no rule or fact defines `titeld`"));
+/// # Ok::<(), qel_peer::Error>(())
+/// ```
 #[derive(Debug, Clone, Default)]
 pub struct Preparer {
     pub(crate) rules: Vec<Rule>,
@@ -153,9 +166,9 @@ impl Prepared {
 
     /// Removes and returns the documents that RDQL's `FROM` names, each as it was written.
     ///
-    /// A peer never opens them, and refuses a query that still has some. A caller that trusts the
-    /// query takes them, and makes them the peer's data.
-    pub fn take_documents(&mut self) -> Vec<String> {
+    /// A peer refuses a query that still has some. The command line trusts its user, and opens them.
+    #[cfg(feature = "cli")]
+    pub(crate) fn take_documents(&mut self) -> Vec<String> {
         std::mem::take(&mut self.query.documents)
     }
 

@@ -16,6 +16,15 @@ const WRITERS: &[(&str, Writer)] = &[
 type Writer = fn(&Query) -> Result<String, Diagnostic>;
 
 /// A language that queries can be translated to: a front end's, or a registered backend's.
+///
+/// ```
+/// use qel_peer::{Preparer, Target};
+///
+/// let query = Preparer::default().prepare("?- dc:title(X, T) .")?;
+/// let rdql = Target::all().into_iter().find(|target| target.name() == "rdql").unwrap();
+/// assert!(rdql.translate(&query)?.starts_with("SELECT ?X, ?T"));
+/// # Ok::<(), qel_peer::Error>(())
+/// ```
 #[derive(Debug, Clone, Copy)]
 pub struct Target(Kind);
 

@@ -10,7 +10,7 @@ use crate::{Context, Error, Replicable, Result, RowStream, Standing};
 
 /// One store, ready to be asked.
 ///
-/// Queries arrive checked, in the normal form of [`qel_rules::normalize`], and within the
+/// Queries arrive checked, in the normal form of [`normalize`](crate::rules::normalize), and within the
 /// backend's capabilities.
 #[async_trait]
 pub trait Backend: Send + Sync {

@@ -10,6 +10,17 @@ use tokio_util::sync::CancellationToken;
 use crate::{Error, ErrorKind, Result};
 
 /// The circumstances of a call. Clones share everything.
+///
+/// ```
+/// use std::time::Duration;
+/// use qel_backend::{Context, ErrorKind};
+///
+/// # #[tokio::main] async fn main() {
+/// let context = Context::default().with_timeout(Duration::from_millis(1));
+/// let outcome = context.run::<()>(std::future::pending()).await;
+/// assert_eq!(outcome.unwrap_err().kind(), ErrorKind::Timeout);
+/// # }
+/// ```
 #[derive(Debug, Clone, Default)]
 pub struct Context {
     deadline: Option<Instant>,
@@ -102,6 +113,15 @@ impl Context {
             received: Arc::default(),
             ..self.clone()
         }
+    }
+
+    /// A context for asking a source that the answer may lack. It has only `share` of the time left,
+    /// so that a source which hangs leaves time for the others. Without partial answers it has all.
+    #[must_use]
+    pub fn sparing(&self, share: f64) -> Self {
+        let left = self.remaining().filter(|_| self.allow_partial);
+        let time = left.and_then(|it| Duration::try_from_secs_f64(it.as_secs_f64() * share).ok());
+        time.map_or_else(|| self.clone(), |time| self.clone().with_timeout(time))
     }
 
     /// Collects notices apart from the context that this one came from, for a caller that passes them on itself.

@@ -6,6 +6,7 @@ mod error;
 mod pattern;
 mod registry;
 mod replication;
+pub mod rules;
 mod source;
 mod stream;
 
@@ -17,7 +18,6 @@ pub use error::{Error, ErrorKind, Result};
 pub use inventory;
 pub use pattern::TriplePattern;
 pub use qel_model as model;
-pub use qel_rules as rules;
 pub use registry::{Descriptor, Opening, Translator, registered};
 pub use replication::{Checksum, Feed, Position, Replicable, Standing};
 pub use source::{SourceConfig, redact};

@@ -10,6 +10,22 @@ use crate::{Backend, Context, Error, Result, SourceConfig, Translation};
 /// Registers a [`Descriptor`] with every peer that links this crate.
 ///
 /// A crate that no line of a program names is not linked: write `use my_backend as _;` there.
+///
+/// ```
+/// use qel_backend::{Descriptor, Translation, Translator, TriplePattern};
+///
+/// qel_backend::register! {
+///     Descriptor::new("notes", "A notebook").with_translators(&[Translator::new("notes", |query| {
+///         Ok(Translation::new("notes", TriplePattern::of(query)?.to_string()))
+///     })])
+/// }
+///
+/// assert!(qel_backend::registered()?.iter().any(|backend| backend.name == "notes"));
+/// # Ok::<(), qel_backend::Error>(())
+/// ```
+///
+/// A compiler that does not know the system `qnx` warns of it here. No `allow` inside the macro
+/// silences that, but `#![allow(unexpected_cfgs)]` at the crate's root does.
 #[macro_export]
 macro_rules! register {
     ($descriptor:expr) => {
@@ -82,11 +98,19 @@ impl Descriptor {
 
 /// A target of `qel translate`.
 #[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
 pub struct Translator {
     /// The value of `--to`.
     pub target: &'static str,
     /// Translates any checked query in normal form, or names the construct that has no counterpart.
     pub translate: fn(&Query) -> Result<Translation>,
+}
+
+impl Translator {
+    /// The target called `target`.
+    pub const fn new(target: &'static str, translate: fn(&Query) -> Result<Translation>) -> Self {
+        Self { target, translate }
+    }
 }
 
 /// Every backend linked into this program, by name.

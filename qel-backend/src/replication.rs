@@ -67,6 +67,7 @@ pub struct Standing {
 }
 
 /// What takes a replica to its origin's position.
+#[non_exhaustive]
 pub struct Feed {
     /// The position that the changes start from. A snapshot has none, and replaces everything.
     pub from: Option<Position>,
@@ -74,6 +75,13 @@ pub struct Feed {
     pub to: Position,
     /// The changes, in which every statement names its source.
     pub changes: ChangeStream,
+}
+
+impl Feed {
+    /// The `changes` that lead `from` one position `to` another.
+    pub fn new(from: Option<Position>, to: Position, changes: ChangeStream) -> Self {
+        Self { from, to, changes }
+    }
 }
 
 impl fmt::Debug for Feed {

@@ -51,6 +51,18 @@ impl SourceConfig {
 
     /// Reads the options into `T`, which should deny unknown fields.
     ///
+    /// ```
+    /// #[derive(Debug, serde::Deserialize)]
+    /// #[serde(deny_unknown_fields)]
+    /// struct Options {
+    ///     shelf: u32,
+    /// }
+    ///
+    /// let config = qel_backend::SourceConfig::new("notes:").with_option("shelv", 3);
+    /// let error = config.parse_options::<Options>().unwrap_err();
+    /// assert!(error.to_string().ends_with("did you mean `shelf`?"));
+    /// ```
+    ///
     /// # Errors
     /// Names an unknown or ill-typed option, and suggests the nearest known one.
     pub fn parse_options<T: DeserializeOwned>(&self) -> Result<T> {

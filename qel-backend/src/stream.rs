@@ -18,6 +18,27 @@ pub fn stream_of(rows: RowBatch) -> RowStream {
 /// Runs `produce` off the async threads, and streams what it sends.
 ///
 /// The producer waits while the reader is behind. Its context is cancelled when the stream is dropped.
+///
+/// ```
+/// use futures::TryStreamExt;
+/// use qel_backend::model::RowBatch;
+/// use qel_backend::model::oxrdf::Literal;
+/// use qel_backend::{Context, blocking_stream};
+///
+/// # #[tokio::main] async fn main() -> qel_backend::Result<()> {
+/// let answer = blocking_stream(&Context::default(), |sender| {
+///     let mut rows = RowBatch::new(1);
+///     for number in 0..10_000 {
+///         rows.push_terms([Some(Literal::from(number).as_ref().into())]);
+///         if rows.is_full() {
+///             sender.send(rows.take())?;
+///         }
+///     }
+///     sender.send(rows)
+/// });
+/// assert_eq!(answer.try_fold(0, async |count, rows| Ok(count + rows.len())).await?, 10_000);
+/// # Ok(()) }
+/// ```
 pub fn blocking_stream(
     context: &Context,
     produce: impl FnOnce(&BatchSender) -> Result<()> + Send + 'static,

@@ -1,12 +1,33 @@
-//! The kit's statements in the forms that stores load, and answers in the form that tests compare.
+//! Queries and statements in the forms that stores take, and answers in the form that tests compare.
 
 use std::collections::BTreeSet;
 
 use futures::{StreamExt, TryStreamExt, stream};
 use qel_backend::{Change, ChangeStream, Result, RowStream};
-use qel_model::RowBatch;
-use qel_model::oxrdf::{GraphName, Quad, TermRef, TripleRef};
-use qel_oracle::Row;
+use qel_model::oxrdf::{GraphName, Quad, Term, TermRef, TripleRef};
+use qel_model::{Query, RowBatch, SourceText};
+
+/// The query in the QEL `text`, as a backend is sent it: checked, and in normal form.
+///
+/// ```
+/// let query = qel_conformance::query(r#"?(Book) :- dc:title(Book, "Logic") ."#);
+/// assert_eq!(query.column_names(), ["Book"]);
+/// ```
+///
+/// # Panics
+/// If the query is wrong.
+#[track_caller]
+pub fn query(text: &str) -> Query {
+    let parsed = qel_syntax::qel::parse_query(&SourceText::new("test", text));
+    let checked = parsed.map_err(|fault| vec![fault]).and_then(|query| {
+        qel_rules::check(&query)?;
+        Ok(query)
+    });
+    match checked {
+        Ok(query) => qel_rules::normalize(&query),
+        Err(faults) => panic!("{}", faults[0]),
+    }
+}
 
 /// `data` as an N-Quads document.
 pub fn nquads(data: &[Quad]) -> String {
@@ -39,11 +60,11 @@ pub fn inserting(data: &[Quad]) -> ChangeStream {
     stream::iter([Ok(Change::Insert(batch_of(data)))]).boxed()
 }
 
-/// Reads an answer to its end.
+/// Reads an answer to its end, with `None` for null.
 ///
 /// # Errors
 /// The error that the answer ends in.
-pub async fn rows_of(answer: RowStream) -> Result<Vec<Row>> {
+pub async fn rows_of(answer: RowStream) -> Result<Vec<Vec<Option<Term>>>> {
     let rows = answer.map_ok(|batch| batch.rows().map(|row| row.to_terms()).collect::<Vec<_>>());
     rows.try_concat().await
 }

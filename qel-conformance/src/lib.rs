@@ -11,6 +11,6 @@ mod trial;
 mod writes;
 
 pub use cases::{Case, LIBRARY, cases, library, refused_cases};
-pub use data::{batch_of, inserting, nquads, ntriples, rows_of};
+pub use data::{batch_of, inserting, nquads, ntriples, query, rows_of};
 pub use kit::Kit;
 pub use report::Report;

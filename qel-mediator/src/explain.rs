@@ -155,15 +155,6 @@ impl Plan {
 }
 
 impl Step {
-    /// The number of different queries that are pushed.
-    pub fn pushed_queries(&self) -> usize {
-        let count = |share: &Share| match &share.work {
-            Work::Pushed { .. } => 1,
-            Work::Split(step) => step.pushed_queries(),
-        };
-        self.parts.iter().flat_map(|part| &part.shares).map(count).sum()
-    }
-
     fn of(split: &plan::Split, sources: &[Source]) -> qel_backend::Result<Self> {
         let parts = (split.parts.iter()).map(|(signature, part)| {
             Part::of(Some(signature.predicate.to_string()), part, sources)

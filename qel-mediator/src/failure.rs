@@ -67,15 +67,6 @@ where
     }
 }
 
-/// The context for asking one source. Where the answer may lack it, it gets only `share` of the
-/// time left, so that one which hangs leaves time for the rest.
-pub(crate) fn patience(context: &Context, share: f64) -> Context {
-    match context.remaining().filter(|_| context.allows_partial()) {
-        Some(left) => context.clone().with_timeout(left.mul_f64(share)),
-        None => context.clone(),
-    }
-}
-
 /// `error` as the failure of `source`. It has been retried here, so it asks for no more tries.
 pub(crate) fn blame(source: &Source, error: &Error) -> Error {
     let blamed = Error::new(error.kind(), error.to_string());

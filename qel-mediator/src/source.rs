@@ -20,7 +20,6 @@ pub struct Source {
     name: Arc<str>,
     backend: Arc<dyn Backend>,
     capabilities: Arc<Capabilities>,
-    iri: Option<NamedNode>,
     pub(crate) cache_key: Option<Arc<str>>,
     pub(crate) declared: Option<Arc<Contents>>,
     pub(crate) memory: Arc<Memory>,
@@ -33,7 +32,6 @@ impl Source {
             name: name.into().into(),
             capabilities: Arc::new(backend.capabilities()),
             backend,
-            iri: None,
             cache_key: None,
             declared: None,
             memory: Arc::default(),
@@ -66,14 +64,6 @@ impl Source {
         self
     }
 
-    /// Sets the fourth term of `qel:quad` for a backend that has none of its own. By default it
-    /// is the source's name, if that is an IRI.
-    #[must_use]
-    pub fn with_iri(mut self, iri: NamedNode) -> Self {
-        self.iri = Some(iri);
-        self
-    }
-
     /// The name.
     pub fn name(&self) -> &str {
         &self.name
@@ -89,8 +79,9 @@ impl Source {
         &self.capabilities
     }
 
+    /// The fourth term of `qel:quad`, for a backend that has none of its own.
     pub(crate) fn iri(&self) -> NamedNode {
-        self.iri.clone().or_else(|| NamedNode::new(self.name()).ok()).unwrap_or_else(|| {
+        NamedNode::new(self.name()).unwrap_or_else(|_| {
             let name = utf8_percent_encode(self.name(), NON_ALPHANUMERIC);
             NamedNode::new_unchecked(format!("urn:qel:source:{name}"))
         })

@@ -30,7 +30,7 @@ impl Capabilities {
             .with_level(Level::Recursive)
             .with_outer_joins(Level::Recursive)
             .with_builtins(Builtin::ALL, Support::Exact)
-            .with_features(Feature::ALL)
+            .with_features(Feature::ALL.iter().copied())
     }
 
     /// Sets the level.
@@ -219,7 +219,7 @@ pub enum Feature {
 
 impl Feature {
     /// Every feature.
-    pub const ALL: [Self; 12] = [
+    pub const ALL: &[Self] = &[
         Self::Negation,
         Self::WellFounded,
         Self::Aggregates,

@@ -16,8 +16,8 @@ pub mod vocab;
 
 pub use builtin::{Arithmetic, Builtin, BuiltinCall, NodeType, Operand};
 pub use capabilities::{Capabilities, Feature, Level, Support};
-pub use diagnostic::{Diagnostic, closest, closest_expected};
-pub use encoded::{EncodedTerm, QuadSink, encode_term};
+pub use diagnostic::Diagnostic;
+pub use encoded::{EncodedTerm, encode_term};
 pub use expression::{Expression, Function};
 pub use literal::{Arg, Atom, Literal, Predicate, Signature, Table, Variable};
 pub use oxrdf;
@@ -26,3 +26,10 @@ pub use query::{Aggregate, AggregateFunction, Column, Goal, OrderKey, Output, Qu
 pub use rows::{Row, RowBatch};
 pub use span::{SourceText, Span};
 pub use summary::{NodeSummary, PropertySummary, Summary};
+
+// For qel's own crates, and no part of the supported API.
+#[doc(hidden)]
+pub use {
+    diagnostic::{closest, closest_expected},
+    encoded::QuadSink,
+};

@@ -75,12 +75,12 @@ pub struct NodeSummary {
 
 impl NodeSummary {
     /// Past this many prefixes a position is taken to hold any IRI.
-    pub const MOST_PREFIXES: usize = 4096;
+    const MOST_PREFIXES: usize = 4096;
 
-    /// Past this many values, or with one of more than [`LONGEST_VALUE`](Self::LONGEST_VALUE) bytes, none is listed.
-    pub const MOST_VALUES: usize = 32;
+    /// Past this many values, or with one of more than `LONGEST_VALUE` bytes, none is listed.
+    const MOST_VALUES: usize = 32;
     /// The longest value that is listed, in bytes.
-    pub const LONGEST_VALUE: usize = 128;
+    const LONGEST_VALUE: usize = 128;
 
     /// A position that holds nothing, until [`add`](Self::add) says otherwise.
     pub fn empty() -> Self {

@@ -22,6 +22,6 @@ pub use needs::needs;
 pub use normalize::normalize;
 pub use nulls::Nulls;
 pub use optimize::optimize;
-pub use scope::{bound_variables, required_variables, shared_variables, visible_variables};
+pub use scope::{bound_variables, required_variables, visible_variables};
 pub use unfold::{Branches, Clause, TooManyBranches, Unfolder, inline};
-pub use unify::{Substitution, rename_apart};
+pub use unify::Substitution;

@@ -44,7 +44,7 @@ impl Nulls {
     }
 
     /// Whether a row of `body` may hold null for `variable`.
-    pub fn in_variable(&self, variable: &Variable, body: &[Literal]) -> bool {
+    pub(crate) fn in_variable(&self, variable: &Variable, body: &[Literal]) -> bool {
         let mut joins = body.iter().filter(|literal| is_joined(literal)).flat_map(|literal| {
             literal.variables().into_iter().filter(|other| *other == variable).map(move |_| literal)
         });

@@ -57,7 +57,7 @@ pub fn visible_variables(body: &[Literal]) -> Vec<Variable> {
 }
 
 /// The variables of `body[index]` that another literal of `body` also has, in order of first appearance.
-pub fn shared_variables(body: &[Literal], index: usize) -> Vec<&Variable> {
+pub(crate) fn shared_variables(body: &[Literal], index: usize) -> Vec<&Variable> {
     let others = body.iter().enumerate().filter(|(other, _)| *other != index);
     let mut elsewhere: BTreeSet<_> = others.flat_map(|(_, literal)| literal.variables()).collect();
     body[index].variables().into_iter().filter(|variable| elsewhere.remove(variable)).collect()

@@ -158,7 +158,7 @@ impl Substitution {
 }
 
 /// A copy of `rule` whose variables are all new to `names`, which must know the old ones.
-pub fn rename_apart(rule: &Rule, names: &mut Names) -> Rule {
+pub(crate) fn rename_apart(rule: &Rule, names: &mut Names) -> Rule {
     let variables: BTreeSet<_> = rule.body.iter().flat_map(Literal::variables).collect();
     let renaming = Substitution::renaming(variables, names);
     let mut rule = rule.clone();

@@ -57,7 +57,7 @@ impl Language {
     pub const RQL: Self =
         Self { name: "rql", extensions: &["rql"], parse: rql::parse_query, parse_rules: None };
 
-    /// SPARQL 1.1. A query may need more than the model has, so the `qel-sparql` crate reads it.
+    /// SPARQL 1.1. A query may need more than the model has, so only a peer reads it.
     pub const SPARQL: Self = Self {
         name: "sparql",
         extensions: &["rq", "ru", "sparql"],
@@ -113,6 +113,7 @@ impl Language {
     ///
     /// # Errors
     /// The first fault in the text.
+    #[doc(hidden)]
     pub fn parse_entry(
         self,
         source: &Arc<SourceText>,

@@ -11,7 +11,6 @@ use std::sync::Arc;
 use futures::TryStreamExt;
 use qel_backend::{Backend, Context, Result, SourceConfig};
 use qel_backend_files as _;
-use qel_model::SourceText;
 
 /// Opens a source as a peer does.
 async fn open(config: SourceConfig) -> Result<Arc<dyn Backend>> {
@@ -22,7 +21,7 @@ async fn open(config: SourceConfig) -> Result<Arc<dyn Backend>> {
 
 /// The number of rows that answer `query`.
 async fn count(backend: &dyn Backend, query: &str, context: &Context) -> Result<usize> {
-    let query = qel_syntax::qel::parse_query(&SourceText::new("query", query)).unwrap();
-    let batches = backend.execute(&qel_backend::rules::normalize(&query), context).await?;
+    let query = qel_conformance::query(query);
+    let batches = backend.execute(&query, context).await?;
     batches.try_fold(0, async |count, rows| Ok(count + rows.len())).await
 }

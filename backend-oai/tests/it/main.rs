@@ -8,7 +8,6 @@ mod scripted;
 
 use qel_backend::{Backend, Context, Result, SourceConfig};
 use qel_backend_oai::Repository;
-use qel_model::SourceText;
 use qel_model::oxrdf::Term;
 use tempfile::TempDir;
 
@@ -44,7 +43,7 @@ async fn titles(repository: &Repository, context: &Context) -> String {
 
 /// Every cell of the answer, between spaces.
 async fn cells(repository: &Repository, query: &str, context: &Context) -> String {
-    let query = qel_syntax::qel::parse_query(&SourceText::new("query", query)).unwrap();
+    let query = qel_conformance::query(query);
     let rows = qel_conformance::rows_of(repository.execute(&query, context).await.unwrap()).await;
     let cells = rows.unwrap().into_iter().flatten().flatten().map(|term| match term {
         Term::Literal(literal) => literal.value().to_owned(),

@@ -6,15 +6,12 @@ mod servers;
 mod translations;
 
 use qel_backend::{Backend, Context, Result};
-use qel_model::{Query, SourceText};
+use qel_model::Query;
 use qel_oracle::Row;
 
 /// A checked query in normal form, in which `ex:` is declared.
 fn query(text: &str) -> Query {
-    let source = SourceText::new("test", format!("@prefix ex: <http://example.org/> .\n{text}"));
-    let query = qel_syntax::qel::parse_query(&source).expect("the query is QEL");
-    qel_rules::check(&query).expect("the query is valid");
-    qel_rules::normalize(&query)
+    qel_conformance::query(&format!("@prefix ex: <http://example.org/> .\n{text}"))
 }
 
 /// `query`, with the IRIs `ex:s0`, `ex:s1`, ... passed in for `S`.

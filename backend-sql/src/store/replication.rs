@@ -70,7 +70,7 @@ impl Replicable for Replication {
                 None => reader.await.map_err(crashed)?.map(|()| None),
             }
         });
-        Ok(Feed { from, to, changes: changes.boxed() })
+        Ok(Feed::new(from, to, changes.boxed()))
     }
 
     async fn apply(&self, feed: Feed, context: &Context) -> Result<()> {

@@ -39,7 +39,7 @@ pub(crate) fn write(
 
 /// Takes a replica to the end of `feed`, or leaves it as it is.
 pub(super) fn apply(database: &dyn Database, feed: Feed, context: &Context) -> Result<()> {
-    let (Feed { from, to, changes }, heard) = (feed, journal::now());
+    let (Feed { from, to, changes, .. }, heard) = (feed, journal::now());
     let mut writer = Writer::begin(database, context)?;
     let position = writer.replica()?.position;
     match from {

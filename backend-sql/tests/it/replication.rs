@@ -125,7 +125,10 @@ async fn a_feed_that_breaks_off_or_lacks_a_part_changes_nothing() {
             let end = end.map(|cause| Err(Error::new(kind, cause)));
             let feed = pair.feed().await;
             let changes = feed.changes.take(1).chain(stream::iter(end)).boxed();
-            assert_eq!(pair.apply(Feed { changes, ..feed }).await.unwrap_err().kind(), kind);
+            assert_eq!(
+                pair.apply(Feed::new(feed.from, feed.to, changes)).await.unwrap_err().kind(),
+                kind
+            );
             assert_eq!(position(&pair.replica).await, before);
         }
         assert!(!pair.needs_snapshot().await);

@@ -4,8 +4,8 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use qel_backend::{Backend, Context, Result, SourceConfig};
+use qel_model::Query;
 use qel_model::oxrdf::{Quad, Term};
-use qel_model::{Query, SourceText};
 use qel_test_servers::Postgres;
 use tempfile::TempDir;
 
@@ -129,8 +129,7 @@ pub(crate) fn refusal(opened: Result<Arc<dyn Backend>>) -> String {
 
 /// The normal form of a query in which `ex:` is declared.
 pub(crate) fn query(text: &str) -> Query {
-    let source = SourceText::new("test.qel", format!("@prefix ex: <x:> . {text}"));
-    qel_rules::normalize(&qel_syntax::qel::parse_query(&source).unwrap())
+    qel_conformance::query(&format!("@prefix ex: <x:> . {text}"))
 }
 
 /// The rows of an answer in N-Triples' spelling, with `xsd:` shortened, sorted unless the query orders them.

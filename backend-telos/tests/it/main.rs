@@ -8,17 +8,12 @@ mod server;
 
 use std::sync::Arc;
 
-use qel_backend::model::{Query, SourceText};
 use qel_backend::{Backend, Context, Result, SourceConfig};
 use qel_backend_telos as _;
+use qel_conformance::query;
 
 async fn open(config: SourceConfig) -> Result<Arc<dyn Backend>> {
     let descriptors = qel_backend::registered()?;
     let telos = descriptors.iter().find(|descriptor| descriptor.name == "telos").unwrap();
     telos.open.unwrap()(config, Context::default()).await
-}
-
-fn query(text: &str) -> Query {
-    let query = qel_syntax::qel::parse_query(&SourceText::new("test", text)).unwrap();
-    qel_backend::rules::normalize(&query)
 }

@@ -4,7 +4,6 @@ use std::fs;
 use std::path::Path;
 
 use qel_backend::{Backend, Context, ErrorKind, Result};
-use qel_model::SourceText;
 use qel_test_servers::BaseX;
 
 use crate::open;
@@ -20,8 +19,8 @@ const BOOKS: &str = r#"
 </rdf:RDF>"#;
 
 async fn ask(backend: &dyn Backend, query: &str, context: &Context) -> Result<Vec<String>> {
-    let query = qel_syntax::qel::parse_query(&SourceText::new("query", query)).unwrap();
-    let answer = backend.execute(&qel_rules::normalize(&query), context).await?;
+    let query = qel_conformance::query(query);
+    let answer = backend.execute(&query, context).await?;
     let line =
         |row: Vec<_>| row.into_iter().flatten().map(|term| format!("{term} ")).collect::<String>();
     let mut rows: Vec<_> = qel_conformance::rows_of(answer).await?.into_iter().map(line).collect();

@@ -2,9 +2,10 @@
 
 use qel_backend::Context;
 
-use super::outcome::{Failure, Outcome, print};
+use super::outcome::{Failure, Layout, Outcome, print};
 use super::question::QuestionArgs;
-use crate::{Peer, Plan, Prepared};
+use crate::plan::Plan;
+use crate::{Peer, Prepared};
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -13,16 +14,9 @@ pub(super) struct Args {
     analyze: bool,
     /// How to write the plan
     #[arg(long, value_enum, default_value_t)]
-    format: Format,
+    format: Layout,
     #[command(flatten)]
     question: QuestionArgs,
-}
-
-#[derive(Clone, Copy, Default, clap::ValueEnum)]
-enum Format {
-    #[default]
-    Text,
-    Json,
 }
 
 pub(super) async fn run(args: Args) -> Outcome {
@@ -30,8 +24,8 @@ pub(super) async fn run(args: Args) -> Outcome {
         .ask(async |peer, prepared, context| {
             let plan = plan(peer, &prepared, args.analyze, context).await?;
             match args.format {
-                Format::Text => print(plan),
-                Format::Json => print(
+                Layout::Text => print(plan),
+                Layout::Json => print(
                     serde_json::to_string_pretty(&plan).map_err(|e| Failure::Output(e.into()))?,
                 ),
             }

@@ -41,7 +41,11 @@ pub(super) async fn run(args: Args) -> Outcome {
 
     let bar = Bar::default();
     let loaded = peer
-        .load(&name, bar.watch(crate::Data::new(args.reading.options(&args.files))), &context)
+        .load(
+            &name,
+            bar.watch(crate::files::Data::new(args.reading.options(&args.files))),
+            &context,
+        )
         .await;
     drop((bar, peer));
     if loaded.is_err() {

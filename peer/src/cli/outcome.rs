@@ -68,6 +68,16 @@ impl<E: Into<Error>> From<E> for Failure {
     }
 }
 
+/// How a command prints what is not an answer.
+#[derive(Clone, Copy, Default, clap::ValueEnum)]
+pub(super) enum Layout {
+    /// For people
+    #[default]
+    Text,
+    /// In full, for programs
+    Json,
+}
+
 /// Prints the whole result of a command, with one line end after it.
 pub(super) fn print(text: impl Display) -> Outcome {
     let mut out = io::stdout().lock();

@@ -10,7 +10,7 @@ use qel_net::{Identity, Offer, RemotePeer, Survey};
 use super::capabilities::{self, lines};
 use super::input::read_config;
 use super::network::JoinArgs;
-use super::outcome::{Failure, Outcome, Status, print};
+use super::outcome::{Failure, Layout, Outcome, Status, print};
 use super::report;
 use super::sources::StateArgs;
 use crate::config::units::duration;
@@ -26,7 +26,7 @@ pub(super) struct Args {
     long: bool,
     /// How to print them
     #[arg(long, value_enum, default_value_t)]
-    format: Format,
+    format: Layout,
     /// How long to wait for the hubs
     #[arg(long, value_name = "DURATION", value_parser = duration, default_value = "1m")]
     timeout: Duration,
@@ -50,15 +50,6 @@ impl IdArgs {
     }
 }
 
-#[derive(Clone, Copy, Default, clap::ValueEnum)]
-enum Format {
-    /// For people
-    #[default]
-    Text,
-    /// Each registration in full
-    Json,
-}
-
 pub(super) async fn run(args: Args) -> Outcome {
     let mut config = args.own.config()?;
     args.join.add_to(&mut config);
@@ -75,11 +66,11 @@ pub(super) async fn run(args: Args) -> Outcome {
         return Err(Failure::Failed(missing.collect::<Vec<_>>().join("\n")));
     }
     match args.format {
-        Format::Text => {
+        Layout::Text => {
             let texts = in_order(&survey).into_iter().map(|peer| text(peer, &survey, args.long));
             print(report::printable(&texts.collect::<Vec<_>>().join("\n")))?
         }
-        Format::Json => print(format_args!("{:#}", roster(&survey)))?,
+        Layout::Json => print(format_args!("{:#}", roster(&survey)))?,
     };
     missing.for_each(|peer| report::warning(format_args!("the list lacks {peer}")));
     Ok(if survey.missing.is_empty() { Status::Complete } else { Status::Partial })

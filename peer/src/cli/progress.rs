@@ -8,7 +8,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 use qel_backend::Context;
 use qel_syntax::rdf::Progress;
 
-use crate::Data;
+use crate::files::Data;
 
 const PATIENCE: Duration = Duration::from_millis(300);
 

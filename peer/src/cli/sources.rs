@@ -13,7 +13,8 @@ use super::outcome::{Failure, Outcome};
 use super::progress::Bar;
 use crate::choice::is_database_path;
 use crate::config::units::duration;
-use crate::{Config, Data, Peer, PeerBuilder};
+use crate::files::Data;
+use crate::{Config, Peer, PeerBuilder};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Sources")]

@@ -60,7 +60,7 @@ enum Ability {
 
 impl Ability {
     fn all() -> impl Iterator<Item = (&'static str, Self)> {
-        let features = Feature::ALL.map(|feature| (feature.name(), Self::Feature(feature)));
+        let features = Feature::ALL.iter().map(|&feature| (feature.name(), Self::Feature(feature)));
         let builtins = Builtin::ALL.map(|builtin| (builtin.name(), Self::Builtin(builtin)));
         [("outer-joins", Self::OuterJoins)].into_iter().chain(features).chain(builtins)
     }

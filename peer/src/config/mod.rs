@@ -19,6 +19,17 @@ pub use source::SourceSpec;
 use crate::{Entailment, Error, Input, Preparer, Result};
 
 /// The contents of a `peer.toml`.
+///
+/// ```
+/// use qel_peer::{Config, Context, PeerBuilder};
+///
+/// # #[tokio::main] async fn main() -> qel_peer::Result<()> {
+/// # std::env::set_current_dir("..").unwrap();
+/// let context = Context::default();
+/// let peer = PeerBuilder::from_config(Config::read("examples/peer.toml")?)?.open(&context).await?;
+/// assert!(!peer.query("?- about(Book, Topic) .", &context).await?.to_rows().await?.is_empty());
+/// # Ok(()) }
+/// ```
 #[derive(Debug, Clone, Default, Deserialize)]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
 #[non_exhaustive]
@@ -44,7 +55,7 @@ pub struct Config {
     pub network: qel_net::Config,
     /// The part of the data that other peers get.
     #[cfg(feature = "network")]
-    pub offer: crate::Selection,
+    pub offer: crate::net::Selection,
     /// Where to answer HTTP, and whom.
     #[cfg(feature = "http")]
     pub http: crate::http::Config,
@@ -81,7 +92,8 @@ impl Config {
     }
 
     /// Whether there is anything to ask: data, a store or a network.
-    pub fn has_sources(&self) -> bool {
+    #[cfg(feature = "cli")]
+    pub(crate) fn has_sources(&self) -> bool {
         #[cfg(feature = "network")]
         if self.network.joins() {
             return true;

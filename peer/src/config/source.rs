@@ -7,13 +7,14 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use qel_backend::{SourceConfig, redact};
+use qel_mapping::Mapping;
 use qel_model::{Capabilities, Diagnostic, SourceText, Span};
 use serde::Deserialize;
 use serde_json::Value;
 use toml::Spanned;
 
 use super::{abilities, mappings, secrets};
-use crate::{Error, Mapping, Result};
+use crate::{Error, Result};
 
 /// A store to open: a `[[source]]` of `peer.toml`. Its `Debug` form hides secrets.
 #[derive(Clone, Deserialize)]

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use qel_backend::Context;
 use qel_net::{Identity, Multiaddr, Node};
 
-use super::{Joined, Settings};
-use crate::{Peer, PeerBuilder, Result, Selection, Server};
+use super::{Joined, Selection, Server, Settings};
+use crate::{Peer, PeerBuilder, Result};
 
 impl PeerBuilder {
     /// Adds a hub, and with it every provider that it leads to.
@@ -37,7 +37,7 @@ impl PeerBuilder {
     /// Opens the sources as [`open`](Self::open) does, and only then listens and registers with the hubs.
     ///
     /// # Errors
-    /// Also those of [`Node::serve`], and when another peer serves from the same state folder.
+    /// Also when an address cannot be listened on, and when another peer serves from the same state folder.
     pub async fn serve(mut self, context: &Context) -> Result<Server> {
         let identity = match (self.network.identity.take(), &self.state_dir) {
             (Some(identity), _) => identity,

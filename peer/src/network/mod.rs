@@ -59,9 +59,10 @@ impl Joined {
     }
 }
 
+#[cfg(any(feature = "cli", feature = "http"))]
 impl Peer {
     /// The other peers, if this one has joined a network.
-    pub fn network(&self) -> Option<&Network> {
+    pub(crate) fn network(&self) -> Option<&Network> {
         self.joined.as_ref().map(|joined| &joined.network)
     }
 }

@@ -10,7 +10,7 @@ use qel_net::{Network, PeerId, RemotePeer, Role, Survey};
 use tokio::sync::Mutex;
 
 use super::copies::Copies;
-use crate::open::{blame, sparing};
+use crate::open::{PATIENCE, blame};
 
 pub(super) struct Planner {
     own: Mediator,
@@ -25,7 +25,7 @@ impl Planner {
 
     /// A mediator over this peer's own sources and every provider that `network` has now.
     pub(super) async fn mediator(&self, network: &Network, context: &Context) -> Result<Mediator> {
-        let survey = network.survey(&sparing(context)).await;
+        let survey = network.survey(&context.sparing(PATIENCE)).await;
         context.check().map_err(|error| match survey.missing.first() {
             Some(late) => blame(&late.label, error),
             None => error,

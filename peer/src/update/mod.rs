@@ -19,6 +19,21 @@ impl Peer {
     /// Its queries see that source's stated triples alone. An SQL store lets no other writer in
     /// between their reading and the write.
     ///
+    /// ```
+    /// use qel_peer::{Context, Peer, SourceSpec, Update, UpdateLanguage};
+    ///
+    /// # #[tokio::main] async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// # let folder = tempfile::tempdir()?;
+    /// # std::env::set_current_dir(&folder)?;
+    /// let context = Context::default();
+    /// let shelf = SourceSpec::new("sqlite:shelf.db").named("shelf").writable();
+    /// let peer = Peer::builder().source(shelf).open(&context).await?;
+    ///
+    /// let update = Update::parse(UpdateLanguage::Mel, r#"insert dc:title(<urn:book:1>, "Logic") ."#)?;
+    /// assert_eq!(peer.update("shelf", &update, &context).await?.inserted, Some(1));
+    /// # Ok(()) }
+    /// ```
+    ///
     /// # Errors
     /// Also when the source is not [writable](crate::SourceSpec::writable).
     pub async fn update(

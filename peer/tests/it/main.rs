@@ -1,6 +1,7 @@
 //! The peer as its users meet it: the library, `peer.toml` and the `qel` program.
 #![expect(clippy::unwrap_used, reason = "a helper's panic fails its test")]
 
+mod architecture;
 mod cases;
 mod choice;
 mod commands;

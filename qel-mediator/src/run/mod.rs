@@ -23,7 +23,7 @@ use self::keys::Keys;
 use self::link::Link;
 use crate::Source;
 use crate::explain::Usage;
-use crate::failure::{Missing, patience};
+use crate::failure::Missing;
 use crate::plan::{Program, Route, Target};
 use crate::survey::Cache;
 
@@ -132,7 +132,7 @@ impl Run {
         if self.missing.misses_again(index, ask.fragile) {
             return Ok(());
         }
-        let within = Ask { context: patience(&ask.context, PATIENCE), nested: true, ..ask.clone() };
+        let within = Ask { context: ask.context.sparing(PATIENCE), nested: true, ..ask.clone() };
         self.follow(order, within).await.or_else(|error| {
             // A reader that has enough, as under a limit, is no failure of the source.
             if ask.sink.is_closed() {

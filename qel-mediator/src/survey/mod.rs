@@ -13,7 +13,7 @@ use qel_model::{Arg, Atom, Goal, Query, Variable};
 
 use crate::Source;
 use crate::explain::Knowledge;
-use crate::failure::{Missing, patience, retrying};
+use crate::failure::{Missing, retrying};
 use crate::locality::{Contents, Scope};
 use crate::pattern::Pattern;
 use crate::plan::reads_fragilely;
@@ -71,7 +71,7 @@ impl Survey {
         let mut tasks = tokio::task::JoinSet::new();
         for (index, source) in sources.iter().enumerate().filter(|(_, s)| s.declared.is_none()) {
             let (source, cache, probes) = (source.clone(), cache.clone(), probes.clone());
-            let context = patience(context, PATIENCE);
+            let context = context.sparing(PATIENCE);
             tasks.spawn(async move { (index, learn(&source, &cache, &probes, &context).await) });
         }
         while let Some(task) = tasks.join_next().await {

@@ -289,7 +289,6 @@ async fn a_plan_shows_each_sources_query_and_what_stays_here() {
         "?(N, C) :- :name(T, N), :alma(T, S), :city(S, C) .",
     )
     .await;
-    assert_eq!(plan.step.pushed_queries(), 4);
     insta::assert_snapshot!(plan);
 }
 

@@ -310,7 +310,7 @@ fn random_traits(rng: &mut Rng) -> Traits {
         _ => {
             let mut some = Capabilities::default().with_level(level(rng));
             some.outer_join_level = rng.bool().then(|| level(rng));
-            some.features.extend(Feature::ALL.into_iter().filter(|_| rng.u8(..3) > 0));
+            some.features.extend(Feature::ALL.iter().filter(|_| rng.u8(..3) > 0));
             for builtin in Builtin::ALL {
                 let support = [None, Some(Support::Inexact), Some(Support::Exact)][rng.usize(..3)];
                 some.builtins.extend(support.map(|support| (builtin, support)));

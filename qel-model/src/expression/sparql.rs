@@ -62,6 +62,7 @@ const BUILTINS: [Builtin; 47] = {
 
 impl Expression {
     /// The same expression, or `None` if it holds an `EXISTS`.
+    #[doc(hidden)]
     pub fn from_sparql(expression: &Sparql) -> Option<Self> {
         let (keyword, args): (&str, Vec<&Sparql>) = match expression {
             Sparql::NamedNode(iri) => return Some(Self::Term(iri.clone().into())),
@@ -115,6 +116,7 @@ impl Expression {
     ///
     /// # Errors
     /// Names a function that SPARQL lacks, or a constant that it cannot spell.
+    #[doc(hidden)]
     pub fn to_sparql(
         &self,
         rename: &mut impl FnMut(&Variable) -> oxrdf::Variable,

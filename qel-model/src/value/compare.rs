@@ -49,6 +49,7 @@ impl<'a> Value<'a> {
     }
 
     /// Seconds since the Unix epoch, if this is a well-formed date or dateTime.
+    #[doc(hidden)]
     pub fn seconds(&self) -> Option<Decimal> {
         match self.kind {
             Kind::Date(seconds) | Kind::DateTime(seconds) => Some(seconds),

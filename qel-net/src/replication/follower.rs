@@ -47,7 +47,7 @@ async fn catch_up(
     let Reply::Feed { from, to } = channel.receiver.reply().await? else {
         return Err(channel.receiver.misplaced("a reply that is no feed"));
     };
-    replicable(store)?.apply(Feed { from, to, changes: changes(channel) }, &context).await?;
+    replicable(store)?.apply(Feed::new(from, to, changes(channel)), &context).await?;
     match from {
         None => tracing::info!(position = to.number, "took a snapshot"),
         Some(from) if from != to => tracing::info!(position = to.number, "applied changes"),

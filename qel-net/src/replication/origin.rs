@@ -32,7 +32,7 @@ pub(crate) async fn send_feed(
     while asked.elapsed() < HEARTBEAT && store.standing(&context).await?.position == since {
         tokio::time::sleep(POLL).await;
     }
-    let Feed { from, to, mut changes } = replicable(&store)?.feed(since, &context).await?;
+    let Feed { from, to, mut changes, .. } = replicable(&store)?.feed(since, &context).await?;
     sender.reply(&Reply::Feed { from, to }).await?;
     let mut count = 0;
     while let Some(change) = changes.try_next().await? {

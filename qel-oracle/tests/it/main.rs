@@ -32,7 +32,7 @@ fn random_cases_are_valid_varied_and_mostly_have_rows() {
     features.insert(Feature::StableBlankNodes);
     assert_eq!(levels.len(), 6, "{levels:?}");
     assert_eq!(builtins, Builtin::ALL.into());
-    assert_eq!(features, Feature::ALL.into());
+    assert_eq!(features, Feature::ALL.iter().copied().collect());
     assert!(with_rows > CASES * 8 / 10, "{with_rows} have rows");
     assert!(with_nulls > CASES / 20, "{with_nulls} have nulls");
     assert!(undefined > 0);

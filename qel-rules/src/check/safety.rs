@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use qel_model::{Arg, Diagnostic, Literal, Output, Variable, closest};
 
 use super::Clause;
-use crate::{bound_variables, required_variables, shared_variables};
+use crate::scope::{bound_variables, required_variables, shared_variables};
 
 type Variables<'a> = BTreeSet<&'a Variable>;
 

@@ -101,7 +101,7 @@ impl<'a> Unfolder<'a> {
     /// Replaces the call `clause.body[index]` by each of its rules whose head fits.
     ///
     /// The union of the clauses returned has the rows of `clause`. `None`: the call must stay.
-    pub fn unfold(&mut self, clause: &Clause, index: usize) -> Option<Vec<Clause>> {
+    fn unfold(&mut self, clause: &Clause, index: usize) -> Option<Vec<Clause>> {
         let clauses = self.resolvents(clause, index, &BTreeSet::new())?;
         // An aggregate or a bag is not the union of its parts.
         let is_set = !clause.aggregates() && !clause.keep_duplicates;
@@ -148,7 +148,7 @@ impl<'a> Unfolder<'a> {
         }
         let mut clauses = Vec::new();
         for rule in self.dependencies.rules(&signature) {
-            let rule = crate::rename_apart(rule, &mut self.names);
+            let rule = crate::unify::rename_apart(rule, &mut self.names);
             match resolve::resolve(clause, index, call, rule, given, &self.nulls)? {
                 Resolvent::Clause(clause) => clauses.push(clause),
                 Resolvent::NoMatch => {}

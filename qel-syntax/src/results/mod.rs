@@ -114,6 +114,7 @@ impl<W: Write> Writer<W> {
 
     /// Folds the rows into the collections of an RQL query, in [`Format::Rssdb`].
     #[must_use]
+    #[doc(hidden)]
     pub fn with_nesting(mut self, nesting: impl Into<Option<Nesting>>) -> Self {
         self.layout.nesting = nesting.into();
         self

@@ -65,7 +65,7 @@ impl<R: Read> Normalizer<R> {
     }
 
     /// The guesses and repairs made so far.
-    pub fn take_warnings(&mut self) -> Vec<Flaw> {
+    pub(crate) fn take_warnings(&mut self) -> Vec<Flaw> {
         let mut warnings = self.input.take_warnings();
         warnings.append(&mut self.document.warnings);
         warnings

@@ -5,8 +5,9 @@ use std::path::Path;
 use qel_backend::ErrorKind;
 use qel_net::{Identity, Multiaddr, PeerId, parse_address, parse_id};
 
+use crate::Config;
 use crate::cli::outcome::Outcome;
-use crate::{Config, Server};
+use crate::net::Server;
 
 /// Where a peer listens if nobody could reach it otherwise.
 const DEFAULT_ADDRESS: &str = "/ip4/127.0.0.1/tcp/7400";

@@ -1,7 +1,7 @@
 //! Requests, and the answers that they get.
 
 use futures::future::join_all;
-use qel_peer::syntax::Language;
+use qel_peer::Language;
 use serde_json::json;
 
 use super::*;

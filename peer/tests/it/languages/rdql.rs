@@ -1,4 +1,4 @@
-use qel_peer::syntax::Language;
+use qel_peer::Language;
 use qel_peer::{Context, Input, Peer};
 
 use super::{rows, sorted};

@@ -1,4 +1,4 @@
-use qel_peer::syntax::Language;
+use qel_peer::Language;
 use qel_peer::{Input, Preparer, Target};
 
 use super::{rows, sorted};

@@ -5,7 +5,8 @@ use std::time::Duration;
 use qel_conformance::nquads;
 use qel_model::Capabilities;
 use qel_oracle::{random_graph, random_query};
-use qel_peer::{Context, Peer, PeerBuilder, Preparer, Server, net};
+use qel_peer::net::{self, Server};
+use qel_peer::{Context, Peer, PeerBuilder, Preparer};
 
 use super::scatter;
 

@@ -5,9 +5,9 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, LazyLock};
 
 use anyhow::{Context as _, Result, ensure};
+use qel_backend_files::{Files, Options};
 use qel_model::oxrdf::{NamedNode, Term};
 use qel_model::vocab::RDF;
-use qel_peer::files::{Files, Options};
 use qel_peer::{Context, Dataset, Form, Input, Peer, PeerBuilder, Preparer};
 use qel_syntax::rdf;
 use qel_syntax::results::Format;
