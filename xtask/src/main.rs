@@ -22,6 +22,8 @@ Tasks:
   kill-writers            Kill updates at random points, and check the stores
   test [ARGUMENT...]      Run the tests. Arguments go to `cargo test`, and leave out the browser's
   suites DIR [NAME...]    Run the public test suites whose archives are under DIR
+  package [STEP...]       Package the crates, install `qel` as a stranger would, and try it.
+                          The steps are features, verify, crates and git
   new-backend NAME [--dir DIR]
                           Write a backend's crate, by default into backend-NAME
   scaffold                Write one outside the workspace, test it and query through it";

@@ -4,6 +4,7 @@ mod bench;
 mod bench_network;
 mod demo;
 mod kill_writers;
+mod package;
 mod qel;
 mod scaffold;
 mod suites;
@@ -22,6 +23,8 @@ enum Task {
     BenchNetwork(bench_network::Args),
     /// Kill updates at random points, and check the stores
     KillWriters,
+    /// Package the crates, install `qel` as a stranger would, and try it
+    Package(package::Args),
     /// Run the public test suites
     Suites(suites::Args),
     /// Scaffold a backend outside the workspace, test it and query through it
@@ -34,6 +37,7 @@ fn main() -> Result<()> {
         Task::Bench(args) => bench::run(&args),
         Task::BenchNetwork(args) => bench_network::run(&args),
         Task::KillWriters => kill_writers::run(),
+        Task::Package(args) => package::run(&args),
         Task::Suites(args) => suites::run(&args),
         Task::Scaffold => scaffold::run(),
     }

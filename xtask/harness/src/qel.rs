@@ -13,6 +13,11 @@ pub(crate) fn command() -> Result<Command> {
     Ok(command)
 }
 
+/// A command that runs Cargo.
+pub(crate) fn cargo() -> Command {
+    Command::new(env::var_os("CARGO").unwrap_or_else(|| "cargo".into()))
+}
+
 /// What `command` prints. It must succeed.
 pub(crate) fn output(command: &mut Command) -> Result<String> {
     let output = command.output().with_context(|| format!("cannot run {command:?}"))?;

@@ -36,7 +36,7 @@ pub(crate) fn run() -> Result<()> {
 }
 
 fn cargo(dir: &Path) -> Result<Command> {
-    let mut cargo = Command::new(env::var_os("CARGO").unwrap_or_else(|| "cargo".into()));
+    let mut cargo = qel::cargo();
     cargo.current_dir(dir).env("CARGO_TARGET_DIR", qel::target_dir()?).env("QEL_STATE", dir);
     Ok(cargo)
 }
