@@ -88,13 +88,19 @@ impl Rows {
         self.truncate(kept);
     }
 
-    /// Estimates the different values in `column` of `rows` from an even sample.
-    pub(crate) fn estimate_distinct(&self, rows: Range<usize>, column: usize) -> f64 {
+    /// The values in `column` of a few evenly spread `rows`, in order.
+    pub(crate) fn sorted_sample(&self, rows: Range<usize>, column: usize) -> Vec<Id> {
         const SAMPLE: usize = 256;
-        let total = rows.len();
-        let mut sample: Vec<_> =
-            rows.step_by(total / SAMPLE + 1).map(|row| self.get(row)[column]).collect();
+        let step = rows.len() / SAMPLE + 1;
+        let mut sample: Vec<_> = rows.step_by(step).map(|row| self.get(row)[column]).collect();
         sample.sort_unstable();
+        sample
+    }
+
+    /// Estimates the different values in `column` of `rows`.
+    pub(crate) fn estimate_distinct(&self, rows: Range<usize>, column: usize) -> f64 {
+        let total = rows.len();
+        let sample = self.sorted_sample(rows, column);
         let runs = || sample.chunk_by(|a, b| a == b);
         let (seen, once) =
             (runs().count() as f64, runs().filter(|run| run.len() == 1).count() as f64);

@@ -75,6 +75,8 @@ pub(super) struct Worker<'w, 'a> {
     /// Outputs by hash, each overwriting the last. Repeats tend to come close together, and this spares the sink most.
     recent: Vec<Id>,
     memos: Vec<Option<Relation<'a>>>,
+    /// The value that the driver is sorted by, at the start of the last portion.
+    lead: Id,
     visited: usize,
     halt: Option<Halt>,
     /// During a rehearsal, the keys whose rows have not been fetched.
@@ -94,6 +96,7 @@ impl<'w, 'a> Worker<'w, 'a> {
             batch: wanted.map_or(BATCH, |wanted| wanted.min(BATCH)),
             recent: Vec::new(),
             memos: Vec::new(),
+            lead: NULL,
             visited: 0,
             halt: None,
             missing: None,
@@ -111,6 +114,7 @@ impl<'w, 'a> Worker<'w, 'a> {
         let plan = self.shared.task.plan;
         let _ = match portion.zip(plan.driver()) {
             Some((range, driver)) => {
+                self.forget_before(driver, range.start);
                 let candidates = Candidates { rows: self.rows_of(driver), range, chain: None };
                 self.each(driver, candidates, |worker| worker.step(&plan.steps[1..]))
             }
@@ -328,6 +332,29 @@ impl<'w, 'a> Worker<'w, 'a> {
 
     fn terms_in(&self, slots: &[Slot]) -> smallvec::SmallVec<[Option<EncodedTerm<'a>>; 4]> {
         slots.iter().map(|&slot| self.shared.runtime.terms.get(self.slots[slot])).collect()
+    }
+
+    /// Empties the memos that hold the value that `driver` is sorted by, if `row` has a later one.
+    fn forget_before(&mut self, driver: &Access<'a>, row: usize) {
+        let (Path::Sorted(sorted), Some(&(position, slot))) = (driver.path, driver.binds.first())
+        else {
+            return;
+        };
+        if position != driver.key.len() || row >= sorted.rows.len() {
+            return;
+        }
+        let lead = sorted.rows.get(row)[position];
+        if std::mem::replace(&mut self.lead, lead) == lead {
+            return;
+        }
+        for step in &self.shared.task.plan.steps {
+            if let Step::Distinct { memo, live } = step
+                && live.contains(&slot)
+                && let Some(seen) = self.memos.get_mut(*memo)
+            {
+                *seen = None;
+            }
+        }
     }
 
     fn is_new(&mut self, memo: usize, live: &[Slot]) -> ControlFlow<Unwind, bool> {

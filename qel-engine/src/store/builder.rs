@@ -5,6 +5,8 @@ use std::collections::BTreeMap;
 use qel_model::oxrdf::TermRef;
 use qel_model::{EncodedTerm, QuadSink, encode_term};
 
+use super::dictionary::BATCH;
+use super::term_list::TermList;
 use super::{Dictionary, Sources, Store, Table};
 use crate::Error;
 use crate::rows::{CAPACITY, Id};
@@ -18,9 +20,19 @@ pub struct StoreBuilder {
     dictionary: Dictionary,
     /// Subjects and objects in turn, by property and source.
     pairs: foldhash::HashMap<[Id; 2], Vec<Id>>,
-    /// The last statement's subject and source, which the next one usually repeats.
-    last: [Id; 2],
+    /// The last statement's source, which the next one usually repeats.
+    source: Id,
     statements: usize,
+    waiting: Waiting,
+}
+
+/// Statements whose subjects and objects will be numbered together.
+#[derive(Debug, Default)]
+struct Waiting {
+    terms: TermList,
+    /// Each statement's property and source, and the places in `terms` of its subject and object.
+    statements: Vec<([Id; 2], [usize; 2])>,
+    ids: Vec<Id>,
 }
 
 impl StoreBuilder {
@@ -40,15 +52,21 @@ impl StoreBuilder {
 impl QuadSink for StoreBuilder {
     #[inline]
     fn push(&mut self, [subject, property, object, source]: [EncodedTerm<'_>; 4]) {
-        for (last, term) in self.last.iter_mut().zip([subject, source]) {
-            if !self.dictionary.spells(*last, term) {
-                *last = self.dictionary.intern(term);
-            }
+        if !self.dictionary.terms().has_at(self.source as usize, source) {
+            self.source = self.dictionary.intern(source);
         }
-        let [subject, source] = self.last;
-        let [property, object] = [property, object].map(|term| self.dictionary.intern(term));
-        self.pairs.entry([property, source]).or_default().extend([subject, object]);
-        self.statements += 1;
+        let Waiting { terms, statements, .. } = &mut self.waiting;
+        let last_subject = statements.last().map(|&(_, [subject, _])| subject);
+        let subject =
+            last_subject.filter(|&last| terms.has_at(last, subject)).unwrap_or_else(|| {
+                terms.push(subject);
+                terms.len() - 1
+            });
+        statements.push(([self.dictionary.intern(property), self.source], [subject, terms.len()]));
+        terms.push(object);
+        if terms.len() + 1 >= BATCH {
+            self.take_in_waiting();
+        }
     }
 }
 
@@ -57,7 +75,8 @@ impl Store {
     ///
     /// # Errors
     /// When there are over four billion terms or statements.
-    pub fn build(parts: Vec<StoreBuilder>) -> Result<Self, Error> {
+    pub fn build(mut parts: Vec<StoreBuilder>) -> Result<Self, Error> {
+        parts.iter_mut().for_each(StoreBuilder::take_in_waiting);
         let terms: usize = parts.iter().map(|part| part.dictionary.len()).sum();
         if terms.max(parts.iter().map(|part| part.statements).sum()) >= CAPACITY / 2 {
             return Err(Error::Limit(format!(
@@ -77,9 +96,20 @@ impl Store {
 }
 
 impl StoreBuilder {
+    fn take_in_waiting(&mut self) {
+        let Waiting { terms, statements, ids } = &mut self.waiting;
+        self.dictionary.intern_all(terms, ids);
+        self.statements += statements.len();
+        for (key, places) in statements.drain(..) {
+            self.pairs.entry(key).or_default().extend(places.map(|place| ids[place]));
+        }
+        terms.clear();
+        ids.clear();
+    }
+
     fn merge(mut self, other: Self) -> Self {
-        let renumbered: Vec<_> =
-            other.dictionary.iter().map(|term| self.dictionary.intern(term)).collect();
+        let mut renumbered = Vec::with_capacity(other.dictionary.len());
+        self.dictionary.intern_all(&other.dictionary.into_terms(), &mut renumbered);
         for (key, mut cells) in other.pairs {
             cells.iter_mut().for_each(|id| *id = renumbered[*id as usize]);
             append(self.pairs.entry(key.map(|id| renumbered[id as usize])).or_default(), cells);

@@ -2,112 +2,90 @@
 
 use std::hash::BuildHasher;
 
-use foldhash::fast::RandomState;
-use hashbrown::HashTable;
+use foldhash::quality::RandomState;
 use qel_model::EncodedTerm;
+use smallvec::SmallVec;
 
+use super::id_table::IdTable;
+use super::term_list::TermList;
 use crate::rows::Id;
 
-/// Every term once, end to end in one buffer.
+/// Terms that are looked up together.
+pub(super) const BATCH: usize = 64;
+
+/// Every term once.
 #[derive(Debug, Default)]
 pub(crate) struct Dictionary {
-    text: String,
-    ends: Vec<usize>,
-    /// Each id with half its hash, so that growing the table reads no text.
-    ids: HashTable<(Id, u32)>,
+    terms: TermList,
+    ids: IdTable,
     hasher: RandomState,
 }
 
 impl Dictionary {
-    /// The dictionary whose [`text`](Self::text) this is, unless `lengths` do not cut it into terms.
-    pub(crate) fn from_text(text: String, lengths: &[u32]) -> Option<Self> {
-        let mut dictionary = Self {
-            text,
-            ends: Vec::with_capacity(lengths.len()),
-            ids: HashTable::with_capacity(lengths.len()),
-            ..Self::default()
-        };
-        let mut start = 0;
-        for &length in lengths {
-            let end = start + length as usize;
-            let hash =
-                dictionary.hash(EncodedTerm::new_unchecked(dictionary.text.get(start..end)?));
-            dictionary.number(end, hash);
-            start = end;
-        }
-        Some(dictionary)
+    /// Numbers `terms`, which all differ, in their order.
+    pub(super) fn of(terms: TermList) -> Self {
+        let (mut ids, hasher) = (IdTable::with_capacity(terms.len()), RandomState::default());
+        let hashes: Vec<_> = terms.iter().map(|term| hash(&hasher, term)).collect();
+        (0..).zip(hashes).for_each(|(id, hash)| ids.insert(hash, id));
+        Self { terms, ids, hasher }
     }
 
-    /// All terms, end to end.
-    pub(crate) fn text(&self) -> &str {
-        &self.text
+    /// The terms in order of id.
+    pub(super) fn terms(&self) -> &TermList {
+        &self.terms
+    }
+
+    pub(super) fn into_terms(self) -> TermList {
+        self.terms
     }
 
     pub(crate) fn len(&self) -> usize {
-        self.ends.len()
+        self.terms.len()
     }
 
     #[inline]
     pub(crate) fn get(&self, id: Id) -> Option<EncodedTerm<'_>> {
-        let end = *self.ends.get(id as usize)?;
-        Some(EncodedTerm::new_unchecked(&self.text[self.start(id)..end]))
-    }
-
-    pub(crate) fn iter(&self) -> impl Iterator<Item = EncodedTerm<'_>> {
-        (0..self.len() as Id).filter_map(|id| self.get(id))
+        self.terms.get(id as usize)
     }
 
     #[inline]
     pub(crate) fn find(&self, term: EncodedTerm<'_>) -> Option<Id> {
-        self.find_hashed(term, self.hash(term))
+        self.find_hashed(term, hash(&self.hasher, term))
     }
 
     #[inline]
-    pub(crate) fn intern(&mut self, term: EncodedTerm<'_>) -> Id {
-        let hash = self.hash(term);
+    pub(super) fn intern(&mut self, term: EncodedTerm<'_>) -> Id {
+        self.intern_hashed(term, hash(&self.hasher, term))
+    }
+
+    /// Appends the id of each of `terms` to `ids`, faster than one at a time.
+    pub(super) fn intern_all(&mut self, terms: &TermList, ids: &mut Vec<Id>) {
+        let mut rest = terms.iter();
+        while rest.len() > 0 {
+            let batch: SmallVec<[_; BATCH]> =
+                rest.by_ref().take(BATCH).map(|term| (term, hash(&self.hasher, term))).collect();
+            batch.iter().for_each(|&(_, hash)| self.ids.prefetch(hash));
+            ids.extend(batch.iter().map(|&(term, hash)| self.intern_hashed(term, hash)));
+        }
+    }
+
+    #[inline]
+    fn intern_hashed(&mut self, term: EncodedTerm<'_>, hash: u32) -> Id {
         self.find_hashed(term, hash).unwrap_or_else(|| {
-            self.text.push_str(term.as_str());
-            self.number(self.text.len(), hash)
+            let id = self.terms.len() as Id;
+            self.terms.push(term);
+            self.ids.insert(hash, id);
+            id
         })
-    }
-
-    /// Whether `id` is the number of `term`.
-    #[inline]
-    pub(crate) fn spells(&self, id: Id, term: EncodedTerm<'_>) -> bool {
-        self.ends.get(id as usize).is_some_and(|&end| {
-            &self.text.as_bytes()[self.start(id)..end] == term.as_str().as_bytes()
-        })
-    }
-
-    /// Gives the next id to the text from the last term up to `end`.
-    #[inline]
-    fn number(&mut self, end: usize, hash: u32) -> Id {
-        let id = self.ends.len() as Id;
-        self.ends.push(end);
-        self.ids.insert_unique(widen(hash), (id, hash), |&(_, hash)| widen(hash));
-        id
-    }
-
-    #[inline]
-    fn start(&self, id: Id) -> usize {
-        id.checked_sub(1).map_or(0, |previous| self.ends[previous as usize])
-    }
-
-    #[inline]
-    fn hash(&self, term: EncodedTerm<'_>) -> u32 {
-        self.hasher.hash_one(term.as_str()) as u32
     }
 
     #[inline]
     fn find_hashed(&self, term: EncodedTerm<'_>, hash: u32) -> Option<Id> {
-        self.ids
-            .find(widen(hash), |&(id, known)| known == hash && self.spells(id, term))
-            .map(|&(id, _)| id)
+        self.ids.find(hash, |id| self.terms.has_at(id as usize, term))
     }
 }
 
-/// The table takes its tags from a hash's top bits and its positions from the bottom ones.
 #[inline]
-fn widen(hash: u32) -> u64 {
-    u64::from(hash) << 32 | u64::from(hash)
+fn hash(hasher: &RandomState, term: EncodedTerm<'_>) -> u32 {
+    hasher.hash_one(term.as_str()) as u32
 }

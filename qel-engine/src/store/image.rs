@@ -15,6 +15,7 @@ use std::io::{self, Read, Write};
 
 use crc32fast::Hasher;
 
+use super::term_list::TermList;
 use super::{Dictionary, Sources, Store, Table};
 
 const MARK: &[u8; 8] = b"qelstore";
@@ -28,10 +29,11 @@ impl Store {
         out.write_all(&VERSION.to_le_bytes())?;
         let lengths = self
             .dictionary
+            .terms()
             .iter()
             .map(|term| u32::try_from(term.as_str().len()).map_err(io::Error::other));
         write_list(&mut out, &lengths.collect::<io::Result<Vec<_>>>()?)?;
-        write_bytes(&mut out, self.dictionary.text().as_bytes())?;
+        write_bytes(&mut out, self.dictionary.terms().text().as_bytes())?;
         write_list(&mut out, &self.properties.keys().copied().collect::<Vec<_>>())?;
         for pairs in self.properties.values() {
             write_list(&mut out, pairs.rows().cells())?;
@@ -71,7 +73,8 @@ impl Store {
 
         let dictionary = String::from_utf8(text)
             .ok()
-            .and_then(|text| Dictionary::from_text(text, &lengths))
+            .and_then(|text| TermList::from_text(text, &lengths))
+            .map(Dictionary::of)
             .ok_or_else(damaged)?;
         let sources = match sources[..] {
             [source] => Sources::One(source),

@@ -2,9 +2,12 @@
 
 mod builder;
 mod dictionary;
+mod id_table;
 mod image;
+mod sort;
 mod summary;
 mod table;
+mod term_list;
 
 use std::collections::BTreeMap;
 use std::sync::OnceLock;

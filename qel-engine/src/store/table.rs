@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::sync::OnceLock;
 
+use super::sort::sort_distinct;
 use crate::rows::{Id, Rows};
 
 /// Rows of two to four ids.
@@ -73,13 +74,8 @@ pub(crate) struct Sorted {
 }
 
 impl Sorted {
-    fn new(columns: Vec<usize>, mut cells: Vec<Id>) -> Self {
-        match columns.len() {
-            2 => sort_distinct(&mut cells, |&[a, b]| u64::from(a) << 32 | u64::from(b)),
-            3 => sort_distinct::<3, _>(&mut cells, |row| pack(row)),
-            _ => sort_distinct::<4, _>(&mut cells, |row| pack(row)),
-        }
-        let rows = Rows::from_cells(columns.len(), cells);
+    fn new(columns: Vec<usize>, cells: Vec<Id>) -> Self {
+        let rows = Rows::from_cells(columns.len(), sort_distinct(columns.len(), cells));
         let leading_values = (0..rows.len())
             .filter(|&row| row == 0 || rows.get(row)[0] != rows.get(row - 1)[0])
             .count();
@@ -94,8 +90,8 @@ impl Sorted {
         let mut range = self.directory.bucket(first);
         for (position, &value) in key.iter().enumerate() {
             let cell = |row: usize| cells[row * arity + position];
-            range.start = partition_point(range.clone(), |row| cell(row) < value);
-            range.end = partition_point(range.clone(), |row| cell(row) == value);
+            range.start = boundary(range.clone(), |row| cell(row) < value);
+            range.end = boundary(range.clone(), |row| cell(row) == value);
         }
         range
     }
@@ -146,6 +142,20 @@ impl Directory {
     }
 }
 
+/// [`partition_point`], without a search when the point is at either end, as it is for most rows of a hub.
+#[inline]
+fn boundary(range: Range<usize>, is_before: impl Fn(usize) -> bool) -> usize {
+    if range.len() <= 4 {
+        partition_point(range, is_before)
+    } else if !is_before(range.start + 1) {
+        range.start + usize::from(is_before(range.start))
+    } else if is_before(range.end - 1) {
+        range.end
+    } else {
+        partition_point(range, is_before)
+    }
+}
+
 #[inline]
 fn partition_point(mut range: Range<usize>, is_before: impl Fn(usize) -> bool) -> usize {
     while range.len() > 4 {
@@ -153,22 +163,4 @@ fn partition_point(mut range: Range<usize>, is_before: impl Fn(usize) -> bool) -
         if is_before(middle) { range.start = middle + 1 } else { range.end = middle }
     }
     range.start + range.filter(|&row| is_before(row)).count()
-}
-
-fn pack(row: &[Id]) -> u128 {
-    row.iter().fold(0, |packed, &id| packed << 32 | u128::from(id))
-}
-
-fn sort_distinct<const N: usize, K: Ord>(cells: &mut Vec<Id>, key: impl Fn(&[Id; N]) -> K) {
-    let (rows, _) = cells.as_chunks_mut::<N>();
-    rows.sort_unstable_by_key(key);
-    let mut kept = 0;
-    for row in 0..rows.len() {
-        if kept == 0 || rows[row] != rows[kept - 1] {
-            rows[kept] = rows[row];
-            kept += 1;
-        }
-    }
-    cells.truncate(kept * N);
-    cells.shrink_to_fit();
 }

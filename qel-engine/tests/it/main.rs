@@ -2,6 +2,7 @@
 
 mod external;
 mod image;
+mod large;
 mod random;
 mod shapes;
 mod support;

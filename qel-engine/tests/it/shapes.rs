@@ -117,3 +117,11 @@ fn an_undefined_row_is_named() {
             .unwrap_err();
     assert!(error.to_string().contains("2 rows are undefined, such as (X = :1)"), "{error}");
 }
+
+#[test]
+fn a_long_body_forgets_the_starts_that_it_is_done_with() {
+    let cliques = (0..9000).flat_map(|node| (0..3).map(move |to| (node, "e", node / 3 * 3 + to)));
+    let steps: Vec<_> = (0..30).map(|step| format!(":e(V{step}, V{})", step + 1)).collect();
+    let text = format!("?(V0, V30) :- {} .", steps.join(", "));
+    assert_eq!(count_within(&store(cliques), &text, 1000), 27_000);
+}
