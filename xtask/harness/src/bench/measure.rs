@@ -37,9 +37,13 @@ pub(super) fn process(command: &Command, output: Option<&Path>) -> Result<Cost> 
 
 /// The run of median time among three.
 pub(super) fn process_thrice(command: &Command, output: Option<&Path>) -> Result<Cost> {
-    let mut costs = (0..3).map(|_| process(command, output)).collect::<Result<Vec<_>>>()?;
+    Ok(median((0..3).map(|_| process(command, output)).collect::<Result<_>>()?))
+}
+
+/// The run of median time. There must be one.
+pub(super) fn median(mut costs: Vec<Cost>) -> Cost {
     costs.sort_by_key(|cost| cost.time);
-    Ok(costs[1])
+    costs[costs.len() / 2]
 }
 
 /// `wrapper`, followed by `command` with its arguments and environment.
