@@ -1,13 +1,12 @@
 //! A copy of the parsed files on disk, from which a peer starts quickly while they stay unchanged.
 //!
-//! An index is the line `qel-files 1`, the length and CRC-32 of a header as little-endian `u32`s, that
-//! header in postcard, and the store's own image. It is only a cache: in any doubt it is made anew.
+//! An index is a cache file whose record is a [`Header`], followed by the store's own image.
 
 use std::collections::BTreeMap;
-use std::fs::{self, File};
-use std::io::{self, BufReader, BufWriter, Read, Write};
+use std::io;
 use std::path::{Path, PathBuf};
 
+use qel_cache::Cache;
 use qel_engine::Store;
 use qel_syntax::rdf::{Input, Report};
 use serde::{Deserialize, Serialize};
@@ -15,13 +14,10 @@ use sha2::{Digest, Sha256};
 
 use crate::Options;
 
-const FORMAT: &[u8; 12] = b"qel-files 1\n";
+const INDEXES: Cache = Cache { format: "qel-files", version: 1, folder: "indexes", most_kept: 16 };
 
 /// Files of fewer bytes parse about as fast as their index is read.
 const WORTH_INDEXING: u64 = 1 << 20;
-
-/// How many indexes a folder keeps. Those that were written last stay.
-const MOST_KEPT: usize = 16;
 
 /// The index of some files as they are now.
 pub(crate) struct Index {
@@ -45,54 +41,34 @@ impl Index {
         (size >= WORTH_INDEXING && options.contexts.is_empty() && !options.fetch_contexts)
             .then_some(())?;
         let files: Vec<_> = inputs.iter().map(Input::iri).collect();
-        let name: String = Sha256::digest(files.join(" "))[..16]
-            .iter()
-            .map(|byte| format!("{byte:02x}"))
-            .collect();
         // The debug forms hold every option, and each file's size and times. Should they change, an index is merely made anew.
         let fingerprint =
             Sha256::digest(format!("{} {options:?} {inputs:?}", env!("CARGO_PKG_VERSION"))).into();
-        Some(Self { path: options.state_dir.as_ref()?.join("indexes").join(name), fingerprint })
+        Some(Self {
+            path: INDEXES.path(options.state_dir.as_ref()?, &files.join(" ")),
+            fingerprint,
+        })
     }
 
     /// What the index holds, unless there is none or the files have changed.
     pub(crate) fn read(&self) -> io::Result<Option<(Store, Report)>> {
-        let mut file = match File::open(&self.path) {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
-            file => BufReader::new(file?),
-        };
-        let header = read_header(&mut file)?;
-        if header.fingerprint != self.fingerprint {
+        let found = INDEXES.read::<Header>(&self.path)?;
+        let Some((header, image)) =
+            found.filter(|(header, _)| header.fingerprint == self.fingerprint)
+        else {
             return Ok(None);
-        }
+        };
         let mut report = Report::default();
         (report.statements, report.skipped, report.warnings, report.prefixes) =
             (header.statements, header.skipped, header.warnings, header.prefixes);
-        Ok(Some((Store::read_from(file)?, report)))
+        Ok(Some((Store::read_from(image)?, report)))
     }
 
-    /// Replaces the index in one step, so that other processes see the old one or the new.
     pub(crate) fn write(&self, store: &Store, report: &Report) -> io::Result<()> {
-        let folder = self.path.parent().unwrap_or(&self.path);
-        fs::create_dir_all(folder)?;
         let Report { statements, skipped, warnings, prefixes, .. } = report.clone();
-        let header = postcard::to_stdvec(&Header {
-            fingerprint: self.fingerprint,
-            statements,
-            skipped,
-            warnings,
-            prefixes,
-        })
-        .map_err(io::Error::other)?;
-        let length = u32::try_from(header.len()).map_err(io::Error::other)?;
-        let mut file = BufWriter::new(tempfile::NamedTempFile::new_in(folder)?);
-        file.write_all(
-            &[FORMAT, &length.to_le_bytes()[..], &crc32fast::hash(&header).to_le_bytes(), &header]
-                .concat(),
-        )?;
-        store.write_to(&mut file)?;
-        file.into_inner()?.persist(&self.path)?;
-        prune(folder)
+        let header =
+            Header { fingerprint: self.fingerprint, statements, skipped, warnings, prefixes };
+        INDEXES.write(&self.path, &header, |image| store.write_to(image))
     }
 
     pub(crate) fn path(&self) -> &Path {
@@ -100,34 +76,17 @@ impl Index {
     }
 }
 
-fn read_header(file: &mut impl Read) -> io::Result<Header> {
-    let invalid = |message: &str| io::Error::new(io::ErrorKind::InvalidData, message);
-    let (mut format, mut length, mut checksum) = ([0; FORMAT.len()], [0; 4], [0; 4]);
-    [&mut format[..], &mut length, &mut checksum]
-        .into_iter()
-        .try_for_each(|part| file.read_exact(part))?;
-    if format != *FORMAT {
-        return Err(invalid(&format!(
-            "its format is {:?}, and this qel reads \"qel-files 1\"",
-            String::from_utf8_lossy(&format).trim_end()
-        )));
-    }
-    let mut header = Vec::new();
-    file.take(u32::from_le_bytes(length).into()).read_to_end(&mut header)?;
-    let is_intact = crc32fast::hash(&header).to_le_bytes() == checksum;
-    is_intact
-        .then(|| postcard::from_bytes(&header).ok())
-        .flatten()
-        .ok_or_else(|| invalid("the index is damaged"))
-}
+#[cfg(test)]
+mod tests {
+    use super::*;
 
-fn prune(folder: &Path) -> io::Result<()> {
-    let dated = |entry: fs::DirEntry| Some((entry.metadata().ok()?.modified().ok()?, entry.path()));
-    let mut indexes: Vec<_> = fs::read_dir(folder)?.flatten().filter_map(dated).collect();
-    indexes.sort();
-    for (_, old) in indexes.iter().rev().skip(MOST_KEPT) {
-        // Another process may be pruning too.
-        let _ = fs::remove_file(old);
+    /// Only this module can match the sample's fingerprint, since a real one covers the files' times.
+    #[test]
+    fn an_index_of_the_first_format_is_read() {
+        let index = Index { path: "tests/samples/index-1".into(), fingerprint: [7; 32] };
+        let (store, report) = index.read().unwrap().unwrap();
+        assert_eq!((store.len(), report.statements, report.skipped), (2, 2, 1));
+        assert_eq!(report.warnings, ["a warning"]);
+        assert_eq!(report.prefixes["x"], "x:");
     }
-    Ok(())
 }

@@ -58,7 +58,7 @@ async fn a_damaged_or_newer_index_is_named_and_made_anew() {
     write_data(folder.path(), 8);
     open(folder.path()).await;
     for (position, cause) in
-        [(10, "its format is \"qel-files 2\""), (30, "damaged"), (5000, "damaged")]
+        [(10, "its format is `qel-files 2`"), (30, "damaged"), (5000, "damaged")]
     {
         let mut bytes = fs::read(index(folder.path())).unwrap();
         bytes[position] ^= 3;

@@ -112,7 +112,7 @@ async fn a_damaged_or_newer_file_is_named_and_replaced() {
     let mut flipped = std::fs::read(&path).unwrap();
     *flipped.last_mut().unwrap() ^= 1;
     for (bytes, complaint) in
-        [(&flipped[..], "damaged"), (b"", "damaged"), (b"qel-summary 2\n", "format 2")]
+        [(&flipped[..], "damaged"), (b"", "damaged"), (b"qel-summary 2\n", "`qel-summary 2`")]
     {
         std::fs::write(&path, bytes).unwrap();
         let warned = warnings(&process(dir.path(), &remote)).await;
