@@ -4,6 +4,11 @@ use std::io::Write;
 use std::path::PathBuf;
 use std::{env, io, thread};
 
+/// Whether `program`, from the Debian package of that name, is on `PATH`. If not, it is missed as a server is.
+pub fn is_installed(program: &str) -> bool {
+    find(program, Vec::new(), &format!("apt-get install {program}")).is_some()
+}
+
 /// Finds `program` in `folders`, else on `PATH`. `remedy` is the command that installs it.
 pub(crate) fn find(program: &str, folders: Vec<PathBuf>, remedy: &str) -> Option<PathBuf> {
     let path = env::var_os("PATH").unwrap_or_default();

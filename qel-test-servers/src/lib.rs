@@ -10,6 +10,7 @@ mod qel;
 mod virtuoso;
 
 pub use basex::BaseX;
+pub use installed::is_installed;
 pub use oai::OaiRepo;
 pub use oxigraph::Oxigraph;
 pub use postgres::Postgres;

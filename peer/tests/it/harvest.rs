@@ -1,13 +1,13 @@
 //! Harvests from a real OAI-PMH server.
 
+use std::thread;
 use std::time::{Duration, Instant};
-use std::{fs, thread};
 
 use qel_test_servers::OaiRepo;
 
-use crate::support::{Sandbox, repository};
+use crate::support::Sandbox;
 
-const THESES: &str = "\
+pub(crate) const THESES: &str = "\
 oai:x:1\t2001-01-01T00:00:00Z\ttheses\tTabling in Prolog\tLogic programming
 oai:x:2\t2001-01-01T00:00:00Z\ttheses\tFrames revisited\tKnowledge representation
 oai:x:3\t2001-01-01T00:00:00Z\ttheses\tJoin orders\tDatabases
@@ -38,19 +38,4 @@ fn a_harvest_that_is_killed_goes_on_from_its_last_page() {
     assert_eq!(asked_for("metadataPrefix"), 1);
     drop(server);
     assert_eq!(sandbox.run(&query).ends(0, &["harvested", "ago"]).stdout, "N\r\n5\r\n");
-}
-
-#[test]
-fn the_manual_joins_a_repository_a_table_and_a_thesaurus() {
-    let Some(server) = OaiRepo::holding(THESES) else { return };
-    let sandbox = Sandbox::new();
-    let tables = fs::read_to_string(sandbox.path("examples/institution/school.sql")).unwrap();
-    rusqlite::Connection::open(sandbox.path("school.db")).unwrap().execute_batch(&tables).unwrap();
-
-    let page = fs::read_to_string(repository().join("docs/sources/oai.md")).unwrap();
-    let (_, example) = page.split_once("school.sql\nqel ").unwrap();
-    let blocks: Vec<_> = example.split("```").collect();
-    let command = blocks[0].replace("oai+https://repository.example/oai", &server.url());
-    let printed = sandbox.run(&command.replace("\\\n", "")).output().replace('\r', "");
-    assert_eq!(format!("csv\n{printed}"), blocks[2]);
 }
