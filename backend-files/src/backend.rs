@@ -26,10 +26,11 @@ impl Files {
 
     /// Like [`open`](Self::open), and tells `progress` how far reading has come.
     pub async fn open_with_progress(
-        options: Options,
+        mut options: Options,
         progress: impl Fn(Progress) + Send + Sync + 'static,
         context: &Context,
     ) -> Result<Self> {
+        options.limits = options.limits.or(*context.limits());
         let start = move |context: &Context| Watcher::start(options, &progress, context);
         let (watcher, report) = context.run_blocking(start).await?;
         Ok(Self { watcher: Arc::new(watcher), report })

@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 
 use qel_cache::Cache;
 use qel_engine::Store;
+use qel_model::Limits;
 use qel_syntax::rdf::{Input, Report};
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
@@ -41,6 +42,8 @@ impl Index {
         (size >= WORTH_INDEXING && options.contexts.is_empty() && !options.fetch_contexts)
             .then_some(())?;
         let files: Vec<_> = inputs.iter().map(Input::iri).collect();
+        // Limits change no triple, and the one on memory follows the machine.
+        let options = Options { limits: Limits::default(), ..options.clone() };
         // The debug forms hold every option, and each file's size and times. Should they change, an index is merely made anew.
         let fingerprint =
             Sha256::digest(format!("{} {options:?} {inputs:?}", env!("CARGO_PKG_VERSION"))).into();

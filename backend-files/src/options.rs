@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use qel_backend::{Error, Result};
-use qel_syntax::Limits;
+use qel_model::Limits;
 use qel_syntax::rdf::{Contexts, Format, Reader};
 use serde::Deserialize;
 
@@ -31,7 +31,7 @@ pub struct Options {
     pub contexts: BTreeMap<String, PathBuf>,
     /// Whether a JSON-LD context without a local file is fetched.
     pub fetch_contexts: bool,
-    /// Bounds on what a file can make the reader do.
+    /// The limits on reading these files. Those that are not set here are the peer's.
     pub limits: Limits,
     /// Where to keep an index of large files, which spares parsing them while they stay unchanged.
     #[serde(skip)]

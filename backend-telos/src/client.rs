@@ -3,12 +3,11 @@
 use std::io;
 use std::time::Duration;
 
+use qel_backend::model::Limit;
 use qel_backend::{Context, Error, ErrorKind, Result};
 use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
 use tokio::net::TcpStream;
 
-/// The longest reply when the call has no memory limit.
-const LONGEST_REPLY: usize = 1 << 30;
 const MOST_ERROR_REPORTS: usize = 3;
 
 /// An enrolled client. Dropping it hangs up.
@@ -117,11 +116,7 @@ impl Client {
         }
         let length = str::from_utf8(line.trim_ascii()).ok().and_then(|text| text.parse().ok());
         let length: usize = length.ok_or_else(not_conceptbase)?;
-        let limit = self.context.memory_limit().unwrap_or(LONGEST_REPLY);
-        if length > limit {
-            let message = format!("a reply of {length} bytes is over the limit of {limit}");
-            return Err(Error::new(ErrorKind::Limit, message));
-        }
+        self.context.limits().check(Limit::RecordSize, length)?;
         let (mut body, mut reply) = ((&mut self.stream).take(length as u64), Vec::new());
         if body.read_to_end(&mut reply).await.map_err(|cause| unavailable(&cause))? < length {
             return Err(broke_off());

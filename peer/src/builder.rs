@@ -6,14 +6,14 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures::future::try_join_all;
-use qel_backend::{Backend, Context};
+use qel_backend::{Backend, Budget, Context};
 use qel_mediator::Mediator;
 
 use crate::choice::Choice;
 #[cfg(feature = "files")]
 use crate::files::Data;
 use crate::open::{Member, Pending};
-use crate::{Config, Peer, Preparer, Result, SourceSpec};
+use crate::{Config, Limits, Peer, Preparer, Result, SourceSpec};
 
 /// The sources and settings of a [`Peer`]. Nothing is read or contacted before [`open`](Self::open).
 #[derive(Default)]
@@ -28,8 +28,7 @@ pub struct PeerBuilder {
     refreshed: bool,
     #[cfg(feature = "network")]
     pub(crate) network: crate::network::Settings,
-    #[cfg(any(feature = "http", feature = "network"))]
-    limits: crate::Limits,
+    limits: Limits,
 }
 
 impl PeerBuilder {
@@ -52,7 +51,6 @@ impl PeerBuilder {
                 identity: None,
                 selection: config.offer,
             },
-            #[cfg(any(feature = "http", feature = "network"))]
             limits: config.limits,
         };
         if !config.data.is_empty() {
@@ -117,9 +115,8 @@ impl PeerBuilder {
         self
     }
 
-    /// Sets what a query from another peer or over HTTP may take.
-    #[cfg(any(feature = "http", feature = "network"))]
-    pub fn limits(mut self, limits: crate::Limits) -> Self {
+    /// Sets what queries, files and callers may take.
+    pub fn limits(mut self, limits: Limits) -> Self {
         self.limits = limits;
         self
     }
@@ -141,6 +138,8 @@ impl PeerBuilder {
     /// A peer with the sources and rules that this builder has, which it gives up.
     pub(crate) async fn open_sources(&mut self, context: &Context) -> Result<Peer> {
         let views = crate::config::mappings::views(&self.views)?;
+        let budget = Budget::new(self.limits);
+        let context = &context.clone().with_budget(&budget);
         let mut pending = take(&mut self.pending);
         for spec in take(&mut self.specs) {
             let name = spec.name();
@@ -170,10 +169,8 @@ impl PeerBuilder {
         if self.refreshed {
             mediator.forget_summaries();
         }
-        let peer = Peer::new(mediator, members, take(&mut self.preparer));
-        let peer = views.into_iter().fold(peer, Peer::with_views);
-        #[cfg(any(feature = "http", feature = "network"))]
-        let peer = peer.with_limits(take(&mut self.limits));
-        Ok(peer)
+        self.preparer.set_limits(self.limits);
+        let peer = Peer::new(mediator, members, take(&mut self.preparer), budget);
+        Ok(views.into_iter().fold(peer, Peer::with_views))
     }
 }

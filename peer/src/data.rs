@@ -53,9 +53,14 @@ impl Data {
     /// Reads the statements and sends them on, in rows of four.
     fn send(&self, sender: &BatchSender) -> qel_backend::Result<rdf::Report> {
         let context = sender.context();
+        let limits = self.options.limits.or(*context.limits());
         let interrupt = || context.check().is_err();
-        let reader =
-            self.options.reader()?.with_progress(&*self.progress).with_interrupt(&interrupt);
+        let reader = self
+            .options
+            .reader()?
+            .with_limits(limits)
+            .with_progress(&*self.progress)
+            .with_interrupt(&interrupt);
         let new_sink = || Forwarder { sender, rows: RowBatch::new(4), sent: Ok(()) };
         let (sinks, report) = rdf::Input::find(&self.options.paths)
             .and_then(|inputs| reader.read(&inputs, new_sink))
@@ -99,7 +104,7 @@ impl Peer {
     ) -> Result<Loaded> {
         let (data, outcome) = (data.into(), Arc::new(OnceLock::new()));
         let read = Arc::clone(&outcome);
-        let rows = blocking_stream(context, move |sender| {
+        let rows = blocking_stream(&self.limited(context), move |sender| {
             read.get_or_init(|| data.send(sender)).as_ref().map(drop).map_err(Clone::clone)
         });
         let written = self.write(name, rows.map_ok(Change::Insert).boxed(), context).await;

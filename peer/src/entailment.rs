@@ -40,7 +40,7 @@ impl Peer {
             Entailment::Local | Entailment::Annotations => Regime::Annotations,
             Entailment::Rdfs => Regime::Rdfs,
         };
-        let mut inference = Inference::new(&prepared.query, regime);
+        let mut inference = Inference::new(&prepared.query, regime).within(*context.limits());
         while let Some(question) = inference.question() {
             // A rule that derives an annotation may read any source.
             let derives_annotations = question
@@ -65,5 +65,7 @@ pub(crate) async fn first_step(
     context: &Context,
 ) -> Result<Vec<RowBatch>> {
     let context = context.sparing(crate::open::PATIENCE);
-    Ok(mediator.execute(query, &context).await?.try_collect().await?)
+    let mut held = context.reserve();
+    let keep = |rows: RowBatch| std::future::ready(held.grow(rows.byte_len()).map(|()| rows));
+    Ok(mediator.execute(query, &context).await?.and_then(keep).try_collect().await?)
 }

@@ -2,65 +2,31 @@
 
 use std::collections::HashMap;
 use std::net::IpAddr;
-use std::num::{NonZeroU32, NonZeroU64};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use futures::{StreamExt, TryStreamExt, stream};
-use qel_backend::{Context, Error, ErrorKind, Result, RowStream};
-use serde::Deserialize;
+use qel_backend::{Budget, Context, Error, ErrorKind, Result, RowStream};
+use qel_model::Limit;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
-
-use crate::config::units;
 
 /// How far a caller may be ahead of its rate: it may spend this much time's worth of queries at once.
 const BURST: Duration = Duration::from_secs(1);
 /// How long a query waits for its turn before it is refused.
 const PATIENCE: Duration = Duration::from_secs(5);
 
-/// The `[limits]` of `peer.toml`: what one query from another peer or over HTTP may take.
-#[derive(Debug, Clone, Deserialize)]
-#[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
-#[non_exhaustive]
-pub struct Limits {
-    /// The time from its start to its last row.
-    #[serde(deserialize_with = "units::read_duration")]
-    pub time: Duration,
-    /// The bytes that evaluating it may hold.
-    #[serde(deserialize_with = "units::read_size")]
-    pub memory: usize,
-    /// The rows of its answer. A longer answer ends in an error.
-    pub rows: NonZeroU64,
-    /// The queries that one IP address may start in a second. Peer ids cost nothing, so they are no measure.
-    pub rate: NonZeroU32,
-    /// The queries that run at once, from all callers.
-    pub concurrency: NonZeroU32,
-}
-
-impl Default for Limits {
-    fn default() -> Self {
-        Self {
-            time: Duration::from_secs(300),
-            memory: 2 << 30,
-            rows: const { NonZeroU64::new(100_000_000).unwrap() },
-            rate: const { NonZeroU32::new(1000).unwrap() },
-            concurrency: const { NonZeroU32::new(64).unwrap() },
-        }
-    }
-}
-
-/// Holds all callers of one server to its [`Limits`].
+/// Holds all callers of one server to its limits.
 pub(crate) struct Gate {
-    pub(crate) limits: Limits,
+    budget: Budget,
     running: Arc<Semaphore>,
     /// For each caller, the moment until which it has used up its rate.
     spent: Mutex<HashMap<Option<IpAddr>, Instant>>,
 }
 
 impl Gate {
-    pub(crate) fn new(limits: Limits) -> Self {
-        let running = Arc::new(Semaphore::new(limits.concurrency.get() as usize));
-        Self { limits, running, spent: Mutex::default() }
+    pub(crate) fn new(budget: Budget) -> Self {
+        let running = Arc::new(Semaphore::new(budget.limits().get(Limit::Concurrency)));
+        Self { budget, running, spent: Mutex::default() }
     }
 
     /// Lets a query of `caller` start, after a short wait if need be.
@@ -69,37 +35,44 @@ impl Gate {
     /// [`ErrorKind::Limit`] past the caller's rate and [`ErrorKind::Unavailable`] when too many
     /// queries run. Both say when to try again.
     pub(crate) async fn admit(&self, caller: Option<IpAddr>, context: &Context) -> Result<Pass> {
-        let Limits { time, memory, rows, concurrency, .. } = self.limits;
-        let wait = self.spend(caller, Instant::now())?;
-        if !wait.is_zero() {
-            tokio::time::sleep(wait).await;
-        }
+        self.pace(caller).await?;
+        let limits = self.budget.limits();
         let turn = tokio::time::timeout(PATIENCE, Arc::clone(&self.running).acquire_owned());
         let Ok(Ok(turn)) = turn.await else {
-            let message = format!("this peer is busy: its limit is {concurrency} queries at once");
+            let message = limits.refusal(Limit::Concurrency).to_string();
             return Err(Error::new(ErrorKind::Unavailable, message).retry_after(BURST));
         };
         Ok(Pass {
-            time: Some(time).filter(|&time| context.remaining().is_none_or(|left| time < left)),
-            context: context.child().with_timeout(time).with_memory_limit(memory),
-            rows: rows.get(),
+            is_timed: context.remaining().is_none_or(|left| limits.time() < left),
+            context: context.child().with_timeout(limits.time()).with_budget(&self.budget),
             _turn: turn,
         })
     }
 
+    /// Holds a request of `caller` to its rate, by a short wait if need be.
+    ///
+    /// # Errors
+    /// [`ErrorKind::Limit`], which says when to try again.
+    pub(crate) async fn pace(&self, caller: Option<IpAddr>) -> Result<()> {
+        let wait = self.spend(caller, Instant::now())?;
+        if !wait.is_zero() {
+            tokio::time::sleep(wait).await;
+        }
+        Ok(())
+    }
+
     /// Counts a query against the rate of `caller`, and says how long it has to wait.
     fn spend(&self, caller: Option<IpAddr>, now: Instant) -> Result<Duration> {
-        let rate = self.limits.rate;
+        let limits = self.budget.limits();
         let mut spent = self.spent.lock().unwrap_or_else(PoisonError::into_inner);
         if spent.len() == spent.capacity() {
             spent.retain(|_, until| *until > now);
         }
         let until = spent.entry(caller).or_insert(now);
-        let next = now.max(*until) + BURST / rate.get();
+        let next = now.max(*until) + BURST / limits.get(Limit::Rate) as u32;
         let wait = next.saturating_duration_since(now + BURST);
         if wait > BURST {
-            let message = format!("too many queries: this peer's limit is {rate} a second");
-            return Err(Error::new(ErrorKind::Limit, message).retry_after(wait));
+            return Err(Error::from(limits.refusal(Limit::Rate)).retry_after(wait));
         }
         *until = next;
         Ok(wait)
@@ -109,9 +82,8 @@ impl Gate {
 /// One admitted query. Dropping it cancels the query, and lets the next one start.
 pub(crate) struct Pass {
     context: Context,
-    /// The time limit, if that is what sets the deadline.
-    time: Option<Duration>,
-    rows: u64,
+    /// Whether the time limit is what sets the deadline.
+    is_timed: bool,
     _turn: OwnedSemaphorePermit,
 }
 
@@ -167,23 +139,15 @@ impl Pass {
 
     /// Refuses an answer that has reached `count` rows, if those are too many.
     pub(crate) fn check_rows(&self, count: u64) -> Result<()> {
-        if count > self.rows {
-            let message = format!("the answer is past this peer's limit of {} rows", self.rows);
-            return Err(Error::new(ErrorKind::Limit, message));
-        }
-        Ok(())
+        Ok(self.context.limits().check(Limit::Rows, count.try_into().unwrap_or(usize::MAX))?)
     }
 
     /// Names the time limit in an error that it has caused.
     pub(crate) fn explain(&self, error: Error) -> Error {
-        match self.time {
-            Some(time) if error.kind() == ErrorKind::Timeout && self.context.check().is_err() => {
-                error.context(format!(
-                    "this peer's limit is {} a query",
-                    humantime::format_duration(time)
-                ))
-            }
-            _ => error,
+        if self.is_timed && error.kind() == ErrorKind::Timeout && self.context.check().is_err() {
+            error.context(self.context.limits().refusal(Limit::Time))
+        } else {
+            error
         }
     }
 }
@@ -201,7 +165,7 @@ mod tests {
     use super::*;
 
     fn gate(limits: &str) -> Gate {
-        Gate::new(toml::from_str(limits).unwrap())
+        Gate::new(Budget::new(toml::from_str(limits).unwrap()))
     }
 
     async fn endless(gate: &Gate) -> Result<RowStream> {
@@ -237,7 +201,7 @@ mod tests {
         let unread = endless(&gate).await.unwrap();
         gate.admit(None, &Context::default()).await.unwrap();
         let error = unread.try_collect::<Vec<_>>().await.unwrap_err();
-        assert!(error.to_string().starts_with("this peer's limit is 300ms"), "{error}");
+        assert!(error.to_string().contains("the limit `time` is 300ms"), "{error}");
     }
 
     #[tokio::test]

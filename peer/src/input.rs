@@ -6,13 +6,10 @@ use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
 
-use qel_model::{Diagnostic, SourceText, Span};
+use qel_model::{Diagnostic, Limit, Limits, SourceText, Span};
 use qel_syntax::{Language, decode, rdf};
 
 use crate::{Dataset, Error, Result};
-
-/// The most bytes in one text. A larger file is probably data that was given in a query's place.
-const MOST_BYTES: u64 = 64 << 20;
 
 /// A text with its name and its language.
 #[derive(Debug, Clone)]
@@ -50,10 +47,11 @@ impl Input {
     /// Like [`read`](Self::read), for bytes from anywhere.
     pub fn from_reader(name: &str, reader: impl Read) -> Result<Self> {
         let mut bytes = Vec::new();
-        reader.take(MOST_BYTES + 1).read_to_end(&mut bytes).map_err(|e| unreadable(name, e))?;
-        if bytes.len() as u64 > MOST_BYTES {
-            return Err(unreadable(name, format!("it is larger than {} MiB", MOST_BYTES >> 20)));
-        }
+        // The limits are not known yet, but no more than this could be within them.
+        let most = Limits::default().with(Limit::QuerySize, usize::MAX);
+        let mut reader = reader.take(most.get(Limit::QuerySize) as u64 + 1);
+        reader.read_to_end(&mut bytes).map_err(|error| unreadable(name, error))?;
+        most.check(Limit::QuerySize, bytes.len()).map_err(|past| unreadable(name, past))?;
         let decoded = decode::text(&bytes).map_err(|error| unreadable(name, error))?;
         let warn = |flaw| Diagnostic::new(format!("{name}:{flaw}"), &Span::default());
         let warnings = decoded.warnings.iter().map(warn).collect();
@@ -72,6 +70,19 @@ impl Input {
     pub fn with_dataset(mut self, dataset: Dataset) -> Self {
         self.dataset = Some(dataset);
         self
+    }
+
+    /// Sets the limits on reading the text. A [`Preparer`](crate::Preparer) puts its own in their place.
+    #[must_use]
+    pub fn within(mut self, limits: Limits) -> Self {
+        self.text = self.text.within(limits);
+        self
+    }
+
+    /// The text for a parser, unless it is too long.
+    pub(crate) fn source(&self) -> Result<&Arc<SourceText>> {
+        Span::new(&self.text, 0..0).check(Limit::QuerySize, self.text.text().len())?;
+        Ok(&self.text)
     }
 }
 

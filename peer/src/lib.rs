@@ -37,14 +37,13 @@ pub use builder::PeerBuilder;
 pub use config::{Config, SourceSpec};
 pub use entailment::Entailment;
 pub use error::{Error, Result};
-#[cfg(any(feature = "http", feature = "network"))]
-pub use gate::Limits;
 pub use input::Input;
 pub use peer::Peer;
 pub use prepare::{Prepared, Preparer};
 #[doc(no_inline)]
 pub use qel_backend::{self as backend, Context, Notice, model};
 pub use qel_mediator::Mode;
+pub use qel_model::{Limit, Limits};
 pub use qel_sparql::{Dataset, Form};
 pub use qel_syntax::{Language, UnknownName};
 pub use translate::Target;

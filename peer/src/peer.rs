@@ -3,10 +3,10 @@
 use std::fmt;
 use std::sync::Arc;
 
-use qel_backend::{Backend, ChangeStream, Context, ErrorKind, WriteReport};
+use qel_backend::{Backend, Budget, ChangeStream, Context, ErrorKind, WriteReport};
 use qel_mapping::{Mapped, Mapping};
 use qel_mediator::{Mediator, Mode, Plan, Source};
-use qel_model::{Diagnostic, EncodedTerm, Feature, Prefixes, Row, RowBatch};
+use qel_model::{Diagnostic, EncodedTerm, Feature, Limits, Prefixes, Row, RowBatch};
 use qel_syntax::results::Format;
 
 use crate::entailment::first_step;
@@ -22,6 +22,7 @@ pub struct Peer {
     /// The same sources with the views over them, as one source.
     viewed: Option<Mediator>,
     preparer: Arc<Preparer>,
+    budget: Budget,
     /// Updates take turns.
     pub(crate) updating: Arc<tokio::sync::Mutex<()>>,
     #[cfg(feature = "network")]
@@ -37,7 +38,12 @@ impl Peer {
         PeerBuilder::default()
     }
 
-    pub(crate) fn new(mediator: Mediator, members: Vec<Member>, preparer: Preparer) -> Self {
+    pub(crate) fn new(
+        mediator: Mediator,
+        members: Vec<Member>,
+        preparer: Preparer,
+        budget: Budget,
+    ) -> Self {
         Self {
             mediator,
             members: members.into(),
@@ -47,7 +53,8 @@ impl Peer {
             #[cfg(feature = "network")]
             joined: None,
             #[cfg(any(feature = "http", feature = "network"))]
-            gate: Arc::new(crate::gate::Gate::new(crate::Limits::default())),
+            gate: Arc::new(crate::gate::Gate::new(budget.clone())),
+            budget,
         }
     }
 
@@ -57,9 +64,14 @@ impl Peer {
         Self { viewed: Some(Mediator::new(vec![viewed])), ..self }
     }
 
-    #[cfg(any(feature = "http", feature = "network"))]
-    pub(crate) fn with_limits(self, limits: crate::Limits) -> Self {
-        Self { gate: Arc::new(crate::gate::Gate::new(limits)), ..self }
+    /// The limits that the peer keeps to.
+    pub fn limits(&self) -> &Limits {
+        self.budget.limits()
+    }
+
+    /// `context`, held to the peer's limits.
+    pub(crate) fn limited(&self, context: &Context) -> Context {
+        context.clone().with_budget(&self.budget)
     }
 
     #[cfg(feature = "http")]
@@ -79,6 +91,7 @@ impl Peer {
 
     /// Starts to answer a query. Give each one a `context` of its own, because it collects the notices.
     pub async fn execute(&self, prepared: &Prepared, context: &Context) -> Result<Answer> {
+        let context = &self.limited(context);
         let tells_apart = prepared.provenance || prepared.mode != Mode::Union;
         if tells_apart {
             prepared.whole("telling the sources apart")?;
@@ -113,6 +126,7 @@ impl Peer {
     /// # Errors
     /// Also when a `limit` keeps a row with a blank node that the sources would not know again.
     pub async fn graph(&self, prepared: &Prepared, context: &Context) -> Result<Answer> {
+        let context = &self.limited(context);
         prepared.whole("the answer graph")?;
         let mediator =
             self.all_sources(prepared.mode != Mode::Union, context).await?.with_mode(prepared.mode);
@@ -136,12 +150,14 @@ impl Peer {
 
     /// What each source would be sent, and what stays here.
     pub async fn explain(&self, prepared: &Prepared, context: &Context) -> Result<Plan> {
+        let context = &self.limited(context);
         let query = self.entailed(prepared, context).await?;
         Ok(self.mediator_for(prepared, true, context).await?.explain(&query, context).await?)
     }
 
     /// Runs the query, and returns its plan with the requests, rows, bytes and time of each source.
     pub async fn analyze(&self, prepared: &Prepared, context: &Context) -> Result<Plan> {
+        let context = &self.limited(context);
         let query = self.entailed(prepared, context).await?;
         Ok(self.mediator_for(prepared, true, context).await?.analyze(&query, context).await?)
     }
@@ -156,6 +172,7 @@ impl Peer {
         changes: ChangeStream,
         context: &Context,
     ) -> Result<WriteReport> {
+        let context = &self.limited(context);
         let written = match self.member(name)? {
             member if member.writable => member.backend.write(changes, context).await,
             _ => Err(qel_backend::Error::new(ErrorKind::Denied, "it is not marked writable")),
@@ -207,7 +224,12 @@ impl Peer {
         let Member { backend, narrow, .. } = self.member(name)?;
         let source = narrow.iter().fold(Source::new(name, Arc::clone(backend)), Source::narrowed);
         let members = vec![Member::new(Arc::clone(backend))];
-        Ok(Self::new(Mediator::new(vec![source]), members, Preparer::default()))
+        Ok(Self::new(
+            Mediator::new(vec![source]),
+            members,
+            Preparer::default(),
+            self.budget.clone(),
+        ))
     }
 
     #[cfg(any(feature = "http", feature = "network"))]

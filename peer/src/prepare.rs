@@ -1,7 +1,7 @@
 //! From a text to a checked query. No source is needed for it.
 
 use qel_mediator::Mode;
-use qel_model::{Capabilities, Diagnostic, Prefixes, Query, Rule};
+use qel_model::{Capabilities, Diagnostic, Limits, Prefixes, Query, Rule};
 use qel_syntax::results::{Format, Nesting};
 use qel_syntax::{Language, rql};
 
@@ -26,6 +26,7 @@ pub struct Preparer {
     pub(crate) rules: Vec<Rule>,
     /// The prefixes that a SPARQL query need not declare.
     pub(crate) prefixes: Prefixes,
+    pub(crate) limits: Limits,
     entailment: Entailment,
     warnings: Vec<Diagnostic>,
 }
@@ -36,7 +37,8 @@ impl Preparer {
     /// # Errors
     /// The first fault in their syntax. Their meaning is checked with each query.
     pub fn add_rules(&mut self, input: Input) -> Result<()> {
-        self.rules.extend(input.language.parse_rules(&input.text)?);
+        let input = input.within(self.limits);
+        self.rules.extend(input.language.parse_rules(input.source()?)?);
         self.warnings.extend(input.warnings);
         Ok(())
     }
@@ -46,21 +48,26 @@ impl Preparer {
         self.entailment = entailment;
     }
 
+    /// Sets the limits on the texts that are read from now on. A peer puts its own in their place.
+    pub fn set_limits(&mut self, limits: Limits) {
+        self.limits = limits;
+    }
+
     /// Reads and checks a query.
     ///
     /// # Errors
     /// [`Error::Query`](crate::Error::Query) points at each fault.
     pub fn prepare(&self, input: impl Into<Input>) -> Result<Prepared> {
-        let input = input.into();
+        let input = input.into().within(self.limits);
         let mut prepared = if input.language == Language::SPARQL {
             let parser = qel_sparql::Parser::default()
                 .with_base(input.base.as_deref())
-                .with_dataset(input.dataset)
+                .with_dataset(input.dataset.clone())
                 .with_prefixes(self.prefixes.clone())
                 .with_rules(&self.rules);
-            self.prepare_lowered(parser.parse(&input.text)?)?
+            self.prepare_lowered(parser.parse(input.source()?)?)?
         } else {
-            self.prepare_query(input.language.parse(&input.text)?)?
+            self.prepare_query(input.language.parse(input.source()?)?)?
         };
         prepared.warnings.splice(0..0, input.warnings);
         Ok(prepared)
@@ -70,11 +77,11 @@ impl Preparer {
     ///
     /// It differs for RQL in [`Format::Rssdb`], whose answer keeps RQL's nested collections.
     pub fn prepare_for(&self, format: Format, input: impl Into<Input>) -> Result<Prepared> {
-        let input = input.into();
+        let input = input.into().within(self.limits);
         if (input.language, format) != (Language::RQL, Format::Rssdb) {
             return self.prepare(input);
         }
-        let (query, nesting) = rql::parse_nested(&input.text)?;
+        let (query, nesting) = rql::parse_nested(input.source()?)?;
         let mut prepared = Prepared { nesting: Some(nesting), ..self.prepare_query(query)? };
         prepared.warnings.splice(0..0, input.warnings);
         Ok(prepared)
@@ -93,7 +100,7 @@ impl Preparer {
 
     fn check(&self, mut query: Query) -> Result<Prepared> {
         qel_syntax::triple::link(&mut query);
-        qel_rules::check(&query)?;
+        qel_rules::check_within(&query, &self.limits)?;
         let warnings = [self.warnings.clone(), qel_rules::warnings(&query)].concat();
         Ok(Prepared {
             query,

@@ -73,7 +73,8 @@ impl Host for Sources {
                 format!("SERVICE reaches only configured sources, and none is {name}"),
             )
         })?;
-        qel_rules::check(query).map_err(|mut faults| faults.remove(0))?;
+        qel_rules::check_within(query, self.context.limits())
+            .map_err(|mut faults| faults.remove(0))?;
         // A failed service is an error, or is left out if it is SILENT. It is never partial.
         let context = self.context.clone().with_partial_answers(false);
         let rows = self.runtime.block_on(Mediator::new(vec![source]).execute(query, &context))?;
@@ -81,13 +82,7 @@ impl Host for Sources {
     }
 
     fn check(&self, bytes: usize) -> Result<(), BoxError> {
-        match self.context.memory_limit().filter(|&limit| bytes > limit) {
-            Some(limit) => Err(Error::new(
-                ErrorKind::Limit,
-                format!("the query needs more than its memory limit of {} MiB", limit >> 20),
-            )
-            .into()),
-            None => Ok(self.context.check()?),
-        }
+        self.context.limits().check(qel_model::Limit::Memory, bytes).map_err(Error::from)?;
+        Ok(self.context.check()?)
     }
 }

@@ -5,9 +5,11 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
+use qel_model::Limits;
 use tokio_util::sync::CancellationToken;
 
-use crate::{Error, ErrorKind, Result};
+use crate::budget::Account;
+use crate::{Budget, Error, ErrorKind, Reservation, Result};
 
 /// The circumstances of a call. Clones share everything.
 ///
@@ -25,7 +27,7 @@ use crate::{Error, ErrorKind, Result};
 pub struct Context {
     deadline: Option<Instant>,
     cancellation: CancellationToken,
-    memory_limit: Option<usize>,
+    account: Arc<Account>,
     allow_partial: bool,
     received: Arc<AtomicU64>,
     notices: Arc<Mutex<Vec<Notice>>>,
@@ -84,10 +86,14 @@ impl Context {
         self
     }
 
-    /// Bounds the bytes that evaluating a query may hold in this process.
+    /// Holds the call to `budget`, unless it has one already.
+    ///
+    /// The calls without a budget have the default limits, and share their memory.
     #[must_use]
-    pub fn with_memory_limit(mut self, bytes: usize) -> Self {
-        self.memory_limit = Some(bytes);
+    pub fn with_budget(mut self, budget: &Budget) -> Self {
+        if !self.account.has_budget() {
+            self.account = Arc::new(Account::new(budget));
+        }
         self
     }
 
@@ -136,9 +142,14 @@ impl Context {
         self.deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()))
     }
 
-    /// The bound on memory, in bytes.
-    pub fn memory_limit(&self) -> Option<usize> {
-        self.memory_limit
+    /// The limits of the call's budget.
+    pub fn limits(&self) -> &Limits {
+        self.account.limits()
+    }
+
+    /// An empty reservation, for memory that the call holds in proportion to its rows.
+    pub fn reserve(&self) -> Reservation {
+        self.account.reserve()
     }
 
     /// Whether an answer may lack a failed source, provided that a [`Notice::Partial`] says so.

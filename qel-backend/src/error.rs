@@ -106,3 +106,9 @@ impl Error {
         self.retry_after
     }
 }
+
+impl From<qel_model::PastLimit> for Error {
+    fn from(refusal: qel_model::PastLimit) -> Self {
+        Self::new(ErrorKind::Limit, refusal.to_string())
+    }
+}

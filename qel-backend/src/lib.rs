@@ -1,8 +1,10 @@
 #![doc = include_str!("../README.md")]
 
 mod backend;
+mod budget;
 mod context;
 mod error;
+mod machine;
 mod pattern;
 mod registry;
 mod replication;
@@ -12,6 +14,7 @@ mod stream;
 
 pub use async_trait::async_trait;
 pub use backend::{Backend, Change, ChangeStream, Freshness, Translation, WriteReport};
+pub use budget::{Budget, Reservation};
 pub use context::{Context, Notice};
 pub use error::{Error, ErrorKind, Result};
 #[doc(hidden)]

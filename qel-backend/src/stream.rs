@@ -3,6 +3,7 @@
 use futures::StreamExt;
 use futures::stream::{self, BoxStream};
 use qel_model::RowBatch;
+use tokio::runtime::Handle;
 use tokio::sync::mpsc;
 
 use crate::{Context, Error, ErrorKind, Result};
@@ -45,7 +46,7 @@ pub fn blocking_stream(
 ) -> RowStream {
     let (channel, batches) = mpsc::channel(4);
     let guard = CancelOnDrop(context.child());
-    let sender = BatchSender { channel, context: guard.0.clone() };
+    let sender = BatchSender { channel, context: guard.0.clone(), runtime: Handle::current() };
     let producer = tokio::task::spawn_blocking(move || produce(&sender));
     stream::try_unfold((batches, producer, guard), |(mut batches, producer, guard)| async move {
         if let Some(batch) = guard.0.run(async { Ok(batches.recv().await) }).await? {
@@ -61,6 +62,7 @@ pub fn blocking_stream(
 pub struct BatchSender {
     channel: mpsc::Sender<RowBatch>,
     context: Context,
+    runtime: Handle,
 }
 
 impl BatchSender {
@@ -70,9 +72,11 @@ impl BatchSender {
     /// When the reader has left, or the call is cancelled or past its deadline.
     pub fn send(&self, rows: RowBatch) -> Result<()> {
         self.context.check()?;
-        self.channel
-            .blocking_send(rows)
-            .map_err(|_| Error::new(ErrorKind::Cancelled, "the reader has left"))
+        let sending = async {
+            let sent = self.channel.send(rows).await;
+            sent.map_err(|_| Error::new(ErrorKind::Cancelled, "the reader has left"))
+        };
+        self.runtime.block_on(self.context.run(sending))
     }
 
     /// The context to check during long work. It also stops when the reader leaves.
@@ -86,5 +90,25 @@ struct CancelOnDrop(Context);
 impl Drop for CancelOnDrop {
     fn drop(&mut self) {
         self.0.cancel();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use super::*;
+
+    #[tokio::test]
+    async fn a_producer_stops_at_the_deadline_although_nobody_reads() {
+        let (tell, ended) = tokio::sync::oneshot::channel();
+        let context = Context::default().with_timeout(Duration::from_millis(200));
+        let _unread = blocking_stream(&context, |sender| {
+            let error = std::iter::repeat(RowBatch::new(0)).find_map(|it| sender.send(it).err());
+            tell.send(error.map(|error| error.kind())).unwrap();
+            Ok(())
+        });
+        let ended = tokio::time::timeout(Duration::from_secs(60), ended).await;
+        assert_eq!(ended.unwrap().unwrap(), Some(ErrorKind::Timeout));
     }
 }

@@ -23,18 +23,25 @@ impl Store {
 }
 
 impl Evaluation<'_> {
-    /// Like [`run`](Self::run), under the deadline, cancellation and memory limit of `context`.
+    /// Like [`run`](Self::run), under the deadline, cancellation and limits of `context`.
     pub fn run_within(
         self,
         context: &Context,
         query: &Query,
         mut emit: impl FnMut(RowBatch) -> ControlFlow<()> + Send,
     ) -> Result<()> {
-        let interrupt = || context.check().is_err();
-        let limit = context.memory_limit().unwrap_or(usize::MAX);
-        let outcome =
-            self.with_interrupt(&interrupt).with_memory_limit(limit).run(query, &mut emit);
-        outcome.map_err(|error| error.in_call(context))
+        self.with_context(context).run(query, &mut emit).map_err(|error| error.in_call(context))
+    }
+}
+
+impl From<qel_backend::Error> for Error {
+    /// The cause for which a call's context ends the evaluation.
+    fn from(cause: qel_backend::Error) -> Self {
+        match cause.kind() {
+            ErrorKind::Limit => Self::Limit(cause.to_string()),
+            ErrorKind::Timeout | ErrorKind::Cancelled => Self::Interrupted,
+            _ => Self::External(cause.into()),
+        }
     }
 }
 

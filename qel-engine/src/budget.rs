@@ -1,46 +1,112 @@
-//! The caller's bounds on memory and time.
+//! The caller's bounds on memory, rows and time.
 
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Mutex, OnceLock, PoisonError};
+
+use qel_backend::{Context, Reservation};
+use qel_model::{Limit, Limits};
 
 use crate::Error;
 
+/// The bytes of a text that some thousand rows can have between two checks without harm.
+pub(crate) const SHORT_TEXT: usize = 1024;
+
 /// What an evaluation may still spend. All its threads share one.
 pub(crate) struct Budget<'a> {
-    memory_limit: usize,
-    used: AtomicUsize,
+    context: &'a Context,
     interrupt: Option<&'a (dyn Fn() -> bool + Sync)>,
+    used: AtomicUsize,
+    /// What was used at the last check.
+    reserved: Mutex<Reservation>,
+    derived: AtomicUsize,
+    /// Why a test or an expression gave up. The rows found since then may be wrong.
+    failure: OnceLock<qel_backend::Error>,
 }
 
 impl<'a> Budget<'a> {
     pub(crate) fn new(
-        memory_limit: usize,
+        context: &'a Context,
         interrupt: Option<&'a (dyn Fn() -> bool + Sync)>,
     ) -> Self {
-        Self { memory_limit, used: AtomicUsize::new(0), interrupt }
+        Self {
+            context,
+            interrupt,
+            used: AtomicUsize::new(0),
+            reserved: Mutex::new(context.reserve()),
+            derived: AtomicUsize::new(0),
+            failure: OnceLock::new(),
+        }
     }
 
-    /// Counts `bytes` as taken. The next [`check`](Self::check) notices an excess.
+    pub(crate) fn limits(&self) -> &Limits {
+        self.context.limits()
+    }
+
+    /// Counts `bytes` as taken, and looks at the limits once in a mebibyte.
     pub(crate) fn charge(&self, bytes: usize) {
-        self.used.fetch_add(bytes, Ordering::Relaxed);
+        let before = self.used.fetch_add(bytes, Ordering::Relaxed);
+        if before >> 20 != before.wrapping_add(bytes) >> 20 {
+            self.allows(0);
+        }
+    }
+
+    /// Counts `rows` that rules have derived.
+    pub(crate) fn derive(&self, rows: usize) -> Result<(), Error> {
+        self.derived.fetch_add(rows, Ordering::Relaxed);
+        self.expect_derived(0)
+    }
+
+    /// Refuses early what [`derive`](Self::derive) would refuse for `rows`.
+    pub(crate) fn expect_derived(&self, rows: usize) -> Result<(), Error> {
+        let all = self.derived.load(Ordering::Relaxed).saturating_add(rows);
+        Ok(self.limits().check(Limit::DerivedRows, all).map_err(qel_backend::Error::from)?)
     }
 
     pub(crate) fn check(&self) -> Result<(), Error> {
-        if self.used.load(Ordering::Relaxed) > self.memory_limit {
-            let mebibytes = self.memory_limit as f64 / f64::from(1 << 20);
-            return Err(Error::Limit(format!(
-                "the query needs more than its memory limit of {mebibytes:.0} MiB"
-            )));
-        }
+        self.verdict()?;
+        self.afford(0)?;
         if self.interrupt.is_some_and(|interrupt| interrupt()) {
-            Err(Error::Interrupted)
-        } else {
-            Ok(())
+            return Err(Error::Interrupted);
         }
+        Ok(())
+    }
+
+    /// Whether slow work on one row may go on, and take `bytes` for a moment.
+    ///
+    /// It is for the code that has no way to return an error, so a refusal is kept as the [`verdict`](Self::verdict).
+    pub(crate) fn allows(&self, bytes: usize) -> bool {
+        !self.has_failed() && self.afford(bytes).map_err(|why| self.fail(why)).is_ok()
+    }
+
+    /// Like [`allows`](Self::allows), for work on a text of `bytes`. A short one is not worth the look.
+    #[inline]
+    pub(crate) fn allows_text(&self, bytes: usize) -> bool {
+        bytes <= SHORT_TEXT || self.allows(bytes)
+    }
+
+    pub(crate) fn has_failed(&self) -> bool {
+        self.failure.get().is_some()
+    }
+
+    /// Ends the evaluation before it passes on another row.
+    pub(crate) fn fail(&self, cause: impl Into<qel_backend::Error>) {
+        let _ = self.failure.set(cause.into());
+    }
+
+    /// Whether the rows found so far are right.
+    pub(crate) fn verdict(&self) -> Result<(), Error> {
+        self.failure.get().map_or(Ok(()), |cause| Err(cause.clone().into()))
     }
 
     /// An account for one growing structure.
     pub(crate) fn account(&self) -> Account<'_> {
         Account { used: &self.used, bytes: 0 }
+    }
+
+    fn afford(&self, extra: usize) -> qel_backend::Result<()> {
+        let mut reserved = self.reserved.lock().unwrap_or_else(PoisonError::into_inner);
+        reserved.resize(self.used.load(Ordering::Relaxed).saturating_add(extra))?;
+        self.context.check()
     }
 }
 

@@ -4,23 +4,27 @@ use std::borrow::Cow;
 use std::sync::{Mutex, PoisonError};
 
 use qel_model::oxrdf::{LiteralRef, TermRef};
-use qel_model::value::{LikePattern, Number, Value};
+use qel_model::value::{Number, Value};
 use qel_model::{
     Arg, Arithmetic, Builtin, BuiltinCall, Diagnostic, EncodedTerm, NodeType, Operand,
 };
-use regex::Regex;
 
 use crate::Error;
+use crate::budget::SHORT_TEXT;
 use crate::clause::Slot;
+use crate::matcher::Matcher;
 use crate::rows::Id;
 use crate::terms::Terms;
+
+/// A product of more numbers can have enough digits to be slow.
+const FEW_OPERANDS: usize = 8;
 
 /// A built-in that only tests, with all that depends on constants alone worked out.
 pub(crate) enum Check<'a> {
     Compare(Builtin, Side<'a>, Side<'a>),
-    Text(Slot, Matcher),
+    Text(Slot, Matcher<'a>),
     /// A text pattern that varies by row. The last one is kept, because rows tend to repeat it.
-    VariableText(Builtin, Slot, Slot, Mutex<Option<(Id, Option<Matcher>)>>),
+    VariableText(Builtin, Slot, Slot, Mutex<Option<(Id, Option<Matcher<'a>>)>>),
     NodeType(Slot, Option<NodeType>),
 }
 
@@ -43,13 +47,13 @@ impl<'a> Check<'a> {
         Ok(match (call.builtin, pattern) {
             (Builtin::NodeType, _) => Self::NodeType(slot(subject), NodeType::of(&call.right)),
             (builtin, Arg::Term(qel_model::oxrdf::Term::Literal(pattern))) => {
+                let matcher = Matcher::new(builtin, pattern.value(), terms.budget);
+                terms.budget.verdict()?;
                 let unusable = |cause| {
-                    Error::Query(Diagnostic::new(
-                        format!("this regular expression cannot be used: {cause}"),
-                        &call.span,
-                    ))
+                    let message = format!("this regular expression cannot be used: {cause}");
+                    Error::Query(Diagnostic::new(message, &call.span))
                 };
-                Self::Text(slot(subject), Matcher::new(builtin, pattern.value()).map_err(unusable)?)
+                Self::Text(slot(subject), matcher.map_err(unusable)?)
             }
             (builtin, _) => {
                 Self::VariableText(builtin, slot(subject), slot(pattern), Mutex::default())
@@ -76,7 +80,8 @@ impl<'a> Check<'a> {
                         .and_then(EncodedTerm::text);
                     (
                         row[*pattern],
-                        literal.and_then(|pattern| Matcher::new(*builtin, pattern).ok()),
+                        literal
+                            .and_then(|pattern| Matcher::new(*builtin, pattern, terms.budget).ok()),
                     )
                 });
                 matcher
@@ -115,6 +120,8 @@ pub(crate) enum Side<'a> {
     Constant(Value<'a>),
     Slot(Slot),
     Arithmetic(Arithmetic, Box<[Side<'a>; 2]>),
+    /// A side that may take long, so that the deadline is looked at for each row.
+    Slow(Box<Side<'a>>),
 }
 
 impl<'a> Side<'a> {
@@ -122,21 +129,30 @@ impl<'a> Side<'a> {
         match operand {
             Operand::Arg(arg) => {
                 match arg.term().and_then(|term| terms.get(terms.intern_term(term))) {
+                    Some(long) if long.as_str().len() > SHORT_TEXT => {
+                        Self::Slow(Self::Constant(Value::new(long)).into())
+                    }
                     Some(constant) => Self::Constant(Value::new(constant)),
                     None => Self::Slot(slot(arg)),
                 }
             }
-            Operand::Arithmetic(operator, left, right) => Self::Arithmetic(
-                *operator,
-                Box::new([left, right].map(|side| Self::new(side, terms, slot))),
-            ),
+            Operand::Arithmetic(operator, left, right) => {
+                let sides = [left, right].map(|side| Self::new(side, terms, slot));
+                let side = Self::Arithmetic(*operator, sides.into());
+                if operand.args().len() > FEW_OPERANDS { Self::Slow(side.into()) } else { side }
+            }
         }
     }
 
     fn value(&self, row: &[Id], terms: &'a Terms<'a>) -> Option<Cow<'_, Value<'a>>> {
         Some(match self {
             Self::Constant(value) => Cow::Borrowed(value),
-            Self::Slot(slot) => Cow::Owned(Value::new(terms.get(row[*slot])?)),
+            Self::Slot(slot) => {
+                let is_allowed =
+                    |term: &EncodedTerm<'_>| terms.budget.allows_text(term.as_str().len());
+                Cow::Owned(Value::new(terms.get(row[*slot]).filter(is_allowed)?))
+            }
+            Self::Slow(side) => return side.value(row, terms).filter(|_| terms.budget.allows(0)),
             Self::Arithmetic(operator, sides) => {
                 let number = |side: &Self| -> Option<Number> {
                     side.value(row, terms)?.into_owned().into_number()
@@ -144,29 +160,5 @@ impl<'a> Side<'a> {
                 Cow::Owned(number(&sides[0])?.apply(*operator, &number(&sides[1])?)?.into())
             }
         })
-    }
-}
-
-pub(crate) enum Matcher {
-    Like(LikePattern),
-    LowerCaseLike(LikePattern),
-    Regex(Regex),
-}
-
-impl Matcher {
-    fn new(builtin: Builtin, pattern: &str) -> Result<Self, regex::Error> {
-        Ok(match builtin {
-            Builtin::Regex => Self::Regex(Regex::new(pattern)?),
-            Builtin::Ilike => Self::LowerCaseLike(LikePattern::new(&pattern.to_lowercase())),
-            _ => Self::Like(LikePattern::new(pattern)),
-        })
-    }
-
-    fn matches(&self, text: &str) -> bool {
-        match self {
-            Self::Like(pattern) => pattern.matches(text),
-            Self::LowerCaseLike(pattern) => pattern.matches(&text.to_lowercase()),
-            Self::Regex(regex) => regex.is_match(text),
-        }
     }
 }

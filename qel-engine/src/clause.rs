@@ -59,7 +59,7 @@ pub(crate) enum TestKind<'a> {
     Check(Arc<Check<'a>>),
     /// A built-in that computes a value from its one input, and binds or checks this slot with it.
     Compute(Builtin, Option<Slot>),
-    Condition(Arc<Compiled>),
+    Condition(Arc<Compiled<'a>>),
 }
 
 pub(crate) enum Late<'a> {
@@ -72,7 +72,7 @@ pub(crate) enum Late<'a> {
     Assign {
         target: Slot,
         inputs: Vec<Slot>,
-        value: Arc<Compiled>,
+        value: Arc<Compiled<'a>>,
     },
 }
 
@@ -224,8 +224,8 @@ impl<'a> Builder<'_, 'a> {
         &mut self,
         expression: &Expression,
         bound: &BTreeSet<&Variable>,
-    ) -> Result<(Vec<Slot>, Arc<Compiled>), Error> {
-        let compiled = Compiled::new(expression)?;
+    ) -> Result<(Vec<Slot>, Arc<Compiled<'a>>), Error> {
+        let compiled = Compiled::new(expression, self.runtime.budget)?;
         let slot = |variable| {
             if bound.contains(variable) { self.variable(variable) } else { self.constant(NULL) }
         };

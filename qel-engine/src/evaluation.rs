@@ -2,6 +2,7 @@
 
 use std::ops::ControlFlow;
 
+use qel_backend::Context;
 use qel_model::{Arg, Atom, Predicate, Query, RowBatch, Signature, encode_term};
 use qel_rules::Dependencies;
 
@@ -17,13 +18,13 @@ pub struct Evaluation<'a> {
     store: &'a Store,
     externals: Vec<(Signature, &'a dyn External)>,
     interrupt: Option<&'a (dyn Fn() -> bool + Sync)>,
-    memory_limit: usize,
+    context: Context,
 }
 
 impl<'a> Evaluation<'a> {
-    /// An evaluation over `store` alone, without limits.
+    /// An evaluation over `store` alone, within the default limits.
     pub fn new(store: &'a Store) -> Self {
-        Self { store, externals: Vec::new(), interrupt: None, memory_limit: usize::MAX }
+        Self { store, externals: Vec::new(), interrupt: None, context: Context::default() }
     }
 
     /// Takes the rows of a named predicate, which must have no rules, from `external`.
@@ -40,10 +41,10 @@ impl<'a> Evaluation<'a> {
         self
     }
 
-    /// Bounds the bytes that derived rows and new terms take. The store does not count.
+    /// Keeps to the deadline, the cancellation and the limits of `context`. The store does not count as memory.
     #[must_use]
-    pub fn with_memory_limit(mut self, bytes: usize) -> Self {
-        self.memory_limit = bytes;
+    pub fn with_context(mut self, context: &Context) -> Self {
+        self.context = context.clone();
         self
     }
 
@@ -59,7 +60,7 @@ impl<'a> Evaluation<'a> {
         emit: &mut (impl FnMut(RowBatch) -> ControlFlow<()> + Send),
     ) -> Result<(), Error> {
         let query = qel_rules::optimize(qel_rules::normalize(query), &|atom| self.estimate(atom));
-        let budget = Budget::new(self.memory_limit, self.interrupt);
+        let budget = Budget::new(&self.context, self.interrupt);
         let terms = Terms::new(self.store.dictionary(), &budget);
         let externals =
             self.externals.iter().map(|(signature, external)| (signature.arity, *external));
@@ -71,7 +72,10 @@ impl<'a> Evaluation<'a> {
         for component in Dependencies::of(&query.rules).components() {
             model.add(&mut runtime, component)?;
         }
-        answer(&mut runtime, &model, &query.goal, emit)
+        let mut emit_if_right =
+            |rows| if budget.verdict().is_ok() { emit(rows) } else { ControlFlow::Break(()) };
+        let outcome = answer(&mut runtime, &model, &query.goal, &mut emit_if_right);
+        budget.verdict().and(outcome)
     }
 
     /// The rows that match `atom`, where that is cheap to tell.

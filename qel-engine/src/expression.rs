@@ -6,18 +6,21 @@
 use std::borrow::Cow;
 
 use qel_model::oxrdf::{self, Term};
-use qel_model::{Diagnostic, EncodedTerm, Expression, Function, Span, Variable};
+use qel_model::{Diagnostic, EncodedTerm, Expression, Function, Limit, Span, Variable, vocab};
+use smallvec::SmallVec;
 use spareval::{ExpressionTerm, QueryEvaluator};
 
 use crate::Error;
+use crate::budget::{Budget, SHORT_TEXT};
 
 type Inputs<'i> = &'i [Option<EncodedTerm<'i>>];
 
 /// An expression whose inputs are given by position.
-pub(crate) struct Compiled {
+pub(crate) struct Compiled<'a> {
     root: Node,
     variables: Vec<Variable>,
     evaluator: QueryEvaluator,
+    budget: &'a Budget<'a>,
 }
 
 enum Node {
@@ -35,18 +38,24 @@ enum Node {
     },
     Str(Box<Node>),
     Datatype(Box<Node>),
-    /// A call whose arguments are these variables.
-    Function(sparopt::algebra::Expression, Vec<(oxrdf::Variable, Node)>),
+    Call(Call),
 }
 
-impl Compiled {
-    pub(crate) fn new(expression: &Expression) -> Result<Self, Error> {
+struct Call {
+    function: Function,
+    /// The call, with the variables of `args` for its arguments.
+    lowered: sparopt::algebra::Expression,
+    args: Vec<(oxrdf::Variable, Node)>,
+}
+
+impl<'a> Compiled<'a> {
+    pub(crate) fn new(expression: &Expression, budget: &'a Budget<'a>) -> Result<Self, Error> {
         let mut variables: Vec<_> = expression.variables().into_iter().cloned().collect();
         variables.sort();
         variables.dedup();
         let root = Node::new(expression, &variables)
             .map_err(|cause| Error::Query(Diagnostic::new(cause, &Span::default())))?;
-        Ok(Self { root, evaluator: QueryEvaluator::new(), variables })
+        Ok(Self { root, evaluator: QueryEvaluator::new(), variables, budget })
     }
 
     /// The inputs, in the order that they are passed.
@@ -65,6 +74,13 @@ impl Compiled {
     }
 
     fn value<'n>(&self, node: &'n Node, inputs: Inputs<'_>) -> Option<Cow<'n, Term>> {
+        if self.budget.has_failed() {
+            return None;
+        }
+        self.any_value(node, inputs).filter(|term| self.budget.allows_text(size(term)))
+    }
+
+    fn any_value<'n>(&self, node: &'n Node, inputs: Inputs<'_>) -> Option<Cow<'n, Term>> {
         match node {
             Node::Input(position) => Some(Cow::Owned(inputs[*position]?.to_term())),
             Node::Constant(term) => Some(Cow::Borrowed(term)),
@@ -82,14 +98,37 @@ impl Compiled {
                 Term::Literal(literal) => Some(Cow::Owned(literal.datatype().into())),
                 _ => None,
             },
-            Node::Function(call, args) => {
-                let bindings = args
-                    .iter()
-                    .filter_map(|(name, arg)| Some((name, self.value(arg, inputs)?.into_owned())));
-                self.evaluator.evaluate_expression(call, bindings).map(Cow::Owned)
-            }
+            Node::Call(call) => self.call(call, inputs).map(Cow::Owned),
             _ => Some(Cow::Owned(oxrdf::Literal::from(self.truth(node, inputs)?).into())),
         }
+    }
+
+    /// Evaluates `call`, unless the budget has no room for what that could make.
+    fn call(&self, call: &Call, inputs: Inputs<'_>) -> Option<Term> {
+        let (budget, limits) = (self.budget, self.budget.limits());
+        let (mut bindings, mut sizes) = (Vec::new(), SmallVec::<[usize; 4]>::new());
+        let (mut account, mut held) = (budget.account(), 0);
+        for (name, arg) in &call.args {
+            let value = self.value(arg, inputs).map(Cow::into_owned);
+            let bytes = value.as_ref().map_or(0, size);
+            sizes.push(bytes);
+            bindings.extend(value.map(|value| (name, value)));
+            held += bytes;
+            // Short arguments are left out, or all threads would write to one counter for each row.
+            account.set(if held > SHORT_TEXT { held } else { 0 });
+        }
+        drop(account);
+        if let (true, Some(&pattern)) = (call.function.takes_regex(), sizes.get(1)) {
+            limits.check(Limit::RegexSize, pattern).map_err(|past| budget.fail(past)).ok()?;
+            // The pattern is compiled for each row, which can take milliseconds.
+            budget.allows(0).then_some(())?;
+        }
+        budget.allows_text(call.function.bytes_held(&sizes)).then_some(())?;
+        let value = self.evaluator.evaluate_expression(&call.lowered, bindings)?;
+        if let Term::Literal(literal) = &value {
+            limits.check_digits(literal.value()).map_err(|past| budget.fail(past)).ok()?;
+        }
+        Some(value)
     }
 
     fn truth(&self, node: &Node, inputs: Inputs<'_>) -> Option<bool> {
@@ -146,7 +185,7 @@ impl Node {
                     function.clone(),
                     names.iter().map(|name| Expression::Variable(Variable::new(&**name))).collect(),
                 );
-                let call =
+                let lowered =
                     lower(call.to_sparql(&mut |variable| {
                         oxrdf::Variable::new_unchecked(variable.name())
                     })?)?;
@@ -154,9 +193,22 @@ impl Node {
                     .into_iter()
                     .zip(args)
                     .map(|(name, arg)| Ok((oxrdf::Variable::new_unchecked(name), node(arg)?)));
-                Self::Function(call, args.collect::<Result<_, String>>()?)
+                let args = args.collect::<Result<_, String>>()?;
+                Self::Call(Call { function: function.clone(), lowered, args })
             }
         })
+    }
+}
+
+fn size(term: &Term) -> usize {
+    match term {
+        Term::NamedNode(iri) => iri.as_str().len(),
+        Term::BlankNode(node) => node.as_str().len(),
+        Term::Literal(literal) => {
+            let is_xsd = literal.datatype().as_str().starts_with(vocab::XSD);
+            let datatype = if is_xsd { "" } else { literal.datatype().as_str() };
+            literal.value().len() + literal.language().unwrap_or(datatype).len()
+        }
     }
 }
 

@@ -28,6 +28,7 @@ pub(crate) fn saturate<'a>(
         if rule.aggregates() {
             let rows = aggregate(runtime, &rule.head, &rule.body, resolve)?;
             runtime.relations[target].extend(&rows)?;
+            runtime.budget.derive(rows.len())?;
             continue;
         }
         let clause = Clause::new(&rule.head, &rule.body, runtime, resolve)?;
@@ -124,7 +125,8 @@ fn derive<'a>(
 ) -> Result<(), Error> {
     let mut unchecked = Rows::new(plan.outputs.len());
     let mut checked = Relation::new(plan.outputs.len(), runtime.budget);
-    let mut account = runtime.budget.account();
+    let (budget, before) = (runtime.budget, runtime.relations[target].len());
+    let mut account = budget.account();
     runtime.run(Task { plan, windows, known: Some(target), wanted: None }, &mut |rows| {
         if plan.may_repeat && unchecked.len() >= MOST_UNCHECKED_ROWS {
             checked.extend(rows)?;
@@ -132,9 +134,10 @@ fn derive<'a>(
             unchecked.append(rows);
             account.set(unchecked.bytes());
         }
-        Ok(())
+        Ok(budget.expect_derived(if plan.may_repeat { checked.len() } else { unchecked.len() })?)
     })?;
-    [&unchecked, checked.rows()]
-        .into_iter()
-        .try_for_each(|rows| runtime.relations[target].extend(rows))
+    for rows in [&unchecked, checked.rows()] {
+        runtime.relations[target].extend(rows)?;
+    }
+    budget.derive(runtime.relations[target].len() - before)
 }

@@ -11,6 +11,7 @@ mod evaluation;
 mod expression;
 mod external;
 mod fixpoint;
+mod matcher;
 mod model;
 mod plan;
 mod relation;

@@ -22,7 +22,7 @@ pub(crate) struct Terms<'a> {
     added: boxcar::Vec<Box<str>>,
     added_ids: Mutex<HashTable<usize>>,
     hasher: RandomState,
-    budget: &'a Budget<'a>,
+    pub(crate) budget: &'a Budget<'a>,
 }
 
 impl<'a> Terms<'a> {

@@ -49,10 +49,13 @@ impl std::error::Error for Diagnostic {}
 
 /// The candidate that `word` is most likely a slip for, if any is near enough to suggest.
 pub fn closest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
-    let word = word.to_lowercase();
+    /// Comparing two words takes the product of their lengths.
+    const LONGEST: usize = 100;
+    let word = Some(word).filter(|word| word.len() <= LONGEST)?.to_lowercase();
     let tolerance = (word.chars().count() / 3).clamp(1, 3);
     candidates
         .into_iter()
+        .filter(|candidate| candidate.len() <= LONGEST)
         .map(|candidate| (strsim::osa_distance(&word, &candidate.to_lowercase()), candidate))
         .filter(|(distance, _)| *distance <= tolerance)
         .min()

@@ -5,17 +5,30 @@ use std::hash::{Hash, Hasher};
 use std::ops::Range;
 use std::sync::Arc;
 
-/// The text of a query or rule file, with the name that errors call it by.
+use crate::{Diagnostic, Limit, Limits};
+
+/// The text of a query or rule file, with the name that errors call it by and the limits on reading it.
 #[derive(Debug)]
 pub struct SourceText {
     name: String,
-    text: String,
+    text: Arc<str>,
+    limits: Limits,
 }
 
 impl SourceText {
     /// Wraps `text`, ready to be shared by the spans that point into it.
     pub fn new(name: impl Into<String>, text: impl Into<String>) -> Arc<Self> {
-        Arc::new(Self { name: name.into(), text: text.into() })
+        Arc::new(Self { name: name.into(), text: text.into().into(), limits: Limits::default() })
+    }
+
+    /// The same text, to be read within `limits` instead of the default ones.
+    pub fn within(&self, limits: Limits) -> Arc<Self> {
+        Arc::new(Self { name: self.name.clone(), text: Arc::clone(&self.text), limits })
+    }
+
+    /// The limits that a parser of this text keeps to.
+    pub fn limits(&self) -> &Limits {
+        &self.limits
     }
 
     /// The name in errors: usually a path.
@@ -52,6 +65,15 @@ impl Span {
         let before = source.text.get(..range.start)?;
         let line = before.rsplit('\n').next()?;
         Some((before.matches('\n').count() + 1, line.chars().count() + 1))
+    }
+
+    /// Allows an `amount` that is within the limits of this span's text.
+    ///
+    /// # Errors
+    /// A refusal that points here.
+    pub fn check(&self, limit: Limit, amount: usize) -> Result<(), Diagnostic> {
+        let limits = self.0.as_ref().map_or_else(Limits::default, |(source, _)| source.limits);
+        limits.check(limit, amount).map_err(|past| past.at(self))
     }
 
     /// This span, or `fallback` if this one points nowhere.

@@ -14,7 +14,7 @@ mod unfold;
 mod unify;
 
 pub use answer_graph::answer_graph;
-pub use check::{check, warnings};
+pub use check::{check, check_within, warnings};
 pub use dependencies::{Component, Dependencies, Use, prune, uses};
 pub use inference::{Inference, Regime};
 pub use names::Names;

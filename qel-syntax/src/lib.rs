@@ -6,7 +6,6 @@ mod entry;
 pub mod erql;
 mod escape;
 mod language;
-mod limits;
 mod markup;
 pub mod mel;
 mod portable;
@@ -25,5 +24,4 @@ pub mod xml;
 
 pub use entry::Entry;
 pub use language::Language;
-pub use limits::Limits;
 pub use unknown_name::UnknownName;

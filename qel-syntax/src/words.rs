@@ -7,9 +7,6 @@ use qel_model::{
     Predicate, Span, vocab,
 };
 
-/// The most literals in a body, and the most arguments in a literal or head.
-pub(crate) const MAX_ITEMS: usize = 1000;
-
 /// The predicates that match the data, by their local names in the `qel:` namespace.
 const DATA_PREDICATES: [(&str, Predicate); 3] =
     [("s", Predicate::Triple), ("quad", Predicate::Quad), ("member", Predicate::Member)];

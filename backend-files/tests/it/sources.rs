@@ -3,7 +3,7 @@
 use std::fs;
 use std::time::Duration;
 
-use qel_backend::{Backend, Context, ErrorKind, Notice, SourceConfig};
+use qel_backend::{Backend, Budget, Context, ErrorKind, Notice, SourceConfig};
 use tempfile::TempDir;
 
 use crate::{count, open};
@@ -92,7 +92,10 @@ async fn a_query_stays_within_its_memory_and_its_time() {
     let files = open(config(&folder, "file:chain.nt")).await.unwrap();
     let closure = "r(X, Y) :- <e:next>(X, Y). r(X, Z) :- r(X, Y), <e:next>(Y, Z). ?- r(X, Y).";
     for (context, kind) in [
-        (Context::default().with_memory_limit(10_000), ErrorKind::Limit),
+        (
+            Context::default().with_budget(&Budget::new("memory=10kB".parse().unwrap())),
+            ErrorKind::Limit,
+        ),
         (Context::default().with_timeout(Duration::ZERO), ErrorKind::Timeout),
     ] {
         assert_eq!(count(&*files, closure, &context).await.unwrap_err().kind(), kind);

@@ -8,7 +8,7 @@ use std::collections::HashSet;
 use std::io::Read;
 
 use qel_backend::model::{EncodedTerm, RowBatch};
-use qel_backend::{BatchSender, Error, ErrorKind, Result};
+use qel_backend::{BatchSender, Reservation, Result};
 
 use self::xml::Document;
 use crate::plan::{Plan, Row, Select, Tuple};
@@ -18,7 +18,11 @@ type Visit<'a> = dyn FnMut(&Select, &Tuple) -> Result<()> + 'a;
 
 /// Sends the rows of `file`, each once.
 pub(crate) fn read(plan: &Plan, width: usize, file: impl Read, sender: &BatchSender) -> Result<()> {
-    let mut rows = DistinctRows { batch: RowBatch::new(width), seen: HashSet::new(), bytes: 0 };
+    let mut rows = DistinctRows {
+        batch: RowBatch::new(width),
+        seen: HashSet::new(),
+        held: sender.context().reserve(),
+    };
     let visit: &mut Visit<'_> = &mut |select, tuple| {
         sender.context().check()?;
         select.expand(tuple, &mut |row| rows.push(&row, sender))
@@ -37,7 +41,7 @@ pub(crate) fn read(plan: &Plan, width: usize, file: impl Read, sender: &BatchSen
 struct DistinctRows {
     batch: RowBatch,
     seen: HashSet<Vec<Option<Box<str>>>>,
-    bytes: usize,
+    held: Reservation,
 }
 
 impl DistinctRows {
@@ -46,11 +50,7 @@ impl DistinctRows {
             return Ok(());
         }
         let size = |cell: &Option<&str>| size_of::<Box<str>>() + cell.map_or(0, str::len);
-        self.bytes += row.iter().map(size).sum::<usize>();
-        if let Some(limit) = sender.context().memory_limit().filter(|limit| self.bytes > *limit) {
-            let message = format!("the rows take more than the memory limit of {limit} bytes");
-            return Err(Error::new(ErrorKind::Limit, message));
-        }
+        self.held.grow(row.iter().map(size).sum())?;
         self.batch.push(row.iter().map(|cell| cell.map(EncodedTerm::new_unchecked)));
         if self.batch.is_full() { sender.send(self.batch.take()) } else { Ok(()) }
     }

@@ -8,6 +8,7 @@ use qel_syntax::results::Format;
 use qel_syntax::{Language, rdf};
 use url::Url;
 
+use super::limits::LimitArgs;
 use super::outcome::{Failure, Outcome};
 use super::report;
 use crate::{Config, Input, Prepared, Preparer};
@@ -99,12 +100,14 @@ pub(super) struct RuleArgs {
     /// A peer.toml with sources and rules. Other arguments add to it
     #[arg(long, value_name = "FILE")]
     config: Option<PathBuf>,
+    #[command(flatten)]
+    limits: LimitArgs,
 }
 
 impl RuleArgs {
     /// The configuration file, if any, with these arguments added.
     pub(super) fn config(&self) -> Outcome<Config> {
-        let mut config = read_config(self.config.as_deref())?;
+        let mut config = self.limits.add_to(read_config(self.config.as_deref())?);
         config.rules.extend_from_slice(&self.rules);
         Ok(config)
     }

@@ -1,4 +1,4 @@
-//! What stops a command early: its deadline, its memory limit and Ctrl-C.
+//! What stops a command early: its limits, its deadline and Ctrl-C.
 
 use std::time::Duration;
 
@@ -6,35 +6,46 @@ use qel_backend::Context;
 use tokio::runtime::Handle;
 
 use super::{Status, report};
-use crate::config::units::{duration, size};
+use crate::config::units::duration;
+use crate::{Config, Limits};
 
 /// How long the sources get to stop their remote work, once a command has ended early.
 const GRACE: Duration = Duration::from_millis(500);
 
 #[derive(clap::Args)]
-#[command(next_help_heading = "Limits")]
 #[group(skip)]
 pub(super) struct LimitArgs {
+    /// Change a limit, as under [limits] in peer.toml: memory=2GiB, say. A refusal names its limit
+    #[arg(long, value_name = "NAME=VALUE", help_heading = "Limits")]
+    limit: Vec<Limits>,
+}
+
+impl LimitArgs {
+    /// `config`, with these arguments added. The last one for a limit counts.
+    pub(super) fn add_to(&self, mut config: Config) -> Config {
+        config.limits = self.limit.iter().fold(config.limits, |earlier, later| later.or(earlier));
+        config
+    }
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Limits")]
+#[group(skip)]
+pub(super) struct DeadlineArgs {
     /// One deadline for everything, such as 30s or 5m
     #[arg(long, value_name = "DURATION", value_parser = duration)]
     timeout: Option<Duration>,
-    /// The most memory that evaluation may hold beside the data, such as 500MB or 2GiB
-    #[arg(long, value_name = "SIZE", value_parser = size)]
-    memory_limit: Option<usize>,
     /// Answer from the other sources when one fails, with exit status 3
     #[arg(long)]
     allow_partial: bool,
 }
 
-impl LimitArgs {
-    /// A context with these limits. Its time starts now.
+impl DeadlineArgs {
+    /// A context with these arguments. Its time starts now.
     pub(super) fn context(&self) -> Context {
         let mut context = Context::default().with_partial_answers(self.allow_partial);
         if let Some(timeout) = self.timeout {
             context = context.with_timeout(timeout);
-        }
-        if let Some(bytes) = self.memory_limit {
-            context = context.with_memory_limit(bytes);
         }
         context
     }

@@ -72,9 +72,16 @@ pub(super) struct StoreArgs {
     config: Option<PathBuf>,
     #[command(flatten)]
     state: StateArgs,
+    #[command(flatten)]
+    limits: limits::LimitArgs,
 }
 
 impl StoreArgs {
+    /// The configuration file, if any, with these arguments added.
+    pub(super) fn config(&self) -> Outcome<Config> {
+        Ok(self.limits.add_to(self.state.add_to(read_config(self.config.as_deref())?)))
+    }
+
     /// A peer of this store alone, and the store's name in it.
     pub(super) async fn open(&self, context: &Context) -> Outcome<(Peer, String)> {
         self.open_for(true, context).await
@@ -94,12 +101,12 @@ impl StoreArgs {
         {
             return Ok(None);
         }
-        let config = self.state.add_to(read_config(self.config.as_deref())?);
+        let config = self.config()?;
         super::network::RemoteStore::new(&self.source, config.state.as_deref()).map(Some)
     }
 
     async fn open_for(&self, writing: bool, context: &Context) -> Outcome<(Peer, String)> {
-        let config = self.state.add_to(read_config(self.config.as_deref())?);
+        let config = self.config()?;
         let mut spec = match &self.config {
             Some(path) => self.named_in(&config, path)?,
             None => SourceSpec::new(&self.source),
@@ -107,7 +114,7 @@ impl StoreArgs {
         spec.writable = writing;
         let name = spec.name();
         let builder = config.state.into_iter().fold(Peer::builder(), PeerBuilder::state_dir);
-        Ok((builder.source(spec).open(context).await?, name))
+        Ok((builder.limits(config.limits).source(spec).open(context).await?, name))
     }
 
     fn named_in(&self, config: &Config, path: &Path) -> Outcome<SourceSpec> {

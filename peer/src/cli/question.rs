@@ -7,7 +7,7 @@ use qel_model::{Literal, Predicate, Query};
 use qel_syntax::results::Format;
 
 use super::input::{QueryArgs, RuleArgs};
-use super::limits::{self, LimitArgs};
+use super::limits::{self, DeadlineArgs};
 use super::outcome::{Failure, Outcome, Status};
 use super::report;
 use super::sources::{self, Paths, SourceArgs};
@@ -40,7 +40,7 @@ pub(super) struct SettingArgs {
     #[command(flatten)]
     pub(super) sources: SourceArgs,
     #[command(flatten)]
-    pub(super) limits: LimitArgs,
+    pub(super) deadline: DeadlineArgs,
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
@@ -111,7 +111,7 @@ impl SettingArgs {
             sources::require_some(&config)?;
         }
 
-        let context = self.limits.context();
+        let context = self.deadline.context();
         limits::cancel_on_ctrl_c(&context);
         let outcome = async {
             let peer =

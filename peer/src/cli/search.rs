@@ -42,7 +42,9 @@ pub(super) async fn run(args: Args) -> Outcome {
     args.setting.check_format(args.format)?;
     let text = SourceText::new("<words>", args.words.join(" "));
     let parse = if args.case_sensitive { erql::parse_case_sensitive } else { erql::parse_query };
-    let prepare = |preparer: &Preparer, _: &mut Config| Ok(preparer.prepare_query(parse(&text)?)?);
+    let prepare = |preparer: &Preparer, _: &mut Config| {
+        Ok(preparer.prepare_query(parse(&text.within(preparer.limits))?)?)
+    };
     args.setting
         .ask(prepare, async |peer, prepared, context| match args.format {
             Some(_) => query::answer(peer, &prepared, args.format, context).await,

@@ -36,6 +36,7 @@ pub(super) struct Args {
 pub(super) async fn run(args: Args) -> Outcome {
     let context = Context::default().with_timeout(args.timeout.unwrap_or(Duration::MAX));
     let input = read_text(args.file.as_deref(), args.text.as_deref(), "<update>")?;
+    let input = input.within(args.store.config()?.limits);
     let language = args.lang.unwrap_or_else(|| UpdateLanguage::of(&input));
     let update = Update::parse(language, input.clone())?;
     update.warnings().iter().for_each(report::warning_in);

@@ -4,7 +4,7 @@ pub(crate) mod abilities;
 pub(crate) mod mappings;
 mod secrets;
 mod source;
-#[cfg(any(feature = "cli", feature = "http", feature = "network"))]
+#[cfg(any(feature = "cli", feature = "http"))]
 pub(crate) mod units;
 
 use std::path::{Path, PathBuf};
@@ -59,8 +59,7 @@ pub struct Config {
     /// Where to answer HTTP, and whom.
     #[cfg(feature = "http")]
     pub http: crate::http::Config,
-    /// What a query from another peer or over HTTP may take.
-    #[cfg(any(feature = "http", feature = "network"))]
+    /// What queries, files and callers may take.
     pub limits: crate::Limits,
     #[serde(skip)]
     warnings: Vec<Diagnostic>,
@@ -110,6 +109,7 @@ impl Config {
     pub fn preparer(&self) -> Result<Preparer> {
         let mut preparer = Preparer::default();
         preparer.set_entailment(self.entailment);
+        preparer.set_limits(self.limits);
         for path in &self.rules {
             preparer.add_rules(Input::read(path)?)?;
         }

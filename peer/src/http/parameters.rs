@@ -2,6 +2,7 @@
 
 use std::fmt::Display;
 use std::net::{IpAddr, SocketAddr};
+use std::sync::Arc;
 use std::time::Duration;
 
 use axum::body::Body;
@@ -11,13 +12,14 @@ use axum::http::request::Parts;
 use axum::http::{Method, StatusCode, Version};
 use futures::TryStreamExt;
 use percent_encoding::percent_decode;
+use qel_backend::Reservation;
+use qel_model::Limit;
 use qel_syntax::decode;
 use serde::de::{DeserializeOwned, IntoDeserializer};
 
-use super::Problem;
 use super::guard::text;
+use super::{Problem, Service};
 
-const MOST_BYTES: usize = 8 << 20;
 const TIME_TO_SEND: Duration = Duration::from_secs(30);
 
 /// The parameters that have not been taken yet, and the request that they came with.
@@ -26,6 +28,8 @@ pub(super) struct Parameters {
     /// The media type of a body that is the query itself.
     pub(super) body_type: Option<String>,
     pub(super) request: Parts,
+    /// The body counts as memory while the request waits for its turn.
+    _held: Option<Reservation>,
 }
 
 impl Parameters {
@@ -92,20 +96,22 @@ impl Parameters {
     }
 }
 
-impl<S: Sync> FromRequest<S> for Parameters {
+impl FromRequest<Arc<Service>> for Parameters {
     type Rejection = Problem;
 
-    async fn from_request(request: Request, _: &S) -> Result<Self, Problem> {
+    async fn from_request(request: Request, service: &Arc<Service>) -> Result<Self, Problem> {
         let (request, body) = request.into_parts();
         let mut pairs = form(request.uri.query().unwrap_or_default().as_bytes())?;
-        let mut body_type = None;
+        let (mut body_type, mut _held) = (None, None);
         if request.method == Method::POST {
             let media_type = text(&request.headers, CONTENT_TYPE).unwrap_or_default();
             let media_type = media_type.split(';').next().unwrap_or_default().trim();
-            let body = tokio::time::timeout(TIME_TO_SEND, read(body)).await.map_err(|_| {
-                let detail = format!("the body took more than {TIME_TO_SEND:?} to arrive");
-                Problem::new(StatusCode::REQUEST_TIMEOUT, detail)
-            })??;
+            let (body, held) =
+                tokio::time::timeout(TIME_TO_SEND, read(body, service)).await.map_err(|_| {
+                    let detail = format!("the body took more than {TIME_TO_SEND:?} to arrive");
+                    Problem::new(StatusCode::REQUEST_TIMEOUT, detail)
+                })??;
+            _held = Some(held);
             if media_type.eq_ignore_ascii_case("application/x-www-form-urlencoded") {
                 pairs.extend(form(&body)?);
             } else if !body.is_empty() {
@@ -113,20 +119,21 @@ impl<S: Sync> FromRequest<S> for Parameters {
                 body_type = Some(media_type.to_ascii_lowercase());
             }
         }
-        Ok(Self { pairs, body_type, request })
+        Ok(Self { pairs, body_type, request, _held })
     }
 }
 
-async fn read(body: Body) -> Result<Vec<u8>, Problem> {
+async fn read(body: Body, service: &Service) -> Result<(Vec<u8>, Reservation), Problem> {
     let (mut chunks, mut bytes) = (body.into_data_stream(), Vec::new());
+    let context = service.peer.limited(&service.root);
+    let mut held = context.reserve();
     while let Some(chunk) = chunks.try_next().await.map_err(Problem::bad_request)? {
-        if bytes.len() + chunk.len() > MOST_BYTES {
-            let detail = format!("the body is past the limit of {} MiB", MOST_BYTES >> 20);
-            return Err(Problem::new(StatusCode::PAYLOAD_TOO_LARGE, detail));
-        }
+        let verdict = context.limits().check(Limit::QuerySize, bytes.len() + chunk.len());
+        verdict.map_err(|past| Problem::new(StatusCode::PAYLOAD_TOO_LARGE, past))?;
+        held.grow(chunk.len())?;
         bytes.extend_from_slice(&chunk);
     }
-    Ok(bytes)
+    Ok((bytes, held))
 }
 
 /// A file as an editor saved it, unless its encoding is a guess.

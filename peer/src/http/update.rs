@@ -22,7 +22,8 @@ pub(super) async fn apply(service: Shared, mut request: Parameters) -> Result<Re
     let store = peer.store_for_others(source.as_deref())?;
 
     let turn = service.admit(&request, &service.context()).await?;
-    let parse = move || Update::parse(language, Input::new("update", text));
+    let input = Input::new("update", text).within(*peer.limits());
+    let parse = move || Update::parse(language, input);
     let update = tokio::task::spawn_blocking(parse).await?.map_err(|fault| turn.fail(fault))?;
     for warning in update.warnings() {
         turn.context().notify(Notice::Warning(warning.to_string()));

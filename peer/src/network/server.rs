@@ -62,7 +62,7 @@ impl Server {
                 .capabilities()
                 .intersection(&selection.narrow.unwrap_or_else(Capabilities::all)),
             offered,
-            time_to_describe: peer.gate.limits.time,
+            time_to_describe: peer.limits().time(),
             gate: Arc::clone(&peer.gate),
             own: peer.clone(),
         };
@@ -137,7 +137,8 @@ impl Handler for Service {
             .into_iter()
             .find(|language| language.name() == request.language)
             .ok_or_else(|| Error::unsupported("the languages of updates are `mel` and `sparql`"))?;
-        let parse = move || Update::parse(language, Input::new("update", request.text));
+        let input = Input::new("update", request.text).within(*self.own.limits());
+        let parse = move || Update::parse(language, input);
         let parsed = tokio::task::spawn_blocking(parse).await;
         let update = parsed.map_err(|panic| Error::caused_by(ErrorKind::Failed, &panic))?;
         let (update, context) = (update.map_err(flatten)?, pass.context());

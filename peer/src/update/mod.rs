@@ -42,7 +42,7 @@ impl Peer {
         update: &Update,
         context: &Context,
     ) -> Result<WriteReport> {
-        let (store, update, inner) = (self.alone(name)?, update.clone(), context.clone());
+        let (store, update, inner) = (self.alone(name)?, update.clone(), self.limited(context));
         // Writers that wait in the database would hold the connections that this one reads with.
         let _turn = context.run(async { Ok(self.updating.lock().await) }).await?;
         // The store asks for the first change only when it has the writer's lock.
@@ -54,7 +54,7 @@ impl Peer {
 
     /// What [`update`](Self::update) would send to the source now. It need not be writable.
     pub async fn preview(&self, name: &str, update: &Update, context: &Context) -> Result<Patch> {
-        Ok(plan::changes(&self.alone(name)?, update, context).await?)
+        Ok(plan::changes(&self.alone(name)?, update, &self.limited(context)).await?)
     }
 
     /// The source that another's update is for: the writable one that it names, or else the only one.

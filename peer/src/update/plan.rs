@@ -4,12 +4,15 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use futures::TryStreamExt;
-use qel_backend::{Change, Context, Error, ErrorKind, Notice, Result};
+use qel_backend::{Change, Context, Error, ErrorKind, Notice, Reservation, Result};
 use qel_model::oxrdf::{BlankNode, Term};
 use qel_model::{Arg, Atom, Capabilities, Feature, Literal, Predicate, Query, RowBatch};
 
 use super::{Operation, Patch, Update, UpdateLanguage, flatten};
 use crate::Peer;
+
+/// A statement is held as terms, as the text to sort it by, and in a batch.
+const COPIES: usize = 3;
 
 /// Subject, property, object and perhaps a graph.
 type Statement = Vec<Term>;
@@ -19,8 +22,8 @@ pub(super) async fn changes(store: &Peer, update: &Update, context: &Context) ->
     let context = context.clone().with_partial_answers(false);
     let sources = store.mediator().sources();
     let abilities = sources.first().map(|it| it.backend().capabilities()).unwrap_or_default();
-    let mut plan =
-        Plan { language: update.language, abilities, context, steps: Vec::new(), bytes: 0 };
+    let held = context.reserve();
+    let mut plan = Plan { language: update.language, abilities, context, steps: Vec::new(), held };
     for (index, operation) in update.operations.iter().enumerate() {
         // All clauses of MEL are one step. Each operation of SPARQL is a step of its own.
         if index == 0 || update.language == UpdateLanguage::Sparql {
@@ -37,7 +40,7 @@ struct Plan {
     context: Context,
     /// For each step, what it deletes and then what it inserts.
     steps: Vec<[HashSet<Statement>; 2]>,
-    bytes: usize,
+    held: Reservation,
 }
 
 impl Plan {
@@ -105,15 +108,9 @@ impl Plan {
         }
         let bytes = statement.iter().map(size).sum::<usize>();
         if self.steps.last_mut().is_some_and(|step| step[verb].insert(statement)) {
-            self.bytes += bytes;
+            self.held.grow(COPIES * bytes)?;
         }
-        match self.context.memory_limit().filter(|&limit| self.bytes > limit) {
-            Some(limit) => Err(Error::new(
-                ErrorKind::Limit,
-                format!("the update needs more than its memory limit of {} MiB", limit >> 20),
-            )),
-            None => Ok(()),
-        }
+        Ok(())
     }
 
     /// A later step must see the earlier ones, but the store shows none of them before the write ends.

@@ -34,7 +34,7 @@ pub(crate) struct Operation {
 }
 
 impl Update {
-    /// Reads and checks an update.
+    /// Reads and checks an update, [within](Input::within) the limits of `input`.
     ///
     /// # Errors
     /// [`Error::Query`](crate::Error::Query) points at each fault.
@@ -42,17 +42,19 @@ impl Update {
         let input = input.into();
         let mut preparer = Preparer::default();
         preparer.set_entailment(Entailment::None);
+        preparer.set_limits(*input.text.limits());
         let mut operations = Vec::new();
         match language {
             UpdateLanguage::Mel => {
-                for mel::Modification { delete, insert, query, .. } in mel::parse(&input.text)? {
+                for mel::Modification { delete, insert, query, .. } in mel::parse(input.source()?)?
+                {
                     let query = query.map(|query| preparer.prepare_query(query)).transpose()?;
                     operations.push(Operation { delete, insert, query });
                 }
             }
             UpdateLanguage::Sparql => {
                 let parser = qel_sparql::Parser::default().with_base(input.base.as_deref());
-                for operation in parser.parse_update(&input.text)? {
+                for operation in parser.parse_update(input.source()?)? {
                     let qel_sparql::Operation { delete, insert, query, .. } = operation;
                     let query = query.map(|query| preparer.prepare_lowered(query)).transpose()?;
                     operations.push(Operation { delete, insert, query });

@@ -74,5 +74,5 @@ fn the_deadline_covers_reading_the_data() {
 fn the_deadline_and_the_memory_limit_stop_the_evaluation() {
     let sandbox = Sandbox::new();
     sandbox.run(&format!("{ENDLESS} order by A .' --timeout 300ms")).ends(1, &["deadline"]);
-    sandbox.run(&format!("{ENDLESS} order by A .' --memory-limit 5MB")).ends(1, &["memory"]);
+    sandbox.run(&format!("{ENDLESS} order by A .' --limit memory=5MB")).ends(1, &["memory"]);
 }

@@ -54,7 +54,7 @@ pub(crate) enum Step<'a> {
     Assign {
         target: Slot,
         inputs: Vec<Slot>,
-        value: Arc<Compiled>,
+        value: Arc<Compiled<'a>>,
     },
     /// Stops if the slots that still matter have had these values before.
     Distinct {

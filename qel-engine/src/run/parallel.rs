@@ -17,6 +17,9 @@ const WORTH_SHARING: Duration = Duration::from_micros(400);
 /// The most rows of the driver that a thread takes at once.
 const LARGEST_SHARE: usize = 1024;
 
+/// A worker recurses once for each literal of a clause.
+const STACK_SIZE: usize = 8 << 20;
+
 pub(crate) fn cores() -> usize {
     static CORES: LazyLock<usize> =
         LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from));
@@ -66,7 +69,8 @@ pub(super) fn run<'a>(
     std::thread::scope(|scope| {
         // If a thread cannot be started, the others do its work.
         let start = |_| {
-            std::thread::Builder::new().spawn_scoped(scope, || finish(Worker::new(&shared))).ok()
+            let thread = std::thread::Builder::new().stack_size(STACK_SIZE);
+            thread.spawn_scoped(scope, || finish(Worker::new(&shared))).ok()
         };
         let helpers: Vec<_> = (1..cores()).filter_map(start).collect();
         let own = finish(first);

@@ -4,6 +4,7 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+use qel_backend::{Budget, Context};
 use qel_engine::{Error, Evaluation, Store};
 
 use crate::support::{query, rows, store};
@@ -12,8 +13,13 @@ use crate::support::{query, rows, store};
 fn count_within(store: &Store, text: &str, most_calls: usize) -> usize {
     let calls = AtomicUsize::new(0);
     let interrupt = || calls.fetch_add(1, Ordering::Relaxed) > most_calls;
-    let evaluation = Evaluation::new(store).with_interrupt(&interrupt).with_memory_limit(8 << 20);
+    let evaluation =
+        Evaluation::new(store).with_interrupt(&interrupt).with_context(&within("memory=8MiB"));
     rows(&evaluation, &query(text)).unwrap_or_else(|error| panic!("{text}: {error}")).len()
+}
+
+fn within(limits: &str) -> Context {
+    Context::default().with_budget(&Budget::new(limits.parse().expect("limits")))
 }
 
 fn complete_graph(nodes: usize) -> Store {
@@ -96,11 +102,8 @@ fn runaway_work_ends_at_the_memory_limit_or_the_interrupt() {
     let graph = complete_graph(100);
     let runaway =
         query("all(A, B, C, D) :- :e(A, B), :e(C, D) . ?(count(A) as N) :- all(A, B, C, D) .");
-    let limited = rows(&Evaluation::new(&graph).with_memory_limit(1 << 20), &runaway);
-    assert_eq!(
-        limited.unwrap_err().to_string(),
-        "the query needs more than its memory limit of 1 MiB"
-    );
+    let limited = rows(&Evaluation::new(&graph).with_context(&within("memory=1MiB")), &runaway);
+    assert!(limited.unwrap_err().to_string().contains("the limit `memory` is 1MiB"));
     let calls = AtomicUsize::new(0);
     let interrupted = rows(
         &Evaluation::new(&graph).with_interrupt(&|| calls.fetch_add(1, Ordering::Relaxed) > 5),

@@ -6,7 +6,7 @@
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
-use qel_backend::{Error, ErrorKind, Result};
+use qel_backend::{Reservation, Result};
 use qel_engine::{Evaluation, Store, StoreBuilder};
 use qel_model::oxrdf::{Literal as Text, Term};
 use qel_model::{
@@ -58,7 +58,8 @@ async fn by_union(
 
 /// The source gives all the triples that the queries read, and the engine evaluates them.
 async fn by_copy(link: &Link, queries: Vec<Query>, ask: &Ask) -> Result<Vec<RowBatch>> {
-    let builder = copy(link, &queries, ask).await?;
+    let mut held = ask.context.reserve();
+    let builder = copy(link, &queries, ask, &mut held).await?;
     let context = ask.context.clone();
     off_the_pool(move || {
         let store = Store::build(vec![builder]).map_err(|error| error.in_call(&context))?;
@@ -75,20 +76,21 @@ async fn by_copy(link: &Link, queries: Vec<Query>, ask: &Ask) -> Result<Vec<RowB
     .await
 }
 
-async fn copy(link: &Link, queries: &[Query], ask: &Ask) -> Result<StoreBuilder> {
+async fn copy(
+    link: &Link,
+    queries: &[Query],
+    ask: &Ask,
+    held: &mut Reservation,
+) -> Result<StoreBuilder> {
     let (pattern, property) = covering_pattern(queries, link.source());
     let [property_text, graph_text] = &mut [String::new(), String::new()];
     let property = property.as_ref().map(|property| encode_term(property, property_text));
     let graph = encode_term(&link.source().iri(), graph_text);
-    let (mut builder, mut bytes) = (StoreBuilder::default(), 0);
+    let mut builder = StoreBuilder::default();
     let mut call = link.call(&pattern, ask, false);
     while let Some(rows) = call.next().await? {
-        bytes += rows.byte_len();
-        if ask.context.memory_limit().is_some_and(|limit| bytes > limit) {
-            let message =
-                "its blank nodes can be joined only in a copy, which passes the memory limit";
-            return Err(Error::new(ErrorKind::Limit, message));
-        }
+        held.grow(rows.byte_len())
+            .map_err(|error| error.context("its blank nodes can be joined only in a copy"))?;
         for row in rows.rows() {
             let mut cells = row.cells().flatten();
             if let [Some(s), Some(p), Some(o)] =

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use futures::TryStreamExt;
-use qel_backend::{Context, Error, ErrorKind, Notice};
+use qel_backend::{Budget, Context, Error, ErrorKind, Notice};
 use qel_mediator::{Mediator, Source};
 
 use crate::store::{Fault, TestStore, store};
@@ -167,7 +167,7 @@ async fn the_memory_limit_bounds_a_join_in_the_engine() {
     let numbers =
         |property| (0..300).map(|n| format!("a:x :{property} {n} . ")).collect::<String>();
     let (a, b) = (store(&numbers("p")), store(&numbers("q")));
-    let context = Context::default().with_memory_limit(100_000);
+    let context = Context::default().with_budget(&Budget::new("memory=100kB".parse().unwrap()));
     let text = "?(M, N) :- :p(X, M), :q(X, N) order by M .";
     assert_eq!(
         try_ask(&mediator(&[&a, &b]), text, &context).await.unwrap_err().kind(),

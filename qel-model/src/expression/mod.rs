@@ -45,3 +45,24 @@ pub enum Function {
     /// A cast or an extension function.
     Iri(NamedNode),
 }
+
+impl Function {
+    /// Whether its second argument is a regular expression.
+    pub fn takes_regex(&self) -> bool {
+        matches!(self, Self::Keyword(keyword) if matches!(&**keyword, "REGEX" | "REPLACE"))
+    }
+
+    /// About the most bytes that a call holds, with its value, if its arguments have these `sizes`.
+    pub fn bytes_held(&self, sizes: &[usize]) -> usize {
+        let all = sizes.iter().copied().fold(0, usize::saturating_add);
+        let value = match (self, sizes) {
+            // The replacement may follow each character, or repeat each match.
+            (Self::Keyword(keyword), &[text, _, replacement, ..]) if &**keyword == "REPLACE" => {
+                (text + 1).saturating_mul(2 * replacement + 1)
+            }
+            _ => all,
+        };
+        // A string that grows by doubling can take twice its length.
+        value.saturating_mul(2).saturating_add(all)
+    }
+}

@@ -1,9 +1,15 @@
 //! The arguments that a built-in can never fit.
 
+use std::collections::HashSet;
+
 use qel_model::oxrdf::Term;
 use qel_model::{Arg, Builtin, BuiltinCall, Diagnostic, NodeType};
 
-pub(super) fn check(call: &BuiltinCall) -> Result<(), Diagnostic> {
+/// `regexes` are those that have been checked already.
+pub(super) fn check<'a>(
+    call: &'a BuiltinCall,
+    regexes: &mut HashSet<&'a str>,
+) -> Result<(), Diagnostic> {
     let builtin = call.builtin;
     let error = |message: String| Diagnostic::new(message, &call.span);
     if !builtin.is_comparison() && (call.left.arg().is_none() || call.right.arg().is_none()) {
@@ -24,7 +30,7 @@ pub(super) fn check(call: &BuiltinCall) -> Result<(), Diagnostic> {
             Err(error(format!("the second argument of `{builtin}` is not a node type"))
                 .with_hint(format!("use one of {kinds}")))
         }
-        (Builtin::Regex, Some(Term::Literal(pattern))) => {
+        (Builtin::Regex, Some(Term::Literal(pattern))) if regexes.insert(pattern.value()) => {
             regex_syntax::parse(pattern.value()).map(drop).map_err(|cause| {
                 let cause = cause.to_string();
                 let reason = cause.rsplit("error: ").next().unwrap_or_default();

@@ -3,15 +3,17 @@
 mod builtins;
 mod calls;
 mod safety;
+mod size;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 
-use qel_model::{Diagnostic, Literal, Output, Query, Span};
+use qel_model::{Diagnostic, Limits, Literal, Output, Query, Span};
 
+pub(crate) use self::size::{check_size, length};
 use crate::Dependencies;
 
-/// The most literals in a body, those under a `not` included, and the most arguments of a head or a literal.
-pub(crate) const LONGEST_CLAUSE: usize = 500;
+/// The most errors or warnings that are told. Finding the place of each reads the text again.
+const MOST_TOLD: usize = 100;
 
 /// A rule or the goal.
 struct Clause<'a> {
@@ -20,30 +22,38 @@ struct Clause<'a> {
     span: &'a Span,
 }
 
-/// Checks that every call is defined, every variable bound and every recursion allowed.
+/// Like [`check_within`], with the default limits.
 ///
 /// # Errors
-/// Every fault found, one at least, in written order.
+/// The same.
 pub fn check(query: &Query) -> Result<(), Vec<Diagnostic>> {
+    check_within(query, &Limits::default())
+}
+
+/// Checks that the query is within `limits`, every call defined, every variable bound and every
+/// recursion allowed.
+///
+/// # Errors
+/// The first limit that is passed, or else the first hundred faults in written order.
+pub fn check_within(query: &Query, limits: &Limits) -> Result<(), Vec<Diagnostic>> {
+    check_size(query, limits).map_err(|refusal| vec![refusal])?;
+    check_meaning(query)
+}
+
+pub(crate) fn check_meaning(query: &Query) -> Result<(), Vec<Diagnostic>> {
     let dependencies = Dependencies::of(&query.rules);
     let mut errors = Vec::new();
+    let mut regexes = HashSet::new();
     for clause in clauses(query) {
-        if length(clause.body).max(clause.head.len()) > LONGEST_CLAUSE {
-            let message = format!(
-                "this clause has more than {LONGEST_CLAUSE} literals, or a list of as many arguments"
-            );
-            errors.push(
-                Diagnostic::new(message, clause.span)
-                    .with_hint("move a part of it into a rule of its own"),
-            );
-            continue;
+        if errors.len() >= MOST_TOLD {
+            break;
         }
         calls::check_defined(&clause, &dependencies, &query.prefixes, &mut errors);
         safety::check(&clause, &mut errors);
         for literal in clause.body {
             literal.walk(&mut |literal| {
                 if let Literal::Builtin(call) = literal {
-                    errors.extend(builtins::check(call).err());
+                    errors.extend(builtins::check(call, &mut regexes).err());
                 }
             });
         }
@@ -51,6 +61,7 @@ pub fn check(query: &Query) -> Result<(), Vec<Diagnostic>> {
     calls::check_heads(query, &mut errors);
     calls::check_recursion(&dependencies, &query.prefixes, &mut errors);
     check_columns(query, &mut errors);
+    errors.truncate(MOST_TOLD);
     if errors.is_empty() { Ok(()) } else { Err(errors) }
 }
 
@@ -75,7 +86,7 @@ pub fn warnings(query: &Query) -> Vec<Diagnostic> {
                 && variable.name().starts_with(char::is_lowercase)
                 && !has_mark
         });
-        warnings.extend(suspects.map(|variable| {
+        warnings.extend(suspects.take(MOST_TOLD - warnings.len()).map(|variable| {
             Diagnostic::new(
                 format!("`{variable}` occurs once and is a variable, so it matches anything"),
                 variable.span().or(clause.span),
@@ -115,11 +126,4 @@ fn check_columns(query: &Query, errors: &mut Vec<Diagnostic>) {
             &goal.span,
         ));
     }
-}
-
-/// The literals in `body`, or the arguments of its widest atom if those are more.
-pub(crate) fn length(body: &[Literal]) -> usize {
-    let mut literals = 0;
-    body.iter().for_each(|literal| literal.walk(&mut |_| literals += 1));
-    body.iter().flat_map(Literal::atoms).map(|atom| atom.args.len()).fold(literals, usize::max)
 }

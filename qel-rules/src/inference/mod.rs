@@ -11,10 +11,11 @@ mod types;
 
 use std::borrow::Cow;
 
-use qel_model::{Diagnostic, Query, RowBatch};
+use qel_model::{Diagnostic, Limits, Query, RowBatch};
 
 use self::relations::Relations;
 use self::schema::Schema;
+use crate::check::{check_meaning, check_size};
 
 /// Each round follows one more step of a schema that is derived through itself.
 const MOST_ROUNDS: usize = 32;
@@ -43,6 +44,7 @@ pub struct Inference<'a> {
     schema: Schema,
     question: Option<Query>,
     rounds: usize,
+    limits: Limits,
 }
 
 impl<'a> Inference<'a> {
@@ -50,7 +52,13 @@ impl<'a> Inference<'a> {
     pub fn new(query: &'a Query, regime: Regime) -> Self {
         let schema = Schema::default();
         let question = Some(Relations::new(query, &schema).ask_for_schema(regime));
-        Self { query, regime, schema, question, rounds: 0 }
+        Self { query, regime, schema, question, rounds: 0, limits: Limits::default() }
+    }
+
+    /// Holds the rewritten query to `limits` instead of the default ones.
+    #[must_use]
+    pub fn within(self, limits: Limits) -> Self {
+        Self { limits, ..self }
     }
 
     /// The query to run next, until the schema is known.
@@ -75,7 +83,7 @@ impl<'a> Inference<'a> {
             )]);
         }
         self.schema = schema;
-        self.question = (!is_settled).then(|| checked(next)).transpose()?;
+        self.question = (!is_settled).then(|| checked(next, &self.limits)).transpose()?;
         Ok(())
     }
 
@@ -87,14 +95,15 @@ impl<'a> Inference<'a> {
         if self.schema.len() == 0 {
             return Ok(Cow::Borrowed(self.query));
         }
-        checked(Relations::new(self.query, &self.schema).rewrite()).map(Cow::Owned)
+        checked(Relations::new(self.query, &self.schema).rewrite(), &self.limits).map(Cow::Owned)
     }
 }
 
-fn checked(query: Query) -> Result<Query, Vec<Diagnostic>> {
+fn checked(query: Query, limits: &Limits) -> Result<Query, Vec<Diagnostic>> {
+    check_size(&query, limits).map_err(|refusal| vec![refusal])?;
     let blame = |error: Diagnostic| {
         error.with_hint("the schema makes this literal match what its own rule derives")
     };
-    crate::check(&query).map_err(|errors| errors.into_iter().map(blame).collect::<Vec<_>>())?;
+    check_meaning(&query).map_err(|errors| errors.into_iter().map(blame).collect::<Vec<_>>())?;
     Ok(query)
 }

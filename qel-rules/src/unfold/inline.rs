@@ -2,10 +2,10 @@
 
 use std::collections::BTreeSet;
 
-use qel_model::{Literal, Query, Rule, Signature};
+use qel_model::{Limit, Limits, Literal, Query, Rule, Signature};
 
 use super::{Clause, Unfolder};
-use crate::check::{LONGEST_CLAUSE, length};
+use crate::check::length;
 use crate::uses;
 
 /// The most calls inlined into one clause. Later ones stay calls, so that nothing grows exponentially.
@@ -37,10 +37,11 @@ pub fn inline(query: &Query) -> Query {
 
 impl Unfolder<'_> {
     fn inline(&mut self, mut clause: Clause) -> Clause {
+        let longest = Limits::default().get(Limit::Clause);
         for _ in 0..MOST_CALLS {
             // A call that matches nothing stays too: a body cannot spell "false".
             let next = self.step(&clause, 1).and_then(|mut clauses| clauses.pop());
-            let Some(next) = next.filter(|next| length(&next.body) <= LONGEST_CLAUSE) else {
+            let Some(next) = next.filter(|next| length(&next.body) <= longest) else {
                 break;
             };
             clause = next;

@@ -54,9 +54,10 @@ fn each_fault_is_named_at_its_spot() {
 
 #[test]
 fn an_endless_body_is_refused() {
-    let body = |literals| format!("?- {} .", vec!["dc:title(X, T)"; literals].join(", "));
-    assert_eq!(check(&parse(&body(500))), Ok(()));
-    assert!(check(&parse(&body(501))).unwrap_err()[0].message.contains("more than 500 literals"));
+    let mut query = parse(&format!("?- {} .", ["dc:title(X, T)"; 1000].join(", ")));
+    assert_eq!(check(&query), Ok(()));
+    query.goal.body.push(query.goal.body[0].clone());
+    assert!(check(&query).unwrap_err()[0].message.contains("the limit `clause` is 1000"));
 }
 
 #[test]

@@ -50,7 +50,7 @@ pub enum Error {
     /// The text breaks the rules of its encoding or format.
     #[error("{0}")]
     Malformed(Flaw),
-    /// The text exceeds one of the [`Limits`](crate::Limits).
+    /// The text exceeds one of the [`Limits`](qel_model::Limits).
     #[error("{0}")]
     Limit(Flaw),
 }

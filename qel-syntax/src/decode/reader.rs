@@ -3,6 +3,7 @@
 use std::io::{self, Read};
 
 use encoding_rs::Encoding;
+use qel_model::{Limit, Limits};
 
 use super::detect::{Detected, detect};
 use super::transcode::Transcoder;
@@ -182,9 +183,7 @@ impl<R: Read> TextReader<R> {
     }
 
     fn too_long(&self) -> Error {
-        let limit = self.max_piece_bytes;
-        let cause =
-            format!("what starts here is over {limit} bytes long (limit `statement-bytes`)");
-        Error::limit(self.position(), cause)
+        let limits = Limits::default().with(Limit::RecordSize, self.max_piece_bytes);
+        Error::limit(self.position(), limits.refusal(Limit::RecordSize).to_string())
     }
 }

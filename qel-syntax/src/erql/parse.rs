@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use qel_model::{Diagnostic, SourceText};
+use qel_model::{Diagnostic, Limit, SourceText};
 
 use super::tree::{Piece, Place, Reach, Search, Sources, Word};
 use crate::scan::{Comments, Mark, Result, Scanner};
@@ -83,7 +83,7 @@ impl Parser<'_> {
     }
 
     fn operand(&mut self, outer: Modes) -> Result<Search> {
-        self.scanner.check_depth(outer.depth)?;
+        self.scanner.check(Limit::Nesting, outer.depth)?;
         let modes = Modes { depth: outer.depth + 1, ..outer };
         let start = self.scanner.mark();
         if self.scanner.eat("~") {

@@ -1,12 +1,12 @@
 //! Parses bodies: literals, comparisons and their arguments.
 
 use qel_model::{
-    Arg, Arithmetic, Atom, Builtin, BuiltinCall, Diagnostic, Literal, Operand, Predicate, Span,
-    Variable,
+    Arg, Arithmetic, Atom, Builtin, BuiltinCall, Diagnostic, Limit, Literal, Operand, Predicate,
+    Span, Variable,
 };
 
 use crate::scan::{Mark, Result, Scanner, number_at};
-use crate::words::{self, Callee, MAX_ITEMS};
+use crate::words::{self, Callee};
 
 /// Longer symbols come before those that they start with. `!=` is negated `=`.
 pub(super) const COMPARISONS: [(&str, Builtin); 6] = [
@@ -76,18 +76,14 @@ fn separated<T>(
 ) -> Result<Vec<T>> {
     let mut items = vec![item(scanner)?];
     while scanner.eat(",") {
-        if items.len() == MAX_ITEMS {
-            return Err(
-                scanner.error(format!("more than {MAX_ITEMS} literals or arguments in a row"))
-            );
-        }
+        scanner.check(Limit::Clause, items.len() + 1)?;
         items.push(item(scanner)?);
     }
     Ok(items)
 }
 
 fn literal(scanner: &mut Scanner<'_>, depth: usize) -> Result<Literal> {
-    scanner.check_depth(depth)?;
+    scanner.check(Limit::Nesting, depth)?;
     let start = scanner.mark();
     if scanner.peek_name() == Some("not") && scanner.eat("not") {
         return negation(scanner, start, depth + 1);
@@ -199,7 +195,7 @@ fn operand(scanner: &mut Scanner<'_>, depth: usize) -> Result<Operand> {
 /// Reads operators of `level` and tighter. Also returns the height of the tree, which a long
 /// chain raises without any bracket.
 fn arithmetic(scanner: &mut Scanner<'_>, level: usize, depth: usize) -> Result<(Operand, usize)> {
-    scanner.check_depth(depth)?;
+    scanner.check(Limit::Nesting, depth)?;
     let Some(operators) = PRECEDENCE.get(level) else {
         if !scanner.eat("(") {
             return Ok((Operand::Arg(arg(scanner)?), 0));
@@ -214,7 +210,7 @@ fn arithmetic(scanner: &mut Scanner<'_>, level: usize, depth: usize) -> Result<(
         scanner.advance(1);
         let (right, right_height) = arithmetic(scanner, level + 1, depth)?;
         height = height.max(right_height) + 1;
-        scanner.check_depth(height)?;
+        scanner.check(Limit::Nesting, height)?;
         left = Operand::Arithmetic(operator, Box::new(left), Box::new(right));
     }
     Ok((left, height))

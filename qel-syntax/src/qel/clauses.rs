@@ -1,29 +1,22 @@
 //! Parses directives, rules and the query.
 
 use qel_model::{
-    Aggregate, AggregateFunction, Arg, Column, Diagnostic, Goal, Literal, OrderKey, Output, Rule,
-    closest,
+    Aggregate, AggregateFunction, Arg, Column, Diagnostic, Goal, Limit, Literal, OrderKey, Output,
+    Rule, closest,
 };
 
 use super::body::{arg, body, list};
 use crate::scan::{Result, Scanner};
 use crate::words::{self, Callee};
 
-/// The longest text that is read, in bytes.
-const MAX_BYTES: usize = 64 << 20;
-
 pub(super) fn document(scanner: &mut Scanner<'_>) -> Result<(Vec<Rule>, Option<Goal>)> {
-    if scanner.rest().len() > MAX_BYTES {
-        return Err(scanner
-            .error(format!("this text is longer than {} MiB", MAX_BYTES >> 20))
-            .with_hint("keep bulk facts in an RDF file, and query them as data"));
-    }
     let (mut rules, mut goal) = (Vec::new(), None);
     while !scanner.at_end() {
         if directive(scanner)? {
             continue;
         }
         if !scanner.sees("?") {
+            scanner.check(Limit::Expansion, rules.len() + 1)?;
             rules.push(rule(scanner)?);
         } else if goal.is_none() {
             goal = Some(query(scanner)?);

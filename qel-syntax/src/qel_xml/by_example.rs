@@ -3,14 +3,14 @@
 use std::collections::HashSet;
 
 use qel_model::oxrdf::vocab::rdfs;
-use qel_model::{Atom, Diagnostic, Goal, Literal, Output, Predicate, Query, Rule, Variable};
+use qel_model::{Atom, Diagnostic, Goal, Limit, Literal, Output, Predicate, Query, Rule, Variable};
 
 use super::Result;
 use super::clauses::VARIABLES;
 use super::graph::{Node, Statement};
 use super::literals::BODY;
 use super::terms::{Reader, written_name};
-use crate::words::{self, MAX_ITEMS};
+use crate::words::{self};
 
 impl<'a> Reader<'a> {
     pub(super) fn is_example(&self, query: Node<'a>) -> bool {
@@ -76,10 +76,7 @@ impl<'a> Reader<'a> {
         };
         let mut patterns = Vec::new();
         for statement in self.graph.statements.iter().filter(|it| !is_declaration(it)) {
-            if patterns.len() == MAX_ITEMS {
-                let message = format!("an example has at most {MAX_ITEMS} statements");
-                return Err(Diagnostic::new(message, &statement.span));
-            }
+            statement.span.check(Limit::Clause, patterns.len() + 1)?;
             let property = statement.property.clone().into();
             let property = self.variable(&property).map_or(property.into(), qel_model::Arg::from);
             let subject = self.arg(self.graph.subject(statement))?;

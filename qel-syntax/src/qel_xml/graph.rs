@@ -6,13 +6,12 @@ use std::sync::Arc;
 
 use qel_model::oxrdf::vocab::{rdf, rdfs};
 use qel_model::oxrdf::{NamedNode, NamedNodeRef, Term};
-use qel_model::{Diagnostic, Prefixes, SourceText, Span, closest, vocab};
+use qel_model::{Diagnostic, Limit, Prefixes, SourceText, Span, closest, vocab};
 
 use super::Result;
 use crate::decode::{self, Position, TextReader};
+use crate::markup;
 use crate::rdf::rdf_xml;
-use crate::words::MAX_ITEMS;
-use crate::{Limits, markup};
 
 pub(super) struct Graph {
     pub(super) statements: Vec<Statement>,
@@ -42,8 +41,8 @@ impl Graph {
         // The text is decoded already: the mark overrides the encoding that it declares.
         let marked =
             "\u{feff}".as_bytes().chain(source.text().trim_start_matches('\u{feff}').as_bytes());
-        let limits = Limits::default();
-        let text = TextReader::new(marked, limits.statement_bytes);
+        let limits = *source.limits();
+        let text = TextReader::new(marked, limits.get(Limit::RecordSize));
         let asides = rdf_xml::parse(text, limits, markup::BASE, false, |triple, position| {
             if seen.insert(triple.clone()) {
                 let (subject, property) = (triple.subject.into(), triple.predicate);
@@ -181,9 +180,8 @@ impl<'a> Node<'a> {
         for statement in self.statements() {
             let Some(digits) = vocab::member_index(statement.property.as_str()) else { continue };
             let error = |message: String| Diagnostic::new(message, &statement.span);
-            let index = digits.parse().ok().filter(|index| *index <= MAX_ITEMS);
-            let index =
-                index.ok_or_else(|| error(format!("a list has at most {MAX_ITEMS} members")))?;
+            let index = digits.parse().unwrap_or(usize::MAX);
+            statement.span.check(Limit::Clause, index)?;
             if members.insert(index, self.graph.object(statement)).is_some() {
                 return Err(error(format!("this list has a second `rdf:_{index}`")));
             }

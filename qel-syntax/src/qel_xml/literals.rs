@@ -2,13 +2,14 @@
 
 use qel_model::oxrdf::vocab::rdf;
 use qel_model::{
-    Aggregate, AggregateFunction, Arg, Arithmetic, Atom, Literal, Operand, Output, Predicate, vocab,
+    Aggregate, AggregateFunction, Arg, Arithmetic, Atom, Limit, Literal, Operand, Output,
+    Predicate, vocab,
 };
 
 use super::Result;
 use super::graph::{self, Node};
 use super::terms::Reader;
-use crate::words::{self, Callee, MAX_ITEMS};
+use crate::words::{self, Callee};
 
 /// The properties that list a body, in both vocabularies.
 pub(super) const BODY: [&str; 4] = ["literal", "outerJoinLiteral", "hasQueryLiteral", "hasBody"];
@@ -38,9 +39,7 @@ impl<'a> Reader<'a> {
         for statement in node.statements() {
             let Some(word) = statement.word().filter(|word| BODY.contains(word)) else { continue };
             let listed = self.graph.object(statement);
-            if body.len() == MAX_ITEMS {
-                return Err(listed.error(format!("a body has at most {MAX_ITEMS} literals")));
-            }
+            listed.span().check(Limit::Clause, body.len() + 1)?;
             body.push(match (self.literal(listed, depth)?, word) {
                 (Literal::Atom(atom), "outerJoinLiteral") => Literal::Optional(atom),
                 (Literal::Builtin(call), "outerJoinLiteral") => {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use qel_model::oxrdf::vocab::rdf;
-use qel_model::{Diagnostic, Output, RowBatch, SourceText, Span};
+use qel_model::{Diagnostic, Limit, Output, RowBatch, SourceText, Span};
 
 use super::Result;
 use super::graph::{Graph, Node};
@@ -73,9 +73,7 @@ fn bindings<'a>(tuple: Node<'a>, variables: &mut Vec<Node<'a>>) -> Result<Vec<Op
                 variables.push(variable);
                 variables.len() - 1
             });
-        if column >= words::MAX_ITEMS {
-            return Err(binding.error(format!("a row has at most {} values", words::MAX_ITEMS)));
-        }
+        binding.span().check(Limit::Clause, column + 1)?;
         row.resize(row.len().max(column + 1), None);
         if row[column].replace(binding.rdf(rdf::VALUE)?).is_some() {
             return Err(binding.error(format!("this row binds {} twice", variable.name())));

@@ -5,12 +5,11 @@ use std::collections::{HashMap, HashSet};
 
 use percent_encoding::percent_decode_str;
 use qel_model::oxrdf::{NamedNode, Term};
-use qel_model::{Arg, Builtin, Diagnostic, Predicate, Rule, Variable, vocab};
+use qel_model::{Arg, Builtin, Diagnostic, Limit, Predicate, Rule, Variable, vocab};
 
 use super::Result;
 use super::graph::{self, Graph, Node, Statement};
 use crate::markup;
-use crate::scan::MAX_NESTING;
 use crate::words::{self, Callee};
 
 /// Reads the parts of a query from its graph.
@@ -117,11 +116,10 @@ impl<'a> Reader<'a> {
 
     /// Counts a step into `node`, at `depth` inside others of its kind.
     pub(super) fn visit(&self, node: Node<'_>, depth: usize) -> Result<()> {
-        if depth > MAX_NESTING {
-            return Err(node.error(format!(
-                "this holds itself, or is nested more than {MAX_NESTING} levels deep"
-            )));
-        }
+        node.span().check(Limit::Nesting, depth).map_err(|mut refusal| {
+            refusal.message.insert_str(0, "this holds itself, or ");
+            refusal
+        })?;
         let left = self.visits_left.get().checked_sub(1);
         self.visits_left
             .set(left.ok_or_else(|| node.error("shared nodes make this query too large"))?);

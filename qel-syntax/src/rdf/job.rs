@@ -5,7 +5,7 @@ use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
 use std::ops::Range;
 use std::path::Path;
 
-use qel_model::QuadSink;
+use qel_model::{Limit, QuadSink};
 
 use super::format::{self, Kind};
 use super::output::{Output, Scope};
@@ -70,7 +70,7 @@ impl<'a> Job<'a> {
             return self.parse(reader, part.format, part.scope, Box::new(bytes), sink);
         }
         let stored = Metered::new(self.input.open()?, advance);
-        let (head, bytes) = stream::unpack(stored, reader.limits.gzip_ratio)?;
+        let (head, bytes) = stream::unpack(stored, reader.limits)?;
         let preview = decode::preview(&head);
         if preview.is_empty() {
             return Ok(passed_over("this file is empty"));
@@ -91,7 +91,7 @@ impl<'a> Job<'a> {
         bytes: Box<dyn Read + '_>,
         sink: &mut (dyn QuadSink + Send),
     ) -> Result<Tally, Error> {
-        let text = TextReader::new(bytes, reader.limits.statement_bytes)
+        let text = TextReader::new(bytes, reader.limits.get(Limit::RecordSize))
             .with_encoding(reader.encoding)
             .with_repairs(reader.lenient);
         let source = reader.source.as_deref().unwrap_or(self.input.iri());

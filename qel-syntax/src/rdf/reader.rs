@@ -3,10 +3,9 @@
 use encoding_rs::Encoding;
 use oxiri::Iri;
 use oxrdf::{NamedOrBlankNode, Term, Triple};
-use qel_model::{EncodedTerm, QuadSink};
+use qel_model::{EncodedTerm, Limits, QuadSink};
 
 use super::{Contexts, Error, Format, Input, Report, schedule};
-use crate::Limits;
 
 /// Reads RDF documents. By default it is strict, tells formats and encodings by itself, and fetches nothing.
 #[derive(Clone, Default)]

@@ -42,7 +42,7 @@ pub enum Error {
         /// The place and the cause.
         flaw: Flaw,
     },
-    /// A file exceeds one of the [`Limits`](crate::Limits).
+    /// A file exceeds one of the [`Limits`](qel_model::Limits).
     #[error("{name}:{flaw}")]
     Limit {
         /// The file's name.

@@ -3,6 +3,7 @@
 use std::io::{self, Chain, Cursor, Read};
 
 use flate2::read::MultiGzDecoder;
+use qel_model::{Limit, Limits};
 
 use crate::decode::{Error, Position};
 
@@ -48,7 +49,7 @@ pub(super) fn is_gzip(head: &[u8]) -> bool {
 /// The head of the document in `stored`, and the rest of it.
 pub(super) fn unpack<'a>(
     mut stored: Metered<'a, impl Read + 'a>,
-    max_ratio: u64,
+    limits: Limits,
 ) -> io::Result<(Vec<u8>, Box<dyn Read + 'a>)> {
     let start = head(&mut stored)?;
     if let Some(name) = other_packing(&start) {
@@ -59,7 +60,7 @@ pub(super) fn unpack<'a>(
         return Ok((start, Box::new(stored)));
     }
     let decoder = MultiGzDecoder::new(Cursor::new(start).chain(stored));
-    let mut unpacked = Gunzip { decoder, max_ratio, count: 0 };
+    let mut unpacked = Gunzip { decoder, limits, count: 0 };
     Ok((head(&mut unpacked)?, Box::new(unpacked)))
 }
 
@@ -75,7 +76,7 @@ fn other_packing(head: &[u8]) -> Option<&'static str> {
 
 struct Gunzip<'a, R> {
     decoder: MultiGzDecoder<Chain<Cursor<Vec<u8>>, Metered<'a, R>>>,
-    max_ratio: u64,
+    limits: Limits,
     count: u64,
 }
 
@@ -90,12 +91,9 @@ impl<R: Read> Read for Gunzip<'_, R> {
         })?;
         self.count += count as u64;
         let packed = self.decoder.get_ref().get_ref().1.count;
-        if self.count.saturating_sub(FREE_UNPACKED_BYTES) > packed.saturating_mul(self.max_ratio) {
-            let ratio = self.max_ratio;
-            let cause =
-                format!("the file unpacks to over {ratio} times its size (limit `gzip-ratio`)");
-            return Err(Error::limit(Position::START, cause).into());
-        }
+        let ratio = self.count.saturating_sub(FREE_UNPACKED_BYTES).div_ceil(packed.max(1));
+        let verdict = self.limits.check(Limit::GzipRatio, ratio as usize);
+        verdict.map_err(|past| Error::limit(Position::START, past.to_string()))?;
         Ok(count)
     }
 }

@@ -8,15 +8,15 @@ use std::collections::BTreeSet;
 use qel_model::oxrdf::vocab::xsd;
 use qel_model::oxrdf::{self, NamedNodeRef, Term};
 use qel_model::{
-    Arg, Atom, Builtin, BuiltinCall, Diagnostic, Expression, Function, Literal, Operand, Predicate,
-    Rule, Span,
+    Arg, Atom, Builtin, BuiltinCall, Diagnostic, Expression, Function, Limit, Literal, Operand,
+    Predicate, Rule, Span,
 };
 
 use super::lower::Names;
 use super::parse::symbol;
 use super::tree::{Expr, Kind, Operator, Value};
 use crate::scan::Result;
-use crate::words::{self, MAX_ITEMS};
+use crate::words::{self};
 
 pub(super) struct Constraints<'a> {
     patterns: &'a [Literal],
@@ -45,10 +45,7 @@ impl<'a> Constraints<'a> {
 
     fn test(&mut self, expr: &Expr, wanted: bool) -> Result<Vec<Literal>> {
         self.tests += 1;
-        if self.tests > MAX_ITEMS {
-            let message = format!("the constraints come to more than {MAX_ITEMS} tests");
-            return Err(Diagnostic::new(message, &expr.span));
-        }
+        expr.span.check(Limit::Clause, self.tests)?;
         let (literals, truth) = match &expr.kind {
             Kind::Not(operand) => return self.test(operand, !wanted),
             Kind::All(operands) => (self.all(operands, true)?, true),

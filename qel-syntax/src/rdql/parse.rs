@@ -1,11 +1,10 @@
 //! Parses the clauses and their expressions.
 
-use qel_model::{Arithmetic, Builtin, Diagnostic, Variable};
+use qel_model::{Arithmetic, Builtin, Diagnostic, Limit, Variable};
 
 use super::tokens::{self, eat_keyword};
 use super::tree::{Expr, Kind, Operator, Pattern, Select, Value};
 use crate::scan::{Mark, Result, Scanner, number_at};
-use crate::words::MAX_ITEMS;
 
 /// A spelling, its operator, and whether it negates that.
 type Spelling = (&'static str, Operator, bool);
@@ -60,7 +59,7 @@ pub(super) fn select(scanner: &mut Scanner<'_>) -> Result<Select> {
     let patterns = list(scanner, "a pattern such as `(?x, <dc:title>, ?t)`", pattern)?;
     let mut constraints = Vec::new();
     while eat_keyword(scanner, "and") || (!constraints.is_empty() && scanner.eat(",")) {
-        check_length(scanner, constraints.len())?;
+        scanner.check(Limit::Clause, constraints.len())?;
         constraints.push(disjunction(scanner, 0)?);
     }
     if eat_keyword(scanner, "using") {
@@ -94,15 +93,8 @@ fn list<T>(
             }
             None => return Err(scanner.expected(what)),
         }
-        check_length(scanner, items.len())?;
+        scanner.check(Limit::Clause, items.len())?;
     }
-}
-
-fn check_length(scanner: &Scanner<'_>, length: usize) -> Result<()> {
-    if length > MAX_ITEMS {
-        return Err(scanner.error(format!("more than {MAX_ITEMS} items in a row")));
-    }
-    Ok(())
 }
 
 fn document(scanner: &mut Scanner<'_>) -> Result<Option<String>> {
@@ -165,7 +157,7 @@ fn joined(
     }
     let mut operands = vec![first];
     while scanner.eat(symbol) {
-        check_length(scanner, operands.len())?;
+        scanner.check(Limit::Clause, operands.len())?;
         operands.push(operand(scanner)?);
     }
     node(scanner, start, join(operands))
@@ -206,7 +198,7 @@ fn operator(scanner: &mut Scanner<'_>, least_level: usize) -> Option<(usize, Spe
 }
 
 fn unary(scanner: &mut Scanner<'_>, depth: usize) -> Result<Expr> {
-    scanner.check_depth(depth)?;
+    scanner.check(Limit::Nesting, depth)?;
     let start = scanner.mark();
     if scanner.eat("(") {
         let inner = disjunction(scanner, depth + 1)?;
@@ -228,6 +220,6 @@ fn unary(scanner: &mut Scanner<'_>, depth: usize) -> Result<Expr> {
 
 fn node(scanner: &Scanner<'_>, start: Mark, kind: Kind) -> Result<Expr> {
     let expr = Expr::new(kind, scanner.span_from(start));
-    scanner.check_depth(expr.height)?;
+    scanner.check(Limit::Nesting, expr.height)?;
     Ok(expr)
 }

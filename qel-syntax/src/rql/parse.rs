@@ -4,11 +4,11 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use oxiri::Iri;
-use qel_model::{Builtin, Diagnostic, SourceText, Variable};
+use qel_model::{Builtin, Diagnostic, Limit, SourceText, Variable};
 
 use super::tokens;
 use super::tree::{Condition, Document, Item, Pattern, Select, SetOperator, Table, Value};
-use crate::scan::{MAX_NESTING, Result, Scanner};
+use crate::scan::{Result, Scanner};
 
 pub(super) fn document(source: &Arc<SourceText>) -> Result<Document> {
     let mut parser = Parser { scanner: Scanner::new(source), depth: 0, anonymous: 0 };
@@ -251,9 +251,7 @@ impl Parser<'_> {
     }
 
     fn nested<T>(&mut self, inner: fn(&mut Self) -> Result<T>) -> Result<T> {
-        if self.depth == MAX_NESTING {
-            return Err(self.scanner.error(format!("this is nested over {MAX_NESTING} deep")));
-        }
+        self.scanner.check(Limit::Nesting, self.depth)?;
         self.depth += 1;
         let result = inner(self);
         self.depth -= 1;

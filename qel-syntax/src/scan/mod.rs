@@ -7,12 +7,12 @@ mod terms;
 use std::sync::Arc;
 
 use oxiri::Iri;
-use qel_model::{Diagnostic, Prefixes, SourceText, Span};
+use qel_model::{Diagnostic, Limit, Prefixes, SourceText, Span};
 
 pub(crate) use terms::number_at;
 
-/// The most levels of brackets, negations or operators inside one another.
-pub(crate) const MAX_NESTING: usize = 100;
+/// The least that a token counts towards the size of a query, since even a short one takes room.
+const TOKEN_BYTES: usize = 8;
 
 pub(crate) type Result<T> = std::result::Result<T, Diagnostic>;
 
@@ -22,6 +22,8 @@ pub(crate) struct Scanner<'a> {
     source: &'a Arc<SourceText>,
     mark: Mark,
     comments: Comments,
+    /// The bytes of the tokens so far, with what they abbreviate.
+    spelled: usize,
     pub(crate) prefixes: Prefixes,
     pub(crate) base: Option<Iri<String>>,
 }
@@ -65,7 +67,7 @@ impl<'a> Scanner<'a> {
     pub(crate) fn with_comments(source: &'a Arc<SourceText>, comments: Comments) -> Self {
         let mark = Mark { next: 0, previous_end: 0 };
         let mut scanner =
-            Self { source, mark, comments, prefixes: Prefixes::default(), base: None };
+            Self { source, mark, comments, spelled: 0, prefixes: Prefixes::default(), base: None };
         let text = source.text();
         scanner.advance(text.len() - text.trim_start_matches('\u{feff}').len());
         scanner
@@ -90,6 +92,7 @@ impl<'a> Scanner<'a> {
 
     /// Steps over a token of `length` bytes, and the white space and comments after it.
     pub(crate) fn advance(&mut self, length: usize) {
+        self.spelled += length.max(TOKEN_BYTES);
         self.mark.next += length;
         self.mark.previous_end = self.mark.next;
         let mut rest = self.rest().trim_start();
@@ -173,12 +176,20 @@ impl<'a> Scanner<'a> {
         }
     }
 
-    /// Refuses a `depth` past [`MAX_NESTING`].
-    pub(crate) fn check_depth(&self, depth: usize) -> Result<()> {
-        if depth > MAX_NESTING {
-            return Err(self.error(format!("this is nested more than {MAX_NESTING} levels deep")));
-        }
-        Ok(())
+    /// Refuses an `amount` past `limit`, and a text that has grown too long by now.
+    pub(crate) fn check(&self, limit: Limit, amount: usize) -> Result<()> {
+        let limits = self.source.limits();
+        let verdict = limits.check(limit, amount);
+        verdict.and(limits.check(Limit::QuerySize, self.spelled)).map_err(|past| {
+            let length = self.next_token().len();
+            past.at(&Span::new(self.source, self.mark.next..self.mark.next + length))
+        })
+    }
+
+    /// Counts `bytes` that a prefix, a base or another abbreviation stands for.
+    pub(crate) fn spell_out(&mut self, bytes: usize) -> Result<()> {
+        self.spelled = self.spelled.saturating_add(bytes);
+        self.check(Limit::QuerySize, self.spelled)
     }
 
     /// An error about `length` bytes, `offset` bytes into the next token.

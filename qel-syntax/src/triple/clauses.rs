@@ -1,7 +1,7 @@
 //! Parses abbreviations, facts, rules and the query.
 
 use qel_model::oxrdf::Term;
-use qel_model::{Arg, Atom, Diagnostic, Goal, Literal, Predicate, Rule, Span, Variable};
+use qel_model::{Arg, Atom, Diagnostic, Goal, Limit, Literal, Predicate, Rule, Span, Variable};
 
 use super::ANY_STATEMENT;
 use super::formula::{Alternatives, Formulas};
@@ -49,7 +49,7 @@ impl Program {
         let span = formulas.scanner.span_from(start);
         let is_rule = formulas.scanner.eat("<-");
         let bodies = if is_rule { formulas.disjunction(0)? } else { vec![Vec::new()] };
-        terms::check_length(scanner, heads.len() * bodies.len())?;
+        scanner.check(Limit::Clause, heads.len() * bodies.len())?;
         for head in &heads {
             let rule = |body: &Vec<_>| {
                 Rule::new(head.predicate.clone(), head.args.clone(), body.clone())

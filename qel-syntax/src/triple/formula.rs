@@ -3,10 +3,10 @@
 use std::collections::BTreeSet;
 
 use qel_model::oxrdf::Term;
-use qel_model::{Arg, Atom, Literal, Operand, Predicate, Span, Variable};
+use qel_model::{Arg, Atom, Limit, Literal, Operand, Predicate, Span, Variable};
 
 use super::ANY_STATEMENT;
-use super::terms::{self, Scope, beyond_horn, check_length, eat_keyword};
+use super::terms::{self, Scope, beyond_horn, eat_keyword};
 use crate::scan::{Mark, Result, Scanner};
 use crate::words::{self, Callee};
 
@@ -31,7 +31,7 @@ impl<'s, 'a> Formulas<'s, 'a> {
         let mut alternatives = self.conjunction(depth)?;
         while eat_keyword(self.scanner, "OR") {
             alternatives.extend(self.conjunction(depth)?);
-            check_length(self.scanner, size(&alternatives))?;
+            self.scanner.check(Limit::Clause, size(&alternatives))?;
         }
         Ok(alternatives)
     }
@@ -40,7 +40,8 @@ impl<'s, 'a> Formulas<'s, 'a> {
         let mut left = self.unary(depth)?;
         while eat_keyword(self.scanner, "AND") || self.scanner.eat(",") {
             let right = self.unary(depth)?;
-            check_length(self.scanner, size(&left) * right.len() + size(&right) * left.len())?;
+            self.scanner
+                .check(Limit::Clause, size(&left) * right.len() + size(&right) * left.len())?;
             let pairs = left.iter().flat_map(|a| right.iter().map(move |b| [&a[..], b].concat()));
             left = pairs.collect();
         }
@@ -48,7 +49,7 @@ impl<'s, 'a> Formulas<'s, 'a> {
     }
 
     fn unary(&mut self, depth: usize) -> Result<Alternatives> {
-        self.scanner.check_depth(depth)?;
+        self.scanner.check(Limit::Nesting, depth)?;
         let start = self.scanner.mark();
         let formula = if eat_keyword(self.scanner, "NOT") {
             self.negation(depth + 1)?
@@ -102,7 +103,7 @@ impl<'s, 'a> Formulas<'s, 'a> {
 
     /// `variable`, or one like it if the clause has it already.
     fn unused(&mut self, variable: &Variable) -> Result<Variable> {
-        check_length(self.scanner, self.variables.len())?;
+        self.scanner.check(Limit::Clause, self.variables.len())?;
         let mut unused = variable.clone();
         if self.variables.contains(variable) {
             unused = Variable::new(format!("{variable} {}", self.variables.len()));
@@ -141,7 +142,7 @@ impl<'s, 'a> Formulas<'s, 'a> {
             if !args.is_empty() && !self.scanner.eat(",") {
                 return Err(self.scanner.expected("`,` or `)`"));
             }
-            check_length(self.scanner, args.len())?;
+            self.scanner.check(Limit::Clause, args.len())?;
             args.push(terms::term(self.scanner, &self.scope)?);
         }
         let span = self.scanner.span_from(start);
@@ -158,7 +159,7 @@ impl<'s, 'a> Formulas<'s, 'a> {
 
     /// Reads `[property -> object; ...]`, where an object may have slots of its own.
     fn slots(&mut self, subject: &Arg, literals: &mut Vec<Literal>, depth: usize) -> Result<()> {
-        self.scanner.check_depth(depth)?;
+        self.scanner.check(Limit::Nesting, depth)?;
         self.scanner.expect("[")?;
         loop {
             let start = self.scanner.mark();
@@ -166,7 +167,7 @@ impl<'s, 'a> Formulas<'s, 'a> {
             self.scanner.expect("->")?;
             let object = terms::term(self.scanner, &self.scope)?;
             let span = self.scanner.span_from(start);
-            check_length(self.scanner, literals.len())?;
+            self.scanner.check(Limit::Clause, literals.len())?;
             literals.push(match property {
                 Arg::Term(Term::NamedNode(iri)) => {
                     atom(Predicate::Iri(iri), [subject.clone(), object.clone()], span)

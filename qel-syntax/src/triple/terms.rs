@@ -1,10 +1,9 @@
 //! Names, resources and literals, and the variables that a clause has declared.
 
 use qel_model::oxrdf::{self, NamedNode, Term};
-use qel_model::{Arg, Diagnostic, Span, Variable, closest};
+use qel_model::{Arg, Diagnostic, Limit, Span, Variable, closest};
 
 use crate::scan::{Result, Scanner, is_name, is_name_char, number_at};
-use crate::words::MAX_ITEMS;
 
 pub(super) const KEYWORDS: [&str; 5] = ["FORALL", "EXISTS", "AND", "OR", "NOT"];
 
@@ -34,19 +33,10 @@ pub(super) fn declared<'a>(scanner: &mut Scanner<'a>) -> Result<Scope<'a>> {
     while variables.is_empty() || scanner.eat(",") {
         let start = scanner.mark();
         let name = name(scanner).ok_or_else(|| scanner.expected("a variable's name"))?;
-        check_length(scanner, variables.len())?;
+        scanner.check(Limit::Clause, variables.len())?;
         variables.push((name, Variable::new(name).at(scanner.span_from(start))));
     }
     Ok(variables)
-}
-
-pub(super) fn check_length(scanner: &Scanner<'_>, length: usize) -> Result<()> {
-    if length > MAX_ITEMS {
-        return Err(scanner
-            .error(format!("this clause comes to more than {MAX_ITEMS} literals or arguments"))
-            .with_hint("move a part of it, above all one with `OR`, into a rule of its own"));
-    }
-    Ok(())
 }
 
 pub(super) fn term(scanner: &mut Scanner<'_>, scope: &Scope<'_>) -> Result<Arg> {

@@ -17,9 +17,10 @@ mod token;
 
 use std::io::{self, BufRead, Read};
 
+use qel_model::{Limit, Limits};
+
 use self::document::Document;
 pub(crate) use self::document::{Content, Rewrite, StartTag};
-use crate::Limits;
 use crate::decode::{Decoded, Error, Flaw, Position, TextReader};
 
 /// Reads an XML document in any encoding, and gives its plain form, in bounded memory.
@@ -40,7 +41,7 @@ impl<R: Read> Normalizer<R> {
 
     /// Reads `input` within `limits`.
     pub fn with_limits(input: R, limits: Limits) -> Self {
-        Self::over(TextReader::new(input, limits.statement_bytes), limits, None)
+        Self::over(TextReader::new(input, limits.get(Limit::RecordSize)), limits, None)
     }
 
     /// Mends what careless servers send, with a warning for each kind of repair. Damaged and forbidden

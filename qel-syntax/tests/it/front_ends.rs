@@ -69,12 +69,12 @@ fn depth_and_growth_are_bounded() {
     ] {
         let error = parse(language, &format!("{start}{}", repeated.repeat(50_000))).unwrap_err();
         assert!(
-            error.message.contains("more than") || error.message.contains("at most"),
+            error.message.contains("the limit `") || error.message.contains("at most"),
             "{error}"
         );
     }
     let doubling = format!("{select}?o > 1{}", " eq true".repeat(60));
-    assert!(parse(RDQL, &doubling).unwrap_err().message.contains("more than 1000 tests"));
+    assert!(parse(RDQL, &doubling).unwrap_err().message.contains("`clause`"));
     let deepest = format!("{select}{}?o > 1{}", "(".repeat(99), ")".repeat(99));
     assert!(parse(RDQL, &deepest).is_ok());
 }

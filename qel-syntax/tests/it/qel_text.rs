@@ -108,11 +108,11 @@ fn variables_atoms_and_heads_know_their_place() {
 #[test]
 fn nesting_and_length_are_bounded() {
     for (piece, says) in [
-        ("not ", "levels deep"),
-        ("not (", "levels deep"),
-        ("(", "levels deep"),
-        ("1 + ", "levels deep"),
-        ("p(X), ", "more than 1000"),
+        ("not ", "`nesting`"),
+        ("not (", "`nesting`"),
+        ("(", "`nesting`"),
+        ("1 + ", "`nesting`"),
+        ("p(X), ", "`clause`"),
     ] {
         let error = error(&format!("?- {}1 < 2 .", piece.repeat(50_000)));
         assert!(error.message.contains(says), "{piece}: {error}");

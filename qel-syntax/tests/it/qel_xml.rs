@@ -170,7 +170,7 @@ fn errors_name_the_line_and_the_cause() {
             "`#X` is not declared",
         ),
         (call("qel:literal", "<rdf:_2>a</rdf:_2>"), 7, "no `rdf:_1`"),
-        (call("qel:literal", "<rdf:_99999999999>a</rdf:_99999999999>"), 7, "at most 1000"),
+        (call("qel:literal", "<rdf:_99999999999>a</rdf:_99999999999>"), 7, "`clause`"),
         (call("qel:literal", "<rdf:li>a</rdf:li>"), 6, "takes 2 arguments"),
         (
             call("qel:outerJoinLiteral", "<rdf:li>a</rdf:li><rdf:li>b</rdf:li>"),

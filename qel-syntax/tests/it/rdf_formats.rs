@@ -241,8 +241,7 @@ fn a_remote_context_is_fetched_only_on_request() {
 #[test]
 fn what_would_exhaust_the_stack_or_the_memory_is_refused() {
     let chain: Vec<_> = (0..5000).map(|n| format!(r#""t{n}": "t{}:x""#, n + 1)).collect();
-    let mut limits = qel_syntax::Limits::default();
-    limits.statement_bytes = 1 << 20;
+    let limits = "record-size=1MiB".parse().unwrap();
     for (name, bytes) in [
         ("a.jsonld", r#"{"e:p":"#.repeat(10_000).into_bytes()),
         ("a.jsonld", format!(r#"{{"@context": {{{}}}}}"#, chain.join(",")).into_bytes()),

@@ -123,7 +123,7 @@ fn faults_are_named_with_their_place() {
         ("select X from A{X} union select * from {X} p {Y}", "1:20: the two sides select 1 and 2"),
         ("select X from A{X} where X in select * from {Y} p {Z}", "1:28: `in` takes"),
         ("select X from A{X} using namespace a = &x:a, a = &x:b", "1:46: `a` is declared twice"),
-        (&deep, "nested over 100 deep"),
+        (&deep, "`nesting`"),
     ] {
         let error = rql::parse_query(&SourceText::new("q", text)).unwrap_err().to_string();
         assert!(error.contains(says), "{error}");

@@ -28,7 +28,7 @@ impl Definitions {
 
     /// Keeps what `text` defines, and returns its query. After an error, nothing has changed.
     pub(super) fn enter(&mut self, text: &str, language: Language) -> Outcome<Option<Prepared>> {
-        let input = Input::new(TYPED, text).with_language(language);
+        let input = Input::new(TYPED, text).with_language(language).within(self.preparer.limits);
         if language == Language::SPARQL && !only_defines(text, &self.prefixes) {
             let mut preparer = with_stand_ins(self.preparer.clone());
             preparer.prefixes = self.prefixes.clone();
@@ -37,15 +37,15 @@ impl Definitions {
             return Ok(Some(prepared));
         }
         let language = if language == Language::SPARQL { Language::QEL } else { language };
-        self.keep(language.parse_entry(&input.text, self.prefixes.clone())?)
+        self.keep(language.parse_entry(input.source()?, self.prefixes.clone())?)
     }
 
     /// Keeps the prefixes and rules of a file.
     pub(super) fn load(&mut self, path: &Path) -> Outcome<()> {
-        let input = Input::read(path)?;
+        let input = Input::read(path)?.within(self.preparer.limits);
         input.warnings.iter().for_each(report::warning_in);
-        let rules = input.language.parse_rules(&input.text)?;
-        let entry = input.language.parse_entry(&input.text, self.prefixes.clone());
+        let rules = input.language.parse_rules(input.source()?)?;
+        let entry = input.language.parse_entry(input.source()?, self.prefixes.clone());
         let prefixes = entry.map_or_else(|_| self.prefixes.clone(), |entry| entry.prefixes);
         self.keep(Entry::new(prefixes, rules, None)).map(drop)
     }

@@ -116,7 +116,7 @@ async fn interruptible<T>(
     setting: &SettingArgs,
     work: impl AsyncFnOnce(&Context) -> Outcome<T>,
 ) -> Outcome<(T, Status)> {
-    let context = setting.limits.context();
+    let context = setting.deadline.context();
     let watched = context.clone();
     // The first poll installs the handler, which must not happen later, while the editor has its own.
     let mut ctrl_c = Box::pin(futures::future::maybe_done(tokio::signal::ctrl_c()));

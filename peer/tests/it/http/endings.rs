@@ -101,7 +101,7 @@ async fn events_end_with_the_cause_of_a_later_failure() {
     let response = first_row(&site, &strings, "ndjson").await;
     send_row(&strings, "\"one too many\"");
     let last: Value = response.text().await.unwrap().parse().unwrap();
-    assert!(last["error"]["detail"].as_str().unwrap().contains("limit of 1 rows"), "{last}");
+    assert!(last["error"]["detail"].as_str().unwrap().contains("`rows` is 1 "), "{last}");
 }
 
 #[tokio::test]
@@ -136,7 +136,7 @@ async fn a_client_that_leaves_cancels_its_query_before_or_after_the_first_row() 
 async fn the_limits_of_remote_peers_hold() {
     let (site, _strings) = puppet("time = '100ms'").await;
     let problem = text(504, site.get("/query", &[("query", TITLES)])).await;
-    assert!(problem.contains("this peer's limit is 100ms"), "{problem}");
+    assert!(problem.contains("the limit `time` is 100ms"), "{problem}");
 
     let (site, _strings) = puppet("rate = 1").await;
     let checks = (0..20).map(|_| site.get("/check", &[("query", TITLES)]).send());

@@ -88,7 +88,7 @@ async fn a_bad_request_is_told_why() {
             site.post("/query", "text/plain", &b"?() :- dc:title(_, \"Gr\xf6\xdfe\") ."[..]),
             "UTF-8",
         ),
-        (413, site.post("/query", "text/plain", " ".repeat((8 << 20) + 1)), "8 MiB"),
+        (413, site.post("/query", "text/plain", " ".repeat((16 << 20) + 1)), "16MiB"),
         (404, site.get("/sparkle", &[]), "/openapi.json"),
     ] {
         let problem = json(status, request).await;

@@ -23,8 +23,8 @@ fn each_limit_refuses_by_name_and_the_peer_goes_on() {
     let closure = "path(A, B) :- <x:next>(A, B) . path(A, C) :- path(A, B), path(B, C) . \
                    ?(count(A)) :- path(A, B) .";
     for (name, limit, query, cause) in [
-        ("rows", "10", "?(A) :- <x:next>(A, _) .", "limit of 10 rows"),
-        ("time", "'200ms'", closure, "limit is 200ms"),
+        ("rows", "10", "?(A) :- <x:next>(A, _) .", "`rows` is 10"),
+        ("time", "'200ms'", closure, "`time` is 200ms"),
         ("memory", "'1MB'", closure, "memory"),
     ] {
         let peer = sandbox.serve(

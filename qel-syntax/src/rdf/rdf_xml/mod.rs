@@ -7,10 +7,10 @@ use std::io::{self, Read};
 
 use oxrdf::{GraphNameRef, Literal, Term, Triple};
 use oxrdfxml::{RdfXmlParseError, RdfXmlParser};
+use qel_model::Limits;
 
 use self::dialect::{Dialect, NO_LANGUAGE};
 use super::output::Output;
-use crate::Limits;
 use crate::decode::{Error, Flaw, Position, TextReader};
 use crate::xml::Normalizer;
 

@@ -4,13 +4,13 @@ mod text;
 
 use std::collections::BTreeSet;
 
+use qel_model::{Limit, Limits};
 use quick_xml::escape::partial_escape;
 use quick_xml::events::attributes::Attributes;
 
 use self::text::Within;
 use super::entities::Entities;
 use super::token::Token;
-use crate::Limits;
 use crate::decode::{Error, Flaw, Piece, Position};
 
 const MAX_ATTRIBUTES: usize = 4096;
@@ -153,15 +153,16 @@ impl Document {
         Ok(())
     }
 
+    fn check(&self, limit: Limit, amount: usize) -> Result<(), Error> {
+        self.limits.check(limit, amount).map_err(|past| Error::limit(self.here, past.to_string()))
+    }
+
     fn start_tag(&mut self, content: &str, is_empty: bool) -> Result<(), Error> {
         let name = content.split(|c: char| c.is_ascii_whitespace()).next().unwrap_or_default();
         if name.is_empty() || name.contains(['<', '"', '\'', '=', '/', '&']) {
             return Err(self.malformed("a `<` that starts no tag must be written `&lt;`"));
         }
-        if self.open.len() >= self.limits.xml_depth {
-            let cause = format!("elements nest over {} deep (limit `xml-depth`)", self.open.len());
-            return Err(Error::limit(self.here, cause));
-        }
+        self.check(Limit::XmlDepth, self.open.len() + 1)?;
         let depth = self.open.len();
         let mut attributes = self.attributes(content, name)?;
         let content = self.rewrite.as_mut().map(|hook| hook.rewrite(name, &mut attributes, depth));

@@ -2,13 +2,15 @@
 
 use std::fmt::Write;
 
+use qel_model::Limit;
+
 use super::Document;
 use crate::decode::Error;
 use crate::xml::entities::Reference;
 use crate::xml::token;
 
 const MAX_ENTITY_DEPTH: usize = 32;
-/// What entities may add before [`Limits::entity_ratio`](crate::Limits::entity_ratio) applies.
+/// What entities may add before [`Limit::EntityRatio`] applies.
 const FREE_ENTITY_BYTES: u64 = 4 << 20;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -52,11 +54,8 @@ impl Document {
 
     fn entity(&mut self, mut text: &str, within: Within) -> Result<(), Error> {
         self.entity_bytes += text.len() as u64;
-        let allowed = self.input_bytes.saturating_mul(self.limits.entity_ratio);
-        if self.entity_bytes.saturating_sub(FREE_ENTITY_BYTES) > allowed {
-            let cause = "entities expand to far more than the file's size (limit `entity-ratio`)";
-            return Err(Error::limit(self.here, cause));
-        }
+        let added = self.entity_bytes.saturating_sub(FREE_ENTITY_BYTES);
+        self.check(Limit::EntityRatio, added.div_ceil(self.input_bytes.max(1)) as usize)?;
         if self.entity_depth == MAX_ENTITY_DEPTH {
             let cause =
                 format!("entities refer to themselves, or nest over {MAX_ENTITY_DEPTH} deep");
@@ -95,10 +94,7 @@ impl Document {
         }
         self.text.push_str(source);
         self.pass(source, within);
-        if self.text.len() > self.limits.statement_bytes {
-            return Err(Error::limit(self.here, "this text is too long (limit `statement-bytes`)"));
-        }
-        Ok(())
+        self.check(Limit::RecordSize, self.text.len())
     }
 
     fn push_char(&mut self, c: char) -> Result<(), Error> {
