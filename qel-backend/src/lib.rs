@@ -9,6 +9,7 @@ mod pattern;
 mod registry;
 mod replication;
 pub mod rules;
+mod scoped;
 mod source;
 mod stream;
 
@@ -23,5 +24,6 @@ pub use pattern::TriplePattern;
 pub use qel_model as model;
 pub use registry::{Descriptor, Opening, Translator, registered};
 pub use replication::{Checksum, Feed, Position, Replicable, Standing};
+pub use scoped::Scoped;
 pub use source::{SourceConfig, redact};
 pub use stream::{BatchSender, RowStream, blocking_stream, stream_of};

@@ -45,11 +45,11 @@ pub fn blocking_stream(
     produce: impl FnOnce(&BatchSender) -> Result<()> + Send + 'static,
 ) -> RowStream {
     let (channel, batches) = mpsc::channel(4);
-    let guard = CancelOnDrop(context.child());
-    let sender = BatchSender { channel, context: guard.0.clone(), runtime: Handle::current() };
+    let guard = context.scoped();
+    let sender = BatchSender { channel, context: guard.clone(), runtime: Handle::current() };
     let producer = tokio::task::spawn_blocking(move || produce(&sender));
     stream::try_unfold((batches, producer, guard), |(mut batches, producer, guard)| async move {
-        if let Some(batch) = guard.0.run(async { Ok(batches.recv().await) }).await? {
+        if let Some(batch) = guard.run(async { Ok(batches.recv().await) }).await? {
             return Ok(Some((batch, (batches, producer, guard))));
         }
         producer.await.map_err(|panic| Error::caused_by(ErrorKind::Failed, &panic))?.map(|()| None)
@@ -82,14 +82,6 @@ impl BatchSender {
     /// The context to check during long work. It also stops when the reader leaves.
     pub fn context(&self) -> &Context {
         &self.context
-    }
-}
-
-struct CancelOnDrop(Context);
-
-impl Drop for CancelOnDrop {
-    fn drop(&mut self) {
-        self.0.cancel();
     }
 }
 

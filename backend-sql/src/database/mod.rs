@@ -169,16 +169,8 @@ pub(crate) async fn off_thread<T: Send + 'static>(
     context: &Context,
     work: impl FnOnce(&Context) -> Result<T> + Send + 'static,
 ) -> Result<T> {
-    struct CancelOnDrop(Context);
-
-    impl Drop for CancelOnDrop {
-        fn drop(&mut self) {
-            self.0.cancel();
-        }
-    }
-
-    let guard = CancelOnDrop(context.child());
-    let context = guard.0.clone();
+    let guard = context.scoped();
+    let context = guard.clone();
     let outcome = tokio::task::spawn_blocking(move || work(&context)).await;
     outcome.map_err(|panic| Error::caused_by(ErrorKind::Failed, &panic))?
 }

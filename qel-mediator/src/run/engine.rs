@@ -10,7 +10,7 @@ use qel_model::{Query, RowBatch};
 
 use super::feed::{Pace, crashed, feed};
 use super::keys::{Keys, REQUEST_COST};
-use super::{Ask, Order, Run, Scoped};
+use super::{Ask, Order, Run};
 use crate::plan::{Part, Split, Target};
 
 const STACK_SIZE: usize = 8 << 20;
@@ -22,8 +22,8 @@ pub(super) async fn finish(
     keys: Option<Keys>,
     mut ask: Ask,
 ) -> Result<()> {
-    let scope = Scoped(ask.context.child());
-    ask.context = scope.0.clone();
+    let scope = ask.context.scoped();
+    ask.context = scope.clone();
     ask.once &= keys.is_none() && split.asks_once();
     off_the_pool(move || {
         let keyed = keys.map(|keys| keys.joined_with(&split.residual, 0..keys.rows.len()));

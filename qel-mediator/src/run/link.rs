@@ -6,12 +6,12 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use futures::{TryStreamExt, future};
-use qel_backend::{Error, ErrorKind, Notice, Result, RowStream};
+use qel_backend::{Error, ErrorKind, Notice, Result, RowStream, Scoped};
 use qel_model::{EncodedTerm, Feature, Query, RowBatch};
 use tokio::sync::OnceCell;
 
 use super::keys::{FIRST_BATCH, Keys, Manner, has_blank};
-use super::{Ask, Scoped, blank};
+use super::{Ask, blank};
 use crate::Source;
 use crate::explain::Usage;
 use crate::failure::Backoff;
@@ -114,7 +114,7 @@ impl Link {
 
     /// Starts a request whose rows keep the source's own labels.
     pub(super) fn call<'a>(&'a self, query: &'a Query, ask: &'a Ask, repeatable: bool) -> Call<'a> {
-        let scope = Scoped(ask.context.child().with_own_notices());
+        let scope = ask.context.clone().with_own_notices().scoped();
         let (rows, backoff, has_given_rows, received) = Default::default();
         Call { link: self, query, ask, repeatable, scope, rows, backoff, has_given_rows, received }
     }
@@ -237,7 +237,7 @@ impl Link {
 impl Call<'_> {
     /// The next rows, or `None` at the end of a complete answer.
     pub(super) async fn next(&mut self) -> Result<Option<RowBatch>> {
-        let context = self.scope.0.clone();
+        let context = self.scope.clone();
         loop {
             let started = Instant::now();
             let outcome = context.run(self.poll()).await;
@@ -259,7 +259,7 @@ impl Call<'_> {
             unsent => {
                 self.link.usage_mut().requests += 1;
                 tracing::debug!(source = self.link.source.name(), "sending a request");
-                unsent.insert(self.link.source.backend().execute(self.query, &self.scope.0).await?)
+                unsent.insert(self.link.source.backend().execute(self.query, &self.scope).await?)
             }
         };
         let Some(batch) = rows.try_next().await? else { return Ok(None) };
@@ -276,7 +276,7 @@ impl Call<'_> {
         let mut usage = self.link.usage_mut();
         usage.time += time;
         usage.rows += rows.map_or(0, RowBatch::len) as u64;
-        usage.bytes += match self.scope.0.received() {
+        usage.bytes += match self.scope.received() {
             // A backend in this process counts no bytes, so the size of its rows stands in.
             0 => rows.map_or(0, RowBatch::byte_len) as u64,
             received => received - std::mem::replace(&mut self.received, received),
@@ -285,7 +285,7 @@ impl Call<'_> {
 
     /// A source that mediates for others does not know what its rows are used for here.
     fn pass_on_notices(&self) {
-        for mut notice in self.scope.0.notices() {
+        for mut notice in self.scope.notices() {
             if let Notice::Partial { rows_may_be_wrong, .. } = &mut notice {
                 *rows_may_be_wrong |= self.ask.fragile;
             }

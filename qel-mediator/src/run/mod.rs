@@ -169,12 +169,3 @@ fn window(rows: RowStream, skip: u64, take: Option<u64>) -> RowStream {
     })
     .boxed()
 }
-
-/// A context that is cancelled when the work that it stands for is dropped.
-struct Scoped(Context);
-
-impl Drop for Scoped {
-    fn drop(&mut self) {
-        self.0.cancel();
-    }
-}
