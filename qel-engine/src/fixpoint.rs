@@ -15,6 +15,9 @@ use crate::run::{RelationId, Runtime, Task};
 /// Found rows wait unsorted for the end of a run. Past this many, their repeats are dropped as they come.
 const MOST_UNCHECKED_ROWS: usize = 1 << 21;
 
+/// New rows are joined this many at a time, so that what they derive is stored while it is still in the cache.
+const PORTION: usize = 1 << 15;
+
 /// Applies `rules`, each given with the relation that it adds to, until they derive nothing new.
 pub(crate) fn saturate<'a>(
     runtime: &mut Runtime<'a>,
@@ -107,7 +110,10 @@ impl<'a> RecursiveRule<'a> {
                 let (plan, _) = call.plan.get_or_insert_with(|| {
                     (Plan::new(&self.clause, runtime, &windows, Some(call.pattern)), size)
                 });
-                derive(runtime, plan, &windows, self.target)?;
+                for start in (call.seen..len).step_by(PORTION) {
+                    windows[call.pattern] = Some(start..len.min(start + PORTION));
+                    derive(runtime, plan, &windows, self.target)?;
+                }
             }
             windows[call.pattern] = Some(0..call.seen);
             call.seen = len;

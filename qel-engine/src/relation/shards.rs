@@ -3,6 +3,8 @@
 //! Plans walk their input in order of id, and related terms tend to have close ids. One large table
 //! would scatter those lookups over all its memory, and slow down as it outgrew the processor's caches.
 
+use std::cmp::Reverse;
+
 use hashbrown::HashTable;
 use smallvec::{SmallVec, smallvec};
 
@@ -12,6 +14,9 @@ use crate::rows::{Id, Rows};
 const WORTH_SHARDING: usize = 1 << 15;
 
 const ROWS_PER_SHARD: usize = 1 << 10;
+
+/// The different ids in a column's sample that make it fit to pick the tables.
+const VARIED_ENOUGH: usize = 64;
 
 /// Small tables, each for the keys that have one of their ids in some stretch.
 pub(super) struct Shards<T> {
@@ -39,8 +44,12 @@ impl<T> Default for Shards<T> {
 impl<T> Shards<T> {
     /// Empty tables that share out the keys in `columns` of `rows` about evenly.
     pub(super) fn fitting(rows: &Rows, columns: impl IntoIterator<Item = usize>) -> Self {
-        let spans = columns.into_iter().map(|column| span(rows, column));
-        let (place, span) = spans.enumerate().find(|&(_, span)| span > 1).unwrap_or((0, 1));
+        let samples = columns.into_iter().map(|column| rows.sorted_sample(0..rows.len(), column));
+        // Rules tend to keep the leading column and vary the others, so the first that is varied enough wins.
+        let (place, span) = samples
+            .enumerate()
+            .min_by_key(|(_, sample)| Reverse(sample.chunk_by(Id::eq).count().min(VARIED_ENOUGH)))
+            .map_or((0, 1), |(place, sample)| (place, span(&sample)));
         let count = (rows.len() / ROWS_PER_SHARD).min(span).next_power_of_two();
         Self {
             tables: (0..count).map(|_| HashTable::new()).collect(),
@@ -82,9 +91,8 @@ impl<T> Shards<T> {
     }
 }
 
-/// About how far apart the ids in `column` lie, strays such as null aside.
-fn span(rows: &Rows, column: usize) -> usize {
-    let sample = rows.sorted_sample(0..rows.len(), column);
+/// About how far apart the ids of a sorted `sample` lie, strays such as null aside.
+fn span(sample: &[Id]) -> usize {
     let stray = sample.len() / 16;
     let extremes = sample.get(stray).zip(sample.iter().nth_back(stray));
     extremes.map_or(0, |(least, greatest)| (greatest - least) as usize * 8 / 7) + 1
