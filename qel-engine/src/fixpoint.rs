@@ -49,7 +49,7 @@ pub(crate) fn saturate<'a>(
             .collect();
         if calls.is_empty() {
             let plan = Plan::new(&clause, runtime, &[], None);
-            derive(runtime, &plan, &[], target)?;
+            fill(runtime, &plan, target)?;
         } else {
             for call in &calls {
                 readers.entry(call.relation).or_default().push(recursive.len());
@@ -120,6 +120,18 @@ impl<'a> RecursiveRule<'a> {
         }
         Ok(())
     }
+}
+
+/// Adds the rows of `plan` to `target`, which the plan does not read.
+fn fill<'a>(runtime: &mut Runtime<'a>, plan: &Plan<'a>, target: RelationId) -> Result<(), Error> {
+    let (budget, mut relation) = (runtime.budget, runtime.take(target));
+    runtime.run(Task::whole(plan), &mut |rows| {
+        let before = relation.len();
+        relation.extend(rows)?;
+        Ok(budget.derive(relation.len() - before)?)
+    })?;
+    runtime.relations[target] = relation;
+    Ok(())
 }
 
 /// Adds the rows of `plan` to `target`, which the plan may be reading meanwhile.

@@ -95,7 +95,7 @@ impl<'q> Model<'q> {
                 && runtime.relations[bounds.certain].len()
                     == runtime.relations[bounds.possible].len()
             {
-                runtime.discard(std::mem::replace(&mut bounds.possible, bounds.certain));
+                drop(runtime.take(std::mem::replace(&mut bounds.possible, bounds.certain)));
             }
         }
         Ok(())
@@ -178,8 +178,7 @@ impl<'q> Model<'q> {
                 new,
             );
             // Each bound moves one way only, so sizes tell.
-            moved |= runtime.relations[old].len() != runtime.relations[new].len();
-            runtime.discard(old);
+            moved |= runtime.take(old).len() != runtime.relations[new].len();
         }
         Ok(moved)
     }

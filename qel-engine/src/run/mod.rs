@@ -83,9 +83,9 @@ impl<'a> Runtime<'a> {
         self.relations.len() - 1
     }
 
-    /// Frees the rows of a relation that will not be read again.
-    pub(crate) fn discard(&mut self, relation: RelationId) {
-        self.relations[relation] = Relation::new(0, self.budget);
+    /// Takes a relation out, which must not be read until it is put back.
+    pub(crate) fn take(&mut self, relation: RelationId) -> Relation<'a> {
+        std::mem::replace(&mut self.relations[relation], Relation::new(0, self.budget))
     }
 
     /// The state of `relation`, if some of its rows may still be outside.
