@@ -133,3 +133,19 @@ fn a_source_given_twice_counts_once() {
         assert_eq!(run.output().lines().count(), 2, "{twice}");
     }
 }
+
+#[test]
+fn no_command_hands_a_formula_to_a_spreadsheet() {
+    let sandbox = Sandbox::new();
+    let query = "?(X) :- <x:p>(_, X) .";
+    sandbox.write("d.nt", "<x:a> <x:p> \"=1+1\" .");
+    for (command, input) in [("query -", query), ("shell", query), ("search 1+1", "")] {
+        for (format, guards) in [("csv", true), ("csv-w3c", false)] {
+            let arguments = format!("{command} --data d.nt --format {format}");
+            let output = sandbox.run_with_input(&arguments, input).output();
+            let guarded = if guards { output.matches("=1+1").count() } else { 0 };
+            assert!(output.contains("=1+1"), "{output}");
+            assert_eq!(output.matches("'=1+1").count(), guarded, "{output}");
+        }
+    }
+}

@@ -1,5 +1,7 @@
 //! Tab-separated and comma-separated values.
 
+use std::borrow::Cow;
+
 use qel_model::RowBatch;
 
 use super::{Encoder, Error};
@@ -51,17 +53,16 @@ impl Csv {
             if column > 0 {
                 out.push(',');
             }
-            let is_formula = self.for_spreadsheets && is_formula(field);
+            let field = if self.for_spreadsheets { disarmed(field) } else { field.into() };
             // Readers skip an empty line, and some spreadsheets split at `;` or a tab.
-            let may_split = || escape::holds(field, |byte| matches!(byte, b';' | b'\t'));
+            let may_split = || escape::holds(&field, |byte| matches!(byte, b';' | b'\t'));
             let needs_quotes =
-                escape::holds(field, |byte| matches!(byte, b'"' | b',' | b'\n' | b'\r'))
+                escape::holds(&field, |byte| matches!(byte, b'"' | b',' | b'\n' | b'\r'))
                     || (self.for_spreadsheets && (may_split() || (is_alone && field.is_empty())));
-            let guard = if is_formula { "'" } else { "" };
             if needs_quotes {
-                out.extend(["\"", guard, &field.replace('"', "\"\""), "\""]);
+                out.extend(["\"", &field.replace('"', "\"\""), "\""]);
             } else {
-                out.extend([guard, field]);
+                out.push_str(&field);
             }
         }
         out.push_str("\r\n");
@@ -79,9 +80,23 @@ impl Encoder for Csv {
     }
 }
 
-/// Whether a spreadsheet might compute `field`. A signed number is only itself.
-fn is_formula(field: &str) -> bool {
-    let visible = field.trim_start_matches(|c: char| c.is_whitespace() || c.is_control());
+/// `field` with a `'` wherever a formula might start.
+///
+/// A spreadsheet that splits at `;` or a tab honours a quote only at the start of one of its own
+/// cells. So it also splits inside the later fields of a row, and at their line breaks.
+fn disarmed(field: &str) -> Cow<'_, str> {
+    const BREAKS: [char; 4] = [';', '\t', '\n', '\r'];
+    if !field.split(BREAKS).any(is_formula) {
+        return field.into();
+    }
+    let guard = |cell: &str| if is_formula(cell.trim_end_matches(BREAKS)) { "'" } else { "" };
+    field.split_inclusive(BREAKS).flat_map(|cell| [guard(cell), cell]).collect()
+}
+
+/// Whether a spreadsheet might compute `cell`. A signed number is only itself.
+fn is_formula(cell: &str) -> bool {
+    let visible =
+        cell.trim_start_matches(|c: char| c.is_whitespace() || c.is_control() || c == '"');
     visible.starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠'])
-        && number_at(field).is_none_or(|(number, _)| number != field)
+        && number_at(cell).is_none_or(|(number, _)| number != cell)
 }

@@ -104,7 +104,7 @@ fn csv_disarms_formulas_and_its_w3c_form_is_exact() {
         ["_:b"],
     ]);
     let lines = |format| written(format, &["+A"], &[&rows]).replace("\r\n", "|");
-    assert_eq!(lines(Format::Csv), r#"'+A|'=1+1|"' @SUM(A1,""x"")"|'-2+3|-2.5|"a;=b"|""|_:b|"#);
+    assert_eq!(lines(Format::Csv), r#"'+A|'=1+1|"' @SUM(A1,""x"")"|'-2+3|-2.5|"a;'=b"|""|_:b|"#);
     assert_eq!(lines(Format::CsvW3c), r#"+A|=1+1|" @SUM(A1,""x"")"|-2+3|-2.5|a;=b||_:b|"#);
 }
 

@@ -160,3 +160,13 @@ async fn a_partial_answer_is_given_only_on_request_and_says_so() {
     assert_eq!(last["end"]["complete"], false);
     assert_eq!(last["end"]["notices"][0]["partial"]["source"], "puppet");
 }
+
+#[tokio::test]
+async fn a_notice_stays_inside_its_header() {
+    let name = "a\r\nset-cookie: é%";
+    let builder = Peer::builder().backend(name, Arc::new(Puppet(Mutex::default())));
+    let site = Site::start(builder, &http::Config::default()).await;
+    let response = expect(200, site.get("/query", &[("query", TITLES), ("partial", "true")])).await;
+    let notice = response.headers()["qel-partial"].to_str().unwrap();
+    assert!(notice.contains("`a%0D%0Aset-cookie: %C3%A9%25`"), "{notice}");
+}

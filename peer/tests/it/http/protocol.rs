@@ -128,6 +128,19 @@ async fn query_takes_any_language_and_format() {
 }
 
 #[tokio::test]
+async fn csv_is_disarmed_by_name_and_exact_by_media_type() {
+    let site = Site::library().await;
+    let query = ("query", "sum('=1+1') . ?- sum(X) .");
+    for (request, expected) in [
+        (site.get("/query", &[query, ("format", "csv")]), "X\r\n'=1+1\r\n"),
+        (site.get("/query", &[query, ("format", "csv-w3c")]), "X\r\n=1+1\r\n"),
+        (site.get("/query", &[query]).header("accept", "text/csv"), "X\r\n=1+1\r\n"),
+    ] {
+        assert_eq!(text(200, request).await, expected);
+    }
+}
+
+#[tokio::test]
 async fn a_query_opens_no_file_or_url() {
     let (site, sandbox) = (Site::library().await, Sandbox::new());
     let file = sandbox.path("examples/data/topics.ttl");
