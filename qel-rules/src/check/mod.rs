@@ -2,6 +2,7 @@
 
 mod builtins;
 mod calls;
+mod expressions;
 mod safety;
 mod size;
 
@@ -51,10 +52,12 @@ pub(crate) fn check_meaning(query: &Query) -> Result<(), Vec<Diagnostic>> {
         calls::check_defined(&clause, &dependencies, &query.prefixes, &mut errors);
         safety::check(&clause, &mut errors);
         for literal in clause.body {
-            literal.walk(&mut |literal| {
-                if let Literal::Builtin(call) = literal {
-                    errors.extend(builtins::check(call, &mut regexes).err());
+            literal.walk(&mut |literal| match literal {
+                Literal::Builtin(call) => errors.extend(builtins::check(call, &mut regexes).err()),
+                Literal::Condition(value) | Literal::Assign(_, value) => {
+                    errors.extend(expressions::check(value, clause.span).err());
                 }
+                _ => {}
             });
         }
     }

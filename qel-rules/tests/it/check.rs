@@ -1,6 +1,6 @@
 //! What is refused, what is warned of, and what a query needs.
 
-use qel_model::{Capabilities, Level, Query, SourceText};
+use qel_model::{Capabilities, Expression, Level, Literal, Query, SourceText};
 use qel_rules::{check, needs, normalize, warnings};
 
 fn parse(text: &str) -> Query {
@@ -102,5 +102,19 @@ fn the_normal_form_is_stable() {
     for seed in 0..50 {
         let once = normalize(&qel_oracle::Case::random(seed).query);
         assert_eq!(normalize(&once), once, "seed {seed}");
+    }
+}
+
+#[test]
+fn a_keyword_from_another_peer_cannot_carry_code() {
+    let with = |keyword| {
+        let mut query = parse("?- dc:title(X, T) .");
+        let call = Expression::keyword("!", [Expression::keyword(keyword, [])]);
+        query.goal.body.push(Literal::Condition(call));
+        check(&query)
+    };
+    assert_eq!(with("SHA256"), Ok(()));
+    for keyword in ["RAND()) } SERVICE <x:y> { FILTER(RAND", ") || (", ""] {
+        assert!(with(keyword).unwrap_err()[0].message.ends_with("is not the name of a function"));
     }
 }
