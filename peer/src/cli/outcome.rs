@@ -1,7 +1,7 @@
 //! How a command ends.
 
 use std::fmt::Display;
-use std::io::{self, Write};
+use std::io::{self, IsTerminal, Write};
 use std::process::ExitCode;
 
 use super::report;
@@ -78,9 +78,11 @@ pub(super) enum Layout {
     Json,
 }
 
-/// Prints the whole result of a command, with one line end after it.
+/// Prints the whole result of a command, with one line end after it. Only a terminal gets it altered.
 pub(super) fn print(text: impl Display) -> Outcome {
     let mut out = io::stdout().lock();
-    let written = writeln!(out, "{}", text.to_string().trim_end()).and_then(|()| out.flush());
+    let text = text.to_string();
+    let text = if out.is_terminal() { report::printable(&text) } else { text };
+    let written = writeln!(out, "{}", text.trim_end()).and_then(|()| out.flush());
     written.map(|()| Status::Complete).map_err(Failure::Output)
 }

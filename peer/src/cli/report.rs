@@ -81,8 +81,8 @@ fn excerpt(severity: Severity, diagnostic: &Diagnostic) -> Option<String> {
         .with_severity(severity)
         .with_label(LabeledSpan::new_primary_with_span(None, range));
     details.help = diagnostic.hint.as_deref().map(printable);
-    let report =
-        Report::new(details).with_source_code(NamedSource::new(source.name(), printable(text)));
+    let report = Report::new(details)
+        .with_source_code(NamedSource::new(printable(source.name()), printable(text)));
     let theme =
         if has_color() { GraphicalTheme::unicode() } else { GraphicalTheme::unicode_nocolor() };
     let mut rendered = String::new();
@@ -95,10 +95,12 @@ fn excerpt(severity: Severity, diagnostic: &Diagnostic) -> Option<String> {
     Some(rendered.split_once('\n')?.1.trim_end().to_owned())
 }
 
-/// `text` without the characters that would steer a terminal. Byte offsets stay as they are.
+/// `text` without the characters that would steer a terminal or reorder a line. Byte offsets stay as they are.
 pub(super) fn printable(text: &str) -> String {
     let replacement = |c: char| match c {
-        '\n' | '\r' | '\t' => c,
+        '\n' | '\t' => c,
+        '\r' => ' ',
+        '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}' => char::REPLACEMENT_CHARACTER,
         _ if c.is_ascii_control() => '?',
         _ if c.is_control() => '¿',
         _ => c,

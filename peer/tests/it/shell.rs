@@ -197,3 +197,21 @@ fn completions_and_man_pages_cover_the_commands() {
     sandbox.run("man --out man1").output();
     assert!(fs::read_to_string(sandbox.path("man1/qel-query.1")).unwrap().contains("timeout"));
 }
+
+#[test]
+fn no_text_steers_the_terminal() {
+    let sandbox = Sandbox::new();
+    sandbox.write("loud.nt", r#"<x:a> <x:p> "\u001B]0;title\u0007" ."#);
+    sandbox.run("load --source sqlite:loud.db loud.nt").output();
+    let mut terminal = Terminal::start(&sandbox);
+    terminal.enter(".add sqlite:loud.db", "");
+    terminal.enter("?- <x:p>(_, T) .", r"\u001B]0;title\u0007");
+    terminal.enter(".explain", "");
+    // The plan shows SQL, which has no escapes.
+    terminal.enter(r#"?- <x:p>(X, "\u001B]0;title\u0007") ."#, "'?]0;title?'");
+    terminal.leave();
+
+    sandbox.write("\x1b.qel", "?- \x1b[2J(\u{202e}\r) .\n");
+    let error = sandbox.run("check \x1b.qel").ends(2, &["?.qel", "?[2J("]).stderr;
+    assert!(!error.contains(['\x1b', '\u{202e}', '\r']), "{error:?}");
+}
