@@ -102,7 +102,8 @@ fn read_or_create(path: &Path) -> io::Result<Keypair> {
     }
     // The cause is left out, because it could quote the key.
     let damaged = || io::Error::other("this is not a qel identity file");
-    let stored: Stored = serde_json::from_slice(&fs::read(path)?).map_err(|_| damaged())?;
+    let text = qel_syntax::decode::text(&fs::read(path)?).map_err(|_| damaged())?.text;
+    let stored: Stored = serde_json::from_str(&text).map_err(|_| damaged())?;
     if stored.version > VERSION {
         return Err(io::Error::other(format!(
             "this identity is in format {}, from a newer qel; this one reads format {VERSION}",

@@ -106,6 +106,10 @@ async fn sslmode_means_what_it_does_in_libpq() {
     let (Some(server), Some(database)) = (Postgres::shared(), Database::postgres()) else { return };
     database.run("CREATE VIEW statements AS SELECT 'urn:me' AS subject, 'urn:tls' AS predicate, CAST(ssl AS TEXT) AS object FROM pg_stat_ssl WHERE pid = pg_backend_pid()");
     let root = server.root_certificate().display().to_string();
+    let from_windows = tempfile::NamedTempFile::new().unwrap();
+    let pem = std::fs::read_to_string(&root).unwrap();
+    std::fs::write(&from_windows, format!("\u{feff}{}", pem.replace('\n', "\r\n"))).unwrap();
+    let resaved = from_windows.path().display();
     // The address stays the same, and the certificate is checked against another name.
     let misnamed =
         format!("{}?hostaddr=127.0.0.1&", database.url.replace("127.0.0.1", "elsewhere.invalid"));
@@ -115,6 +119,7 @@ async fn sslmode_means_what_it_does_in_libpq() {
         (&named, String::new(), Ok("true")),
         (&named, "sslmode=require".to_owned(), Ok("true")),
         (&named, format!("sslmode=verify-full&sslrootcert={root}"), Ok("true")),
+        (&named, format!("sslmode=verify-full&sslrootcert={resaved}"), Ok("true")),
         (&misnamed, format!("sslmode=verify-ca&sslrootcert={root}"), Ok("true")),
         (&misnamed, format!("sslmode=verify-full&sslrootcert={root}"), Err("not valid for name")),
         (&named, "sslmode=verify-full".to_owned(), Err("UnknownIssuer")),

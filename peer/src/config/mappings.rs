@@ -21,7 +21,11 @@ pub(super) fn mapping(source: &SourceSpec, name: &str, base_dir: &Path) -> Resul
         return Ok(Mapping::of_rules(rules(&path)?)?);
     }
     let read = rdf::Input::file(&path).and_then(|file| rdf::Reader::new().triples(&file));
-    let (triples, _) = read.map_err(|error| wrong(error.to_string()))?;
+    let (triples, report) = read.map_err(|error| wrong(error.to_string()))?;
+    // As for rules, nobody would see a warning.
+    if let Some(guess) = report.warnings.into_iter().next() {
+        return Err(wrong(guess));
+    }
     Mapping::of_ontology(&triples)
         .ok_or_else(|| wrong("it states no equivalence, subproperty or subclass".to_owned()))
 }

@@ -7,7 +7,9 @@ use serde_json::Value;
 /// `value`, with each reference to a variable replaced by the variable's text.
 pub(super) fn resolve(value: &Value) -> Result<Value, String> {
     if let Some(name) = variable(value) {
-        return env::var(name).map(Value::String).map_err(|error| match error {
+        // `$(cat FILE)` leaves these around the text of a file from Windows.
+        let bare = |text: String| text.trim_matches(['\u{feff}', '\r', '\n']).into();
+        return env::var(name).map(bare).map_err(|error| match error {
             VarError::NotPresent => format!("the environment variable `{name}` is not set"),
             VarError::NotUnicode(_) => format!("the environment variable `{name}` is not UTF-8"),
         });

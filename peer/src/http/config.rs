@@ -79,7 +79,7 @@ fn read(key: &str, name: &str) -> Result<String> {
 }
 
 fn checked(token: &str) -> Result<String> {
-    let token = token.trim();
+    let token = token.trim_start_matches('\u{feff}').trim();
     if token.is_empty() || !token.bytes().all(|byte| byte.is_ascii_graphic()) {
         return Err(Error::config("the HTTP token must be printable ASCII without spaces"));
     }

@@ -8,6 +8,7 @@ mod commands;
 mod config;
 #[cfg(feature = "sql")]
 mod databases;
+mod editors;
 mod endings;
 mod entailment;
 mod federation;

@@ -181,7 +181,7 @@ fn a_script_stops_at_its_first_error() {
         (".lang rdql\nSELECT * FROM <examples/data> WHERE (?s ?p ?o);", 2, "cannot be opened here"),
     ] {
         let run =
-            sandbox.run_with_input("shell", &format!("{line}\n.help\n")).ends(status, &[words]);
+            sandbox.run_with_input("shell", format!("{line}\n.help\n")).ends(status, &[words]);
         assert_eq!(run.stdout, "");
     }
 }

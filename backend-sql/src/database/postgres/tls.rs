@@ -64,7 +64,7 @@ pub(super) fn connector(
         (None, None) => builder.with_no_client_auth(),
         (Some(certificate), Some(key)) => {
             let key = source.resolve(key);
-            let key = PrivateKeyDer::from_pem_file(&key)
+            let key = PrivateKeyDer::from_pem_slice(text("sslkey", &key)?.as_bytes())
                 .map_err(|cause| unreadable("sslkey", &key, cause))?;
             builder
                 .with_client_auth_cert(certificates("sslcert", &source.resolve(certificate))?, key)
@@ -75,13 +75,21 @@ pub(super) fn connector(
 }
 
 fn certificates(option: &str, path: &Path) -> Result<Vec<CertificateDer<'static>>> {
-    match CertificateDer::pem_file_iter(path).and_then(Iterator::collect::<Result<Vec<_>, _>>) {
+    match CertificateDer::pem_slice_iter(text(option, path)?.as_bytes())
+        .collect::<Result<Vec<_>, _>>()
+    {
         Ok(certificates) if certificates.is_empty() => {
             Err(unreadable(option, path, "it holds no PEM certificate"))
         }
         Ok(certificates) => Ok(certificates),
         Err(cause) => Err(unreadable(option, path, cause)),
     }
+}
+
+/// A key is often pasted into an editor, whose byte-order mark would hide its first line.
+fn text(option: &str, path: &Path) -> Result<String> {
+    let bytes = std::fs::read(path).map_err(|cause| unreadable(option, path, cause))?;
+    Ok(qel_syntax::decode::text(&bytes).map_err(|cause| unreadable(option, path, cause))?.text)
 }
 
 fn unreadable(option: &str, path: &Path, cause: impl std::fmt::Display) -> Error {

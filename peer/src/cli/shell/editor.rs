@@ -13,6 +13,7 @@ use rustyline::{CompletionType, completion, highlight, hint};
 use super::commands;
 use super::complete::Words;
 use super::definitions::only_defines;
+use super::script::Script;
 use super::session::Session;
 use crate::SourceSpec;
 use crate::cli::outcome::{Failure, Outcome};
@@ -24,13 +25,14 @@ pub(super) struct Editor {
     /// Absent when standard input is a script.
     terminal: Option<rustyline::Editor<Helper, FileHistory>>,
     history: Option<PathBuf>,
+    script: Script,
 }
 
 impl Editor {
     /// An editor that keeps its history under the folder `state`.
     pub(super) fn new(state: Option<&Path>) -> Outcome<Self> {
         if !io::stdin().is_terminal() {
-            return Ok(Self { terminal: None, history: None });
+            return Ok(Self { terminal: None, history: None, script: Script::default() });
         }
         let config = rustyline::Config::builder()
             .completion_type(CompletionType::List)
@@ -43,7 +45,7 @@ impl Editor {
                 create(path).map_err(Into::into).and_then(|()| terminal.load_history(path));
             loaded.inspect_err(|error| no_history(path, error)).is_ok()
         });
-        Ok(Self { terminal: Some(terminal), history })
+        Ok(Self { terminal: Some(terminal), history, script: Script::default() })
     }
 
     pub(super) fn is_interactive(&self) -> bool {
@@ -53,7 +55,7 @@ impl Editor {
     /// The next entry that is not blank, or `None` at the end of the input.
     pub(super) fn read(&mut self, session: &Session) -> Outcome<Option<String>> {
         let helper = Helper { language: session.language, words: Words::of(session) };
-        let Some(terminal) = &mut self.terminal else { return helper.read_script() };
+        let Some(terminal) = &mut self.terminal else { return helper.read_entry(&mut self.script) };
         terminal.set_helper(Some(helper));
         let text = loop {
             match terminal.readline(&format!("{}> ", session.language)) {
@@ -99,10 +101,10 @@ impl Helper {
             || (self.language == Language::SPARQL && only_defines(text, prefixes))
     }
 
-    fn read_script(&self) -> Outcome<Option<String>> {
+    fn read_entry(&self, script: &mut Script) -> Outcome<Option<String>> {
         let mut text = String::new();
-        for line in io::stdin().lines() {
-            text += line.map_err(unreadable)?.trim_start_matches('\u{feff}');
+        while let Some(line) = script.line().map_err(unreadable)? {
+            text += &line;
             if text.trim().is_empty() {
                 text.clear();
             } else if self.is_whole(&text) {

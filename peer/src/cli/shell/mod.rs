@@ -4,6 +4,7 @@ mod commands;
 mod complete;
 mod definitions;
 mod editor;
+mod script;
 mod session;
 
 use qel_syntax::Language;

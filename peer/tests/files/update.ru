@@ -1,0 +1,3 @@
+# Zoë's note
+INSERT DATA { <x:z> <x:note> """Zoë
+Müller""" }
