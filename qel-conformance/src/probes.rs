@@ -5,7 +5,8 @@ use std::sync::Arc;
 use qel_model::oxrdf::vocab::xsd;
 use qel_model::oxrdf::{self, BlankNode, NamedNode, Quad, Term};
 use qel_model::{
-    Atom, Builtin, Feature, Goal, Literal, NodeType, Query, RowBatch, SourceText, Table, Variable,
+    Atom, Builtin, Feature, Goal, Literal, NodeType, Predicate, Query, RowBatch, Rule, SourceText,
+    Table, Variable,
 };
 
 use crate::store::Store;
@@ -37,10 +38,16 @@ const COMPARED_WITH: [&str; 11] = [
     r#""2003-01-01T00:00:00Z"^^xsd:dateTime"#,
 ];
 
-const LIKE_PATTERNS: [&str; 15] =
-    ["", "%", "a", "A%", "%b", "a%b", "a_b", "a*b", "a.b", r"a\%b", r"\\", "'", "É", "%org/a", "1"];
+const LIKE_PATTERNS: [&str; 20] = [
+    "", "%", "a", "A%", "%b", "a%b", "a_b", "a*b", "a.b", r"a\%b", r"\\", "'", "É", "%org/a", "1",
+    "\"", "!", "[a]", "{$%(:%?1", "a\r\n%b",
+];
 
-const REGEXES: [&str; 8] = ["a", "^a.b$", "^.mile$", r"^\d+$", "(?i)^a$", "b$", r"\\", r"^\w+$"];
+const REGEXES: [&str; 9] =
+    ["a", "^a.b$", "^.mile$", r"^\d+$", "(?i)^a$", "b$", r"\\", r"^\w+$", "'.*\""];
+
+/// The punctuation that an IRI may hold.
+const PUNCTUATED: &str = "a'b(:c:);$1&x=*,!%27--";
 
 pub(crate) fn data() -> Vec<Quad> {
     let graph = iri("g1");
@@ -52,6 +59,7 @@ pub(crate) fn data() -> Vec<Quad> {
         }
         data.push(Quad::new(subject, iri("v"), term, graph.clone()));
     }
+    data.push(Quad::new(iri(PUNCTUATED), iri(PUNCTUATED), iri("a"), graph));
     let text = format!(
         "@prefix ex: <{NAMESPACE}> . @prefix rdf: <{}> . {STRUCTURE}",
         qel_model::vocab::RDF
@@ -72,6 +80,8 @@ pub(crate) fn queries(store: &Store) -> Vec<Question> {
     if store.has(Feature::Quads) {
         probes.push(parse("?(X, G) :- qel:quad(X, ex:p, _, G), qel:quad(X, _, _, ex:g2) ."));
     }
+    probes.push(parse(&format!("?(P, O) :- qel:s({0}, P, O), {0}(_, O) .", iri(PUNCTUATED))));
+    probes.push(name_probe());
     let small = builtin_probes().into_iter().map(|text| parse(&text)).chain(constant_probes(store));
     let small = small.map(|probe| Question { every_route: false, ..Question::new(probe) });
     probes.into_iter().map(Question::new).chain(small).collect()
@@ -88,12 +98,34 @@ fn terms() -> Vec<Term> {
         ("NaN", xsd::DOUBLE),
         ("9007199254740993", xsd::STRING),
         ("1\n", xsd::STRING),
+        ("a\r\nb\\", xsd::STRING),
+        ("{$x} (: /* [a]]> ?1 $1 !", xsd::STRING),
     ];
     let extremes =
         extremes.map(|(text, datatype)| oxrdf::Literal::new_typed_literal(text, datatype));
     let literals = qel_oracle::awkward_literals().into_iter().chain(extremes).map(Term::from);
     let nodes = [iri("a").into(), iri("é#f").into(), BlankNode::new_unchecked("x").into()];
-    nodes.into_iter().chain(literals).collect()
+    let punctuated = [
+        iri(PUNCTUATED).into(),
+        oxrdf::Literal::new_typed_literal("1", iri(PUNCTUATED)).into(),
+        oxrdf::Literal::new_language_tagged_literal_unchecked("a", "de-ch-1996").into(),
+    ];
+    nodes.into_iter().chain(literals).chain(punctuated).collect()
+}
+
+/// Names that another peer may choose: code, keywords, and pairs that a store could confuse.
+fn name_probe() -> (String, Query) {
+    let long = "n".repeat(70);
+    let names = ["x'\"); -- }\n$", "select", "SELECT", &format!("{long}1"), &format!("{long}2")];
+    let variables = names.map(Variable::new);
+    let predicate = |step: usize| Predicate::named(names[step]);
+    let mut query = Query::new(Vec::new(), Goal::select(variables.clone(), Vec::new()));
+    for (step, pair) in variables.windows(2).enumerate() {
+        let link = Atom::triple(pair[0].clone(), iri("p"), pair[1].clone());
+        query.rules.push(Rule::new(predicate(step), pair.to_vec(), vec![link.into()]));
+        query.goal.body.push(Atom::new(predicate(step), pair.to_vec()).into());
+    }
+    ("probe of awkward names".to_owned(), query)
 }
 
 /// Each built-in on every term, and its complement.
