@@ -1,6 +1,8 @@
 #![doc = include_str!("../README.md")]
 
 mod cache;
+#[cfg(any(test, fuzzing))]
+pub mod fuzzing;
 mod harvest;
 mod http;
 mod options;

@@ -2,6 +2,8 @@
 
 mod backend;
 mod dialect;
+#[cfg(any(test, fuzzing))]
+pub mod fuzzing;
 mod interpreter;
 mod plan;
 mod results;

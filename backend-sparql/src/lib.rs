@@ -4,6 +4,8 @@ mod answer;
 mod describe;
 mod dialect;
 mod endpoint;
+#[cfg(any(test, fuzzing))]
+pub mod fuzzing;
 mod http;
 mod key;
 mod options;

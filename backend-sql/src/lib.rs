@@ -16,4 +16,6 @@ mod translate;
 pub use dialect::{Dialect, Postgres, SqlTerm, SqlType, Sqlite, Standard};
 pub use marks::{Parameter, parameter};
 pub use open::{draft_mapping, open};
+#[cfg(any(test, fuzzing))]
+pub use r2rml::fuzzing;
 pub use statement::Statement;

@@ -19,10 +19,10 @@ pub(crate) struct Client {
     server: String,
 }
 
-struct Reply {
+pub(crate) struct Reply {
     sender: String,
     is_ok: bool,
-    text: String,
+    pub(crate) text: String,
 }
 
 impl Client {
@@ -127,7 +127,7 @@ impl Client {
 }
 
 /// An answer in the `LABEL` format.
-pub(crate) struct Labels(String);
+pub(crate) struct Labels(pub(crate) String);
 
 impl Labels {
     /// No name that is told here holds a comma or a quote.
@@ -138,7 +138,7 @@ impl Labels {
 }
 
 impl Reply {
-    fn parse(text: &str) -> Option<Self> {
+    pub(crate) fn parse(text: &str) -> Option<Self> {
         let (sender, rest) = string(text.strip_prefix("ipcanswer(")?)?;
         let (completion, rest) = rest.strip_prefix(',')?.split_once(',')?;
         let (text, rest) = string(rest)?;

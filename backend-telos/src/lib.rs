@@ -3,6 +3,8 @@
 mod backend;
 mod client;
 mod frames;
+#[cfg(any(test, fuzzing))]
+pub mod fuzzing;
 mod names;
 mod translate;
 mod write;

@@ -14,3 +14,5 @@ mod survey;
 pub use explain::Plan;
 pub use mediator::{Mediator, Mode};
 pub use source::Source;
+#[cfg(any(test, fuzzing))]
+pub use survey::fuzzing;

@@ -5,6 +5,8 @@ mod config;
 mod contact;
 mod directory;
 mod discovery;
+#[cfg(any(test, fuzzing))]
+pub mod fuzzing;
 mod handler;
 mod identity;
 mod listing;

@@ -23,18 +23,21 @@ pub(crate) fn read(plan: &Plan, width: usize, file: impl Read, sender: &BatchSen
         seen: HashSet::new(),
         held: sender.context().reserve(),
     };
-    let visit: &mut Visit<'_> = &mut |select, tuple| {
+    tuples(plan, file, &mut |select, tuple| {
         sender.context().check()?;
         select.expand(tuple, &mut |row| rows.push(&row, sender))
-    };
+    })?;
+    sender.send(rows.batch)
+}
+
+pub(crate) fn tuples(plan: &Plan, file: impl Read, visit: &mut Visit<'_>) -> Result<()> {
     let mut document = Document::open(file)?;
     if plan.dialect.is_sesame() {
         sesame::read(&mut document, &plan.branches, visit)?;
     } else {
         rssdb::read(&mut document, &plan.branches, visit)?;
     }
-    document.finish()?;
-    sender.send(rows.batch)
+    document.finish()
 }
 
 /// RQL returns bags, and branches overlap.

@@ -6,6 +6,8 @@
 mod compile;
 mod document;
 mod draft;
+#[cfg(any(test, fuzzing))]
+pub mod fuzzing;
 mod parse;
 mod term_map;
 

@@ -2,6 +2,8 @@
 
 mod cache;
 mod file;
+#[cfg(any(test, fuzzing))]
+pub mod fuzzing;
 
 use std::sync::Arc;
 use std::time::Duration;
