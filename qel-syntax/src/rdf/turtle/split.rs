@@ -1,6 +1,6 @@
 //! Finding where a Turtle or TriG statement ends, even a bad one.
 
-use memchr::{memchr, memchr2, memchr3};
+use memchr::{memchr2, memchr3};
 
 /// How a statement ends.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -32,7 +32,7 @@ fn measure(text: &[u8], ends_with_iri: bool, end: &mut End) -> Option<usize> {
             b'{' => *end = End::OpenGraph,
             b'}' => *end = End::CloseGraph,
             b'.' if !continues_name(*rest.get(1)?) => *end = End::Complete,
-            b'#' => at += memchr(b'\n', rest)?,
+            b'#' => at += memchr2(b'\n', b'\r', rest)?,
             b'\\' => at += 1,
             quote @ (b'"' | b'\'') if rest.starts_with(&[quote; 3]) => {
                 match long_string_length(rest) {
@@ -60,7 +60,7 @@ fn measure(text: &[u8], ends_with_iri: bool, end: &mut End) -> Option<usize> {
 /// `text` from its first character that is neither blank nor in a comment.
 pub(super) fn skip_comments(mut text: &str) -> &str {
     while let Some(comment) = text.trim_start().strip_prefix('#') {
-        text = comment.split_once('\n').map_or("", |(_, rest)| rest);
+        text = comment.split_once(['\n', '\r']).map_or("", |(_, rest)| rest);
     }
     text.trim_start()
 }
