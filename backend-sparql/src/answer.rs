@@ -7,23 +7,27 @@ use std::io::{self, Cursor, Read};
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use foldhash::quality::RandomState;
-use qel_backend::{BatchSender, Context, Error, ErrorKind, Result};
+use qel_backend::{BatchSender, Context, Error, ErrorKind, Notice, Result};
 use qel_model::{EncodedTerm, RowBatch};
 use reqwest::Response;
 use tokio::runtime::Handle;
 
 use crate::dialect::Dialect;
-use crate::http::{Client, Reply, header};
+use crate::http::{Client, ROW_LIMIT, Reply, header, next_chunk};
+use crate::identity::Identity;
 use crate::results;
 use crate::select::Select;
 
 /// The most bytes of JSON for one row.
 const LONGEST_ROW: usize = 256 << 20;
 
+/// No server is taken to cut an answer at fewer rows.
+const LOWEST_ROW_LIMIT: u64 = 100;
+
 /// Gathers the rows of one answer, which may take several requests.
 pub(crate) struct Answer<'a> {
     client: &'a Client,
-    dialect: Dialect,
+    identity: &'a Identity,
     sender: &'a BatchSender,
     batch: RowBatch,
     cells: Vec<String>,
@@ -36,14 +40,14 @@ pub(crate) struct Answer<'a> {
 impl<'a> Answer<'a> {
     pub(crate) fn new(
         client: &'a Client,
-        dialect: Dialect,
+        identity: &'a Identity,
         width: usize,
         sender: &'a BatchSender,
     ) -> Self {
         let (batch, cells) = (RowBatch::new(width), vec![String::new(); width]);
         // To Virtuoso, `"a"` and `"a"^^xsd:string` are distinct.
-        let seen = (dialect == Dialect::Virtuoso).then(Fingerprints::default);
-        Self { client, dialect, sender, batch, cells, seen, replies_with_blank_nodes: 0 }
+        let seen = (identity.dialect == Dialect::Virtuoso).then(Fingerprints::default);
+        Self { client, identity, sender, batch, cells, seen, replies_with_blank_nodes: 0 }
     }
 
     /// From now on, drops a row that an earlier request gave.
@@ -51,30 +55,58 @@ impl<'a> Answer<'a> {
         self.seen.get_or_insert_default();
     }
 
-    /// Sends `select`, and waits for the head of the reply.
+    /// Sends `select`, and waits for the start of the reply.
     pub(crate) fn request(&self, select: &Select) -> Result<Reply> {
-        Handle::current().block_on(self.client.query(&select.text(), self.sender.context()))
+        let text = select.text();
+        let reply = Handle::current().block_on(self.client.query(&text, self.sender.context()));
+        self.identity.confirm(reply)
     }
 
     /// Adds all the rows of `select`, whose first reply this is.
     pub(crate) fn add(&mut self, select: &Select, reply: Reply) -> Result<()> {
-        match header(&reply.response, "x-sparql-maxrows").map(str::parse) {
-            None => self.add_reply(select, reply, &mut |_| {}),
-            Some(Ok(limit @ 1..)) if self.dialect == Dialect::Virtuoso => {
+        let limit = match header(&reply.response, ROW_LIMIT) {
+            Some(stated) => {
+                let limit = stated.parse().unwrap_or_default();
                 drop(reply);
-                self.add_pages(select, limit).map_err(|error| {
-                    error.context(format!("paging past the limit of {limit} rows"))
-                })
+                limit
             }
-            Some(_) => Err(Error::new(
-                ErrorKind::Truncated,
-                "the endpoint cut the answer at its row limit; with `dialect = \"virtuoso\"` it is fetched in pages",
-            )),
+            None => {
+                let mut received = 0;
+                self.add_reply(select, reply, &mut |_| received += 1)?;
+                if !self.was_cut_in_silence(select, received)? {
+                    return Ok(());
+                }
+                received
+            }
+        };
+        if self.identity.dialect != Dialect::Virtuoso || limit == 0 {
+            let message = format!("the endpoint cut the answer at its row limit of {limit}");
+            return Err(Error::new(ErrorKind::Truncated, message));
         }
+        let paged = self.add_pages(select, limit);
+        paged.map_err(|error| error.context(format!("paging past the limit of {limit} rows")))
     }
 
     pub(crate) fn finish(self) -> Result<()> {
         if self.batch.is_empty() { Ok(()) } else { self.sender.send(self.batch) }
+    }
+
+    /// Some servers stop at a row limit without a word, and proxies drop the header of others.
+    /// Such limits are round numbers, so a reply of that size is held against the server's count.
+    fn was_cut_in_silence(&self, select: &Select, received: u64) -> Result<bool> {
+        let longest = self.client.longest_reply.fetch_max(received, Ordering::Relaxed);
+        let is_round = received.is_multiple_of(LOWEST_ROW_LIMIT) || received.is_power_of_two();
+        if !is_round || received < longest.max(LOWEST_ROW_LIMIT) || select.limit == Some(received) {
+            return Ok(false);
+        }
+        self.count(select).map(|total| total > received).or_else(|error| {
+            self.sender.context().check()?;
+            self.sender.context().notify(Notice::Warning(format!(
+                "an endpoint gave exactly {received} rows, which may be its row limit, \
+                 and cannot count them ({error})"
+            )));
+            Ok(false)
+        })
     }
 
     /// Nothing promises that pages fit together, so their distinct solutions are counted. Unsorted
@@ -99,8 +131,8 @@ impl<'a> Answer<'a> {
 
     fn count(&self, select: &Select) -> Result<u64> {
         let (count, mut total) = (select.count(), None);
-        let reply = self.request(&count)?;
-        read_solutions(reply.response, &count, "", self.sender.context(), &mut |solution| {
+        let Reply { response, start, slot: _slot } = self.request(&count)?;
+        read_solutions((start, response), &count, "", self.sender.context(), &mut |solution| {
             total = EncodedTerm::new(&solution[0]).and_then(|term| term.text()?.parse().ok());
             Ok(())
         })?;
@@ -114,14 +146,15 @@ impl<'a> Answer<'a> {
         observe: &mut dyn FnMut(&[String]),
     ) -> Result<()> {
         static REPLIES: AtomicU64 = AtomicU64::new(0);
-        let labels_last = self.dialect == Dialect::Virtuoso;
+        let labels_last = self.identity.dialect == Dialect::Virtuoso;
         let prefix = if labels_last {
             String::new()
         } else {
             format!("r{}_", REPLIES.fetch_add(1, Ordering::Relaxed))
         };
-        let (mut slot, mut has_blank_node) = (Some(reply.slot), false);
-        read_solutions(reply.response, select, &prefix, self.sender.context(), &mut |solution| {
+        let Reply { response, start, slot } = reply;
+        let (mut slot, mut has_blank_node) = (Some(slot), false);
+        read_solutions((start, response), select, &prefix, self.sender.context(), &mut |solution| {
             observe(solution);
             if !labels_last && !has_blank_node && solution.iter().any(|cell| cell.starts_with('_'))
             {
@@ -162,14 +195,14 @@ impl<'a> Answer<'a> {
 }
 
 fn read_solutions(
-    response: Response,
+    (start, response): (Vec<u8>, Response),
     select: &Select,
     blank_prefix: &str,
     context: &Context,
     each: &mut dyn FnMut(&[String]) -> Result<()>,
 ) -> Result<()> {
     let row_bytes = Cell::new(0);
-    let body = Body { response, context, chunk: Cursor::default(), row_bytes: &row_bytes };
+    let body = Body { response, context, chunk: Cursor::new(start.into()), row_bytes: &row_bytes };
     results::read(body, &select.variables, blank_prefix, &mut |solution| {
         row_bytes.set(0);
         each(solution)
@@ -187,14 +220,8 @@ struct Body<'a> {
 
 impl Body<'_> {
     fn next_chunk(&mut self) -> Result<Option<bytes::Bytes>> {
-        let chunk = Handle::current().block_on(self.context.run(async {
-            self.response.chunk().await.map_err(|error| {
-                Error::caused_by(ErrorKind::Truncated, &error.without_url())
-                    .context("the answer broke off")
-            })
-        }))?;
+        let chunk = Handle::current().block_on(next_chunk(&mut self.response, self.context))?;
         let bytes = chunk.as_ref().map_or(0, |chunk| chunk.len());
-        self.context.add_received(bytes);
         if self.row_bytes.replace(self.row_bytes.get() + bytes) > LONGEST_ROW {
             let message = format!("a row of the answer is longer than {} MB", LONGEST_ROW >> 20);
             return Err(Error::new(ErrorKind::Limit, message));

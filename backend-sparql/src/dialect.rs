@@ -1,9 +1,10 @@
 //! Whom a query is written for.
 
 use qel_model::{Builtin, Capabilities, Feature, Level, Support};
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize)]
+/// The order of the variants is stored.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Dialect {
     /// A server that follows SPARQL 1.1, though it may respell values and bound their size.

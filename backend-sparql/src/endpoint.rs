@@ -10,8 +10,8 @@ use qel_backend::{
 use qel_model::{Capabilities, Query, Summary};
 
 use crate::answer::Answer;
-use crate::dialect::Dialect;
-use crate::http::{Client, header};
+use crate::http::Client;
+use crate::identity::Identity;
 use crate::options::Settings;
 use crate::portions::Portions;
 use crate::select::Select;
@@ -21,22 +21,21 @@ use crate::{describe, update};
 /// A SPARQL 1.1 endpoint.
 pub struct Endpoint {
     client: Arc<Client>,
-    dialect: Dialect,
+    identity: Arc<Identity>,
     portions: Arc<Portions>,
 }
 
 impl Endpoint {
-    /// Opens the endpoint of `source`, and asks it what it is unless the option `dialect` tells.
+    /// Opens the endpoint of `source`, and asks it what it is unless the option `dialect` or the
+    /// state folder tells.
     ///
     /// # Errors
     /// When the URL or an option is wrong, or the endpoint does not answer.
     pub async fn open(source: &SourceConfig, context: &Context) -> Result<Self> {
         let client = Arc::new(Client::new(Settings::of(source)?)?);
-        let dialect = match client.settings.dialect {
-            Some(dialect) => dialect,
-            None => detect_dialect(&client, context).await?,
-        };
-        Ok(Self { client, dialect, portions: Arc::new(Portions::new(dialect)) })
+        let identity = Arc::new(Identity::of(&client, source, context).await?);
+        let portions = Arc::new(Portions::new(identity.dialect));
+        Ok(Self { client, identity, portions })
     }
 
     /// Streams the rows that `fetch` adds to an answer with `width` columns.
@@ -46,9 +45,10 @@ impl Endpoint {
         context: &Context,
         fetch: impl FnOnce(&mut Answer<'_>) -> Result<()> + Send + 'static,
     ) -> RowStream {
-        let (client, dialect, caller) = (Arc::clone(&self.client), self.dialect, context.clone());
+        let (client, identity) = (Arc::clone(&self.client), Arc::clone(&self.identity));
+        let caller = context.clone();
         blocking_stream(context, move |sender| {
-            let mut answer = Answer::new(&client, dialect, width, sender);
+            let mut answer = Answer::new(&client, &identity, width, sender);
             let fetched = fetch(&mut answer);
             caller.add_received(usize::try_from(sender.context().received()).unwrap_or(usize::MAX));
             fetched.and_then(|()| answer.finish())
@@ -65,11 +65,11 @@ impl Endpoint {
 #[async_trait]
 impl Backend for Endpoint {
     fn capabilities(&self) -> Capabilities {
-        self.dialect.capabilities()
+        self.identity.dialect.capabilities()
     }
 
     fn translate(&self, query: &Query) -> Result<Translation> {
-        Ok(translate(query, self.dialect)?.translation())
+        Ok(translate(query, self.identity.dialect)?.translation())
     }
 
     async fn execute(&self, query: &Query, context: &Context) -> Result<RowStream> {
@@ -92,7 +92,7 @@ impl Backend for Endpoint {
     }
 
     async fn write(&self, changes: ChangeStream, context: &Context) -> Result<WriteReport> {
-        update::write(&self.client, self.dialect, changes, context).await?;
+        update::write(&self.client, self.identity.dialect, changes, context).await?;
         Ok(WriteReport::default())
     }
 }
@@ -100,16 +100,9 @@ impl Backend for Endpoint {
 impl fmt::Debug for Endpoint {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let url = qel_backend::redact(self.client.settings.query_url.as_str());
-        f.debug_struct("Endpoint").field("url", &url).field("dialect", &self.dialect).finish()
+        f.debug_struct("Endpoint")
+            .field("url", &url)
+            .field("dialect", &self.identity.dialect)
+            .finish()
     }
-}
-
-/// A proxy may hide Virtuoso's name, but not that its JSON has the keys of an early draft.
-async fn detect_dialect(client: &Client, context: &Context) -> Result<Dialect> {
-    let mut reply = client.query("SELECT (1 AS ?one) WHERE {}", context).await?;
-    let is_named = header(&reply.response, "server").is_some_and(|name| name.contains("Virtuoso"));
-    let start = context.run(async { Ok(reply.response.chunk().await.ok().flatten()) }).await?;
-    let has_its_keys =
-        String::from_utf8_lossy(&start.unwrap_or_default()).contains("\"distinct\": false");
-    Ok(if is_named || has_its_keys { Dialect::Virtuoso } else { Dialect::Standard })
 }

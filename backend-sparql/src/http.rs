@@ -1,9 +1,11 @@
 //! The SPARQL protocol: requests, and what their status lines and headers mean.
 
 use std::collections::HashMap;
+use std::sync::atomic::AtomicU64;
 use std::sync::{Arc, LazyLock, Mutex, PoisonError, Weak};
 use std::time::{Duration, SystemTime};
 
+use bytes::Bytes;
 use qel_backend::{Context, Error, ErrorKind, Result};
 use reqwest::header::{ACCEPT, CONTENT_TYPE, LOCATION, RETRY_AFTER};
 use reqwest::{Response, StatusCode, redirect};
@@ -21,15 +23,24 @@ const RESULTS: &str = "application/sparql-results+json, application/json;q=0.5";
 const TRIES: u32 = 4;
 const LONGEST_WAIT: Duration = Duration::from_secs(60);
 
+/// How much of a reply is read at once. The rows start well within it.
+const START: usize = 32 << 10;
+
+/// The header in which Virtuoso says that an answer has as many rows as it allows.
+pub(crate) const ROW_LIMIT: &str = "x-sparql-maxrows";
+
 pub(crate) struct Client {
     http: reqwest::Client,
     pub(crate) settings: Settings,
+    /// The most solutions in one reply so far. The server has no row limit below it.
+    pub(crate) longest_reply: AtomicU64,
     slots: Arc<Semaphore>,
 }
 
-/// A response whose body is yet to be read.
+/// A response of whose body only the start has been read.
 pub(crate) struct Reply {
     pub(crate) response: Response,
+    pub(crate) start: Vec<u8>,
     /// Its place among the host's connections.
     pub(crate) slot: OwnedSemaphorePermit,
 }
@@ -49,20 +60,30 @@ impl Client {
             builder = builder.no_proxy();
         }
         let http = builder.build().map_err(|error| Error::caused_by(ErrorKind::Config, &error))?;
-        Ok(Self { http, slots: slots_of(&settings.query_url, settings.connections), settings })
+        let slots = slots_of(&settings.query_url, settings.connections);
+        Ok(Self { http, settings, longest_reply: AtomicU64::new(0), slots })
     }
 
     /// Sends a query. It is a POST, because a long URL is refused.
     pub(crate) async fn query(&self, text: &str, context: &Context) -> Result<Reply> {
         let graphs = self.settings.graphs.iter().map(|graph| ("default-graph-uri", graph.as_str()));
         let form: Vec<_> = [("query", text)].into_iter().chain(graphs).collect();
-        let reply = context.run(self.post(&self.settings.query_url, &form, context)).await?;
+        let mut reply = context.run(self.post(&self.settings.query_url, &form, context)).await?;
         check_results(&reply.response)?;
+        while reply.start.len() < START
+            && let Some(chunk) = next_chunk(&mut reply.response, context).await?
+        {
+            reply.start.extend_from_slice(&chunk);
+        }
         Ok(reply)
     }
 
+    /// Sends an update. A server may send its status before it has finished, so the end is awaited.
     pub(crate) async fn update(&self, url: &Url, text: &str, context: &Context) -> Result<()> {
-        context.run(self.post(url, &[("update", text)], context)).await.map(drop)
+        let mut reply = context.run(self.post(url, &[("update", text)], context)).await?;
+        check_finished(&reply.response)?;
+        while next_chunk(&mut reply.response, context).await?.is_some() {}
+        Ok(())
     }
 
     async fn post(&self, url: &Url, form: &[(&str, &str)], context: &Context) -> Result<Reply> {
@@ -84,7 +105,7 @@ impl Client {
                     .retry_after(Duration::ZERO)
             })?;
             if response.status().is_success() {
-                return Ok(Reply { response, slot });
+                return Ok(Reply { response, start: Vec::new(), slot });
             }
             let patience = context.remaining().unwrap_or(LONGEST_WAIT).min(LONGEST_WAIT);
             match wait_before_retry(&response, tries) {
@@ -94,6 +115,19 @@ impl Client {
             tries += 1;
         }
     }
+}
+
+/// The next part of a body, or `None` at its end.
+pub(crate) async fn next_chunk(
+    response: &mut Response,
+    context: &Context,
+) -> Result<Option<Bytes>> {
+    let broke_off = |error: reqwest::Error| {
+        Error::caused_by(ErrorKind::Truncated, &error.without_url()).context("the answer broke off")
+    };
+    let chunk = context.run(async { response.chunk().await.map_err(broke_off) }).await?;
+    context.add_received(chunk.as_ref().map_or(0, Bytes::len));
+    Ok(chunk)
 }
 
 pub(crate) fn header(response: &Response, name: impl AsRef<str>) -> Option<&str> {
@@ -119,14 +153,24 @@ fn is_loopback(url: &Url) -> bool {
     }
 }
 
-/// Refuses a successful response that is known to be partial, or is no result at all.
-fn check_results(response: &Response) -> Result<()> {
-    if response.status() == StatusCode::PARTIAL_CONTENT
+/// Refuses a successful response to a request that the server gave up.
+fn check_finished(response: &Response) -> Result<()> {
+    // Newer versions of Virtuoso can send 206 for their row limit too.
+    let is_partial =
+        response.status() == StatusCode::PARTIAL_CONTENT && header(response, ROW_LIMIT).is_none();
+    if is_partial
         || header(response, "x-sql-state") == Some("S1TAT")
+        || header(response, "x-sparql-anytime").is_some()
     {
-        let message = "the endpoint ran out of time, and returned only part of the answer";
+        let message = "the endpoint ran out of time, and did only part of the work";
         return Err(Error::new(ErrorKind::Truncated, message));
     }
+    Ok(())
+}
+
+/// Refuses a successful response that is known to be partial, or is no result at all.
+fn check_results(response: &Response) -> Result<()> {
+    check_finished(response)?;
     match header(response, CONTENT_TYPE) {
         Some(other) if !other.contains("json") => Err(Error::new(
             ErrorKind::Data,
@@ -164,7 +208,9 @@ async fn refusal(mut response: Response) -> Error {
         _ => first_line(&response.chunk().await.ok().flatten().unwrap_or_default()),
     };
     let separator = if detail.is_empty() { "" } else { ": " };
-    Error::new(kind, format!("the endpoint answered {status}{separator}{detail}"))
+    let error = Error::new(kind, format!("the endpoint answered {status}{separator}{detail}"));
+    // A proxy has lost one of its servers, and may have others.
+    if status == StatusCode::BAD_GATEWAY { error.retry_after(Duration::ZERO) } else { error }
 }
 
 /// The start of a server's message, unless that is a web page.

@@ -7,6 +7,7 @@ mod endpoint;
 #[cfg(any(test, fuzzing))]
 pub mod fuzzing;
 mod http;
+mod identity;
 mod key;
 mod options;
 mod portions;

@@ -49,6 +49,9 @@ impl Settings {
         let mut query_url = http_url(&source.url).map_err(Error::config)?;
         take_credentials(&mut query_url, &mut options);
         take_graphs(&mut query_url, &mut options);
+        if query_url.query_pairs().any(|(key, _)| key == "query" || key == "update") {
+            return Err(Error::config("the URL holds a request: give the endpoint's URL alone"));
+        }
         let update_url = match &options.update_url {
             Some(url) => http_url(url).map_err(|cause| Error::in_option("update-url", cause))?,
             None => usual_update_url(&query_url),

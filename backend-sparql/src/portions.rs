@@ -22,7 +22,8 @@ pub(crate) struct Portions {
 
 impl Portions {
     pub(crate) fn new(dialect: Dialect) -> Self {
-        let size = if dialect == Dialect::Virtuoso { 500 } else { 20_000 };
+        // Not round, so that a row for each binding does not look like a row limit.
+        let size = if dialect == Dialect::Virtuoso { 499 } else { 19_999 };
         Self { dialect, size: size.into() }
     }
 

@@ -67,6 +67,7 @@ struct State<'a> {
 #[derive(Clone, Copy)]
 enum Place {
     Document,
+    Head,
     Results,
     Bindings,
     Solution,
@@ -111,7 +112,12 @@ impl<'de> Visitor<'de> for Part<'_, '_> {
         let Self(state, place) = self;
         while map.next_key_seed(Text(&mut state.key))?.is_some() {
             let key = state.key.as_str();
+            if matches!((place, key), (Place::Head, "vars")) {
+                state.check_variables(&map.next_value::<Vec<_>>()?).map_err(de::Error::custom)?;
+                continue;
+            }
             let (inner, field) = match (place, key) {
+                (Place::Document, "head") => (Some(Place::Head), None),
                 (Place::Document, "results") => (Some(Place::Results), None),
                 (Place::Results, "bindings") => (Some(Place::Bindings), None),
                 (Place::Solution, _) => (
@@ -138,6 +144,18 @@ impl<'de> Visitor<'de> for Part<'_, '_> {
 }
 
 impl State<'_> {
+    /// The solutions of another query would pass for rows of nulls. A server may add a variable of
+    /// its own, or leave out one that is never bound.
+    fn check_variables(&self, named: &[String]) -> Result<(), String> {
+        let is_asked = |name: &String| self.variables.iter().any(|asked| asked[1..] == **name);
+        match self.variables.iter().find(|asked| named.iter().all(|name| asked[1..] != **name)) {
+            Some(missing) if !named.iter().all(is_asked) => {
+                Err(format!("it is for another query, without {missing}"))
+            }
+            _ => Ok(()),
+        }
+    }
+
     fn finish_term(&mut self, index: usize) -> Result<(), String> {
         let [kind, value, language, datatype] = &mut self.fields;
         let cell = &mut self.solution[index];
@@ -240,6 +258,7 @@ mod tests {
         for json in [
             format!("{WHOLE} java.lang.OutOfMemoryError"),
             r#"{"error": "busy"}"#.to_owned(),
+            WHOLE.replace(r#"["b", "a"]"#, r#"["B", "A"]"#),
             with_term(r#"{"type": "uri", "value": "a>b"}"#),
             with_term(r#"{"type": "literal", "value": "a", "xml:lang": "x\"@en"}"#),
             with_term(r#"{"type": "triple", "value": {}}"#),

@@ -15,6 +15,8 @@ pub(crate) struct Select {
     /// The projected variables, each with its `?`.
     pub(crate) variables: Vec<String>,
     pub(crate) columns: Vec<Column>,
+    /// The number in its own `LIMIT`.
+    pub(crate) limit: Option<u64>,
 }
 
 /// How one cell of a row is made. The numbers are places in [`Select::variables`].

@@ -1,4 +1,4 @@
-//! Writes, as one SPARQL Update request, which a server applies wholly or not at all.
+//! Writes, as one SPARQL Update request, which most servers apply wholly or not at all.
 
 use std::collections::{BTreeMap, HashMap};
 
@@ -44,7 +44,19 @@ pub(crate) async fn write(
     if operations.is_empty() {
         return Ok(());
     }
-    client.update(url, &operations.join(" ;\n"), context).await
+    let outcome = client.update(url, &operations.join(" ;\n"), context).await;
+    outcome.map_err(|error| with_doubt(error, dialect))
+}
+
+/// Says so if the store may have changed in spite of `error`.
+fn with_doubt(error: Error, dialect: Dialect) -> Error {
+    match error.kind() {
+        ErrorKind::Denied | ErrorKind::Limit => error,
+        // Its endpoint commits what was done before the error.
+        _ if dialect == Dialect::Virtuoso => error.context("part of the write may be applied"),
+        ErrorKind::Failed => error,
+        _ => error.context("the write may or may not be applied"),
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]

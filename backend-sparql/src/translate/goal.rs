@@ -60,7 +60,13 @@ impl Translator<'_> {
 
         let (distinct, items) = (if is_set { "DISTINCT " } else { "" }, projection.items.join(" "));
         let query = format!("SELECT {distinct}{items} WHERE {}{modifiers}", group.braced());
-        Ok(Select { prologue: String::new(), query, variables: projection.variables, columns })
+        Ok(Select {
+            prologue: String::new(),
+            query,
+            variables: projection.variables,
+            columns,
+            limit,
+        })
     }
 
     fn column(

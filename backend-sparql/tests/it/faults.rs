@@ -4,7 +4,7 @@ use futures::StreamExt;
 use qel_backend::{Backend, Context, Error, ErrorKind, SourceConfig};
 use qel_backend_sparql::Endpoint;
 use qel_conformance::{inserting, library, rows_of};
-use qel_model::{Feature, Query};
+use qel_model::Query;
 
 use crate::mock::{Mock, Reply, Request, open, response, results};
 use crate::{ask, query, with_subjects};
@@ -41,6 +41,9 @@ async fn a_faulty_reply_is_never_an_answer() {
         (response(200, &[], &format!("{whole}{trace}")), Data, "malformed"),
         (response(200, &["Content-Type: text/html"], "<p>"), Data, "text/html"),
         (response(200, &["X-SQL-State: S1TAT"], &whole), Truncated, "ran out of time"),
+        (response(200, &["X-SPARQL-Anytime: timeout=1000"], &whole), Truncated, "ran out of time"),
+        (response(200, &[], &results("s", "uri", &["x:a"])), Data, "another query"),
+        (response(206, &["X-SPARQL-MaxRows: 2"], &whole), Truncated, "row limit"),
         (response(206, &[], &whole), Truncated, "ran out of time"),
         (response(200, &["X-SPARQL-MaxRows: 2"], &whole), Truncated, "row limit"),
         (
@@ -93,17 +96,17 @@ async fn refusing_many(status: u16, answer: fn(Vec<String>) -> String) -> Mock {
 async fn refused_bindings_are_sent_in_smaller_portions_from_then_on() {
     for status in [414, 500] {
         let mock = refusing_many(status, |iris| results("S", "uri", &iris)).await;
-        let (endpoint, query) = (open(&mock.source()).await, with_subjects(subjects(), 400));
-        assert_eq!(ask(&endpoint, &query).await.unwrap().len(), 400);
+        let (endpoint, query) = (open(&mock.source()).await, with_subjects(subjects(), 360));
+        assert_eq!(ask(&endpoint, &query).await.unwrap().len(), 360);
         assert_eq!(mock.requests().len(), 2 + 4);
-        assert_eq!(ask(&endpoint, &query).await.unwrap().len(), 400);
+        assert_eq!(ask(&endpoint, &query).await.unwrap().len(), 360);
         assert_eq!(mock.requests().len(), 2 + 4 + 4);
     }
 }
 
 #[tokio::test]
 async fn portions_repeat_no_row_and_confuse_no_blank_node() {
-    let objects = with_subjects(query("?(O) :- ex:p(S, O) ."), 400);
+    let objects = with_subjects(query("?(O) :- ex:p(S, O) ."), 360);
     let mock = refusing_many(414, |_| results("O", "uri", &["x:same"])).await;
     assert_eq!(ask(&open(&mock.source()).await, &objects).await.unwrap().len(), 1);
 
@@ -149,6 +152,54 @@ async fn pages_that_do_not_add_up_are_an_error() {
     let endpoint = open(&mock.source().with_option("dialect", "virtuoso")).await;
     let error = ask(&endpoint, &subjects()).await.unwrap_err();
     assert_eq!(error.to_string(), "paging past the limit of 2 rows: the pages hold 2 of 4 rows");
+}
+
+/// A server with `total` rows, or one that cannot count, which gives `limit` at most and says nothing.
+async fn cutting_in_silence(limit: usize, total: Option<usize>) -> Mock {
+    Mock::start(move |request| {
+        let mut words = request.form.split_whitespace().skip_while(|word| *word != "OFFSET");
+        let offset = words.nth(1).and_then(|number| number.parse().ok()).unwrap_or(0);
+        let rows = (offset..total.unwrap_or(limit)).take(limit).map(|n| format!("x:{n}"));
+        Reply::Close(match (request.form.contains("COUNT"), total) {
+            (false, _) => response(200, &[], &results("S", "uri", &Vec::from_iter(rows))),
+            (true, Some(n)) => response(200, &[], &results("_rows", "literal", &[n.to_string()])),
+            (true, None) => response(500, &[], "too costly"),
+        })
+    })
+    .await
+}
+
+#[tokio::test]
+async fn a_row_limit_that_the_server_does_not_mention_is_found() {
+    for limit in [100, 1024] {
+        let mock = cutting_in_silence(limit, Some(limit + 1)).await;
+        let error = ask(&open(&mock.source()).await, &subjects()).await.unwrap_err();
+        assert!(error.to_string().ends_with(&format!("row limit of {limit}")), "{error}");
+
+        let paging = open(&mock.source().with_option("dialect", "virtuoso")).await;
+        assert_eq!(ask(&paging, &subjects()).await.unwrap().len(), limit + 1);
+    }
+    let (mock, context) = (cutting_in_silence(100, None).await, Context::default());
+    let rows = open(&mock.source()).await.execute(&subjects(), &context).await.unwrap();
+    assert_eq!(rows_of(rows).await.unwrap().len(), 100);
+    assert!(context.notices()[0].to_string().contains("exactly 100 rows"));
+}
+
+#[tokio::test]
+async fn only_a_round_number_of_rows_that_was_not_asked_for_is_counted() {
+    let limited = query("?(S) :- ex:p(S, ex:o) limit 200 .");
+    for (total, query, requests) in [(200, subjects(), 2), (199, subjects(), 1), (200, limited, 1)]
+    {
+        let mock = cutting_in_silence(1000, Some(total)).await;
+        assert_eq!(ask(&open(&mock.source()).await, &query).await.unwrap().len(), total);
+        assert_eq!(mock.requests().len(), requests);
+    }
+}
+
+#[tokio::test]
+async fn a_gateway_that_lost_its_server_is_worth_another_try() {
+    assert!(failure_of(response(502, &[], "")).await.retry_delay().is_some());
+    assert!(failure_of(response(504, &[], "")).await.retry_delay().is_none());
 }
 
 #[tokio::test]
@@ -234,11 +285,28 @@ async fn errors_tell_no_secret() {
 }
 
 #[tokio::test]
-async fn virtuoso_is_known_behind_a_proxy() {
-    for (body, is_virtuoso) in [(r#"{ "results": { "distinct": false, "#, true), ("{}", false)] {
-        let mock = Mock::start(|_| Reply::Close(response(200, &["Server: nginx"], body))).await;
-        let endpoint = open(&SourceConfig::new(mock.source().url)).await;
-        assert_eq!(endpoint.capabilities().has(Feature::StableBlankNodes), is_virtuoso);
+async fn a_url_that_holds_a_query_is_refused() {
+    let mut source = Mock::start(success).await.source();
+    source.url += "?query=ASK%7B%7D";
+    let error = Endpoint::open(&source, &Context::default()).await.unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::Config, "{error}");
+}
+
+#[tokio::test]
+async fn a_write_that_is_not_seen_through_says_that_it_may_be_applied() {
+    for (reply, is_in_doubt) in [
+        (response(200, &["X-SQL-State: S1TAT"], "done"), true),
+        (response(200, &["Content-Length: 99"], "working"), true),
+        (response(504, &[], ""), true),
+        (String::new(), true),
+        (response(400, &[], ""), false),
+        (response(403, &[], ""), false),
+    ] {
+        let mock = Mock::start(move |_| Reply::Close(reply.clone())).await;
+        let endpoint = open(&mock.source().writable()).await;
+        let error = endpoint.write(inserting(&library()), &Context::default()).await.unwrap_err();
+        assert_eq!(error.to_string().contains("may not be applied"), is_in_doubt, "{error}");
+        assert_eq!(mock.requests().len(), 1);
     }
 }
 

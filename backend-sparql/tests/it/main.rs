@@ -1,5 +1,7 @@
 //! The backend against real servers, and against a mock that injects faults.
+#![expect(clippy::unwrap_used, reason = "a helper's panic fails its test")]
 
+mod dialects;
 mod faults;
 mod mock;
 mod servers;

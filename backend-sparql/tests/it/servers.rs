@@ -2,9 +2,10 @@ use std::collections::HashSet;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use qel_backend::{Backend, Context, ErrorKind, Result, SourceConfig};
+use futures::StreamExt;
+use qel_backend::{Backend, Change, Context, ErrorKind, Result, SourceConfig};
 use qel_backend_sparql::Endpoint;
-use qel_conformance::{Kit, inserting};
+use qel_conformance::{Kit, batch_of, inserting};
 use qel_model::oxrdf::{NamedNode, Quad, Term};
 use qel_test_servers::{Oxigraph, Virtuoso};
 
@@ -70,6 +71,22 @@ async fn virtuosos_limits_lose_no_row() {
     assert_eq!(types.triples, ROWS as u64);
     assert_eq!(Vec::from_iter(&types.subjects.iri_prefixes), ["http://example.org"]);
     assert!(!types.objects.literals && !types.objects.blank_nodes);
+}
+
+#[tokio::test]
+async fn a_write_that_virtuoso_applies_in_part_says_so() {
+    let Some(server) = Virtuoso::shared() else { return };
+    let endpoint = loaded(server, "<x:s> <http://example.org/p> <x:old> .").await;
+    let rows = |object: &str| {
+        batch_of(&[format!("<x:s> <http://example.org/p> {object} .").parse().unwrap()])
+    };
+    // It finds this out only when it comes to store it.
+    let ill_formed = "\"here\"^^<http://www.opengis.net/ont/geosparql#wktLiteral>";
+    let changes = [Change::Delete(rows("<x:old>")), Change::Insert(rows(ill_formed))];
+    let changes = futures::stream::iter(changes.map(Ok)).boxed();
+    let error = endpoint.write(changes, &Context::default()).await.unwrap_err();
+    assert!(error.to_string().starts_with("part of the write may be applied"), "{error}");
+    assert_eq!(ask(&endpoint, &query("?- ex:p(S, O) .")).await.unwrap().len(), 0);
 }
 
 #[tokio::test]

@@ -14,8 +14,8 @@ use crate::plan::{Route, Target};
 pub(super) const REQUEST_COST: f64 = 200.0;
 /// What sending a key and looking it up costs.
 const KEY_COST: f64 = 2.0;
-/// The keys in a source's first request.
-pub(super) const FIRST_BATCH: usize = 500;
+/// The keys in a source's first request. A round number of rows would look like a store's row limit.
+pub(super) const FIRST_BATCH: usize = 499;
 /// The share of all its rows that a source may have to read anew for keys, if it takes only parts of the query.
 const REREAD_SHARE: f64 = 0.125;
 

@@ -20,7 +20,7 @@ use crate::survey::Cache;
 
 /// The requests with keys that one part has under way at a source.
 const SIDE_BY_SIDE: usize = 4;
-const LARGEST_BATCH: usize = 8000;
+const LARGEST_BATCH: usize = 16 * FIRST_BATCH;
 /// A batch of keys that is answered within this time may be followed by a larger one.
 const QUICK: Duration = Duration::from_secs(1);
 
