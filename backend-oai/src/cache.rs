@@ -179,17 +179,24 @@ fn connect(path: Option<&Path>) -> Outcome<Connection> {
     // Without a name, SQLite makes a temporary file of its own.
     let connection = Connection::open(path.unwrap_or(Path::new("")))?;
     connection.busy_timeout(BUSY_TIMEOUT)?;
-    match connection.pragma_query_value(None, "user_version", |row| row.get(0))? {
-        0 => connection.execute_batch(&format!(
+    if version(&connection)? == 0 {
+        connection.execute_batch(&format!(
             "BEGIN IMMEDIATE; {SCHEMA} PRAGMA user_version = {VERSION}; COMMIT;"
-        ))?,
-        VERSION => {}
-        newer => Err(format!("it has version {newer} of the format, and qel reads {VERSION}"))?,
+        ))?;
     }
     Ok(connection)
 }
 
+fn version(db: &Connection) -> rusqlite::Result<u32> {
+    db.pragma_query_value(None, "user_version", |row| row.get(0))
+}
+
+/// Each transaction starts here, and a newer qel may have changed the file since the last.
 fn read_state(db: &Transaction<'_>) -> Outcome<State> {
+    let found = version(db)?;
+    if found != VERSION {
+        Err(format!("it has version {found} of the format, and qel reads {VERSION}"))?;
+    }
     let json: Option<String> =
         db.query_row("SELECT json FROM state", [], |row| row.get(0)).optional()?;
     Ok(json.map(|json| serde_json::from_str(&json)).transpose()?.unwrap_or_default())

@@ -9,7 +9,7 @@ use qel_backend::{Context, Error, ErrorKind, Result};
 use crate::cache::{Cache, Writer};
 use crate::http::Client;
 use crate::options::Settings;
-use crate::response::{Body, Page};
+use crate::response::{Body, NO_RECORDS, Page};
 use crate::state::{Harvest, List, Pass, time_left};
 
 /// How often a pass starts again because a token was refused.
@@ -134,7 +134,7 @@ impl Harvester<'_> {
         let mut is_resuming = pass.list.token.is_some();
         let mut trail = Trail::default();
         while pass.lists_done < self.settings.options.sets.len().max(1) {
-            let page = match self.next_page(pass).await {
+            let page = match self.next_page(pass, is_resuming).await {
                 // Some servers crash on an old token, which would block every later try as well.
                 Err(Break::Failed(error))
                     if is_resuming
@@ -156,7 +156,8 @@ impl Harvester<'_> {
         Ok(())
     }
 
-    async fn next_page(&self, pass: &mut Pass) -> Result<Page, Break> {
+    /// `is_resuming` says that the token is from an earlier try, and so may be long out of date.
+    async fn next_page(&self, pass: &mut Pass, is_resuming: bool) -> Result<Page, Break> {
         let options = &self.settings.options;
         let mut arguments = vec![("verb", "ListRecords")];
         if let Some(token) = &pass.list.token {
@@ -171,7 +172,10 @@ impl Harvester<'_> {
         pass.harvest.warn(reply.warnings);
         match reply.body {
             Body::Page(page) => Ok(page),
-            Body::Error { code, .. } if code == "noRecordsMatch" && !pass.list.is_short() => {
+            // A server that has forgotten a token may find no records for it.
+            Body::Error { code, .. }
+                if code == NO_RECORDS && !pass.list.is_short() && !is_resuming =>
+            {
                 Ok(Page::default())
             }
             error @ Body::Error { .. } if pass.list.token.is_some() => {

@@ -30,9 +30,12 @@ impl Client {
         let mut builder = reqwest::Client::builder()
             .user_agent(USER_AGENT)
             .connect_timeout(Duration::from_secs(15))
-            .read_timeout(LONGEST_SILENCE);
+            .read_timeout(LONGEST_SILENCE)
+            // After a redirect it would tell another host the keys in the URL.
+            .referer(false);
         if matches!(url.host(), Some(Host::Domain("localhost")))
             || matches!(url.host(), Some(Host::Ipv4(address)) if address.is_loopback())
+            || matches!(url.host(), Some(Host::Ipv6(address)) if address.is_loopback())
         {
             builder = builder.no_proxy();
         }
@@ -64,8 +67,7 @@ impl Client {
     }
 
     async fn ask_once(&self, arguments: &[(&str, &str)], context: &Context) -> Result<Reply> {
-        let request = self.http.get(self.url.clone()).query(arguments);
-        let mut response = request.send().await.map_err(broken)?;
+        let mut response = self.http.get(self.url_for(arguments)).send().await.map_err(broken)?;
         let status = response.status();
         let refusal = (!status.is_success()).then(|| refusal(&response));
         let mut body = Vec::new();
@@ -86,6 +88,15 @@ impl Client {
             }
             (Some(error), _) => Err(error),
         }
+    }
+
+    /// The protocol spells a space `%20`. A `+` stands for one only in HTML's forms.
+    fn url_for(&self, arguments: &[(&str, &str)]) -> Url {
+        let mut url = self.url.clone();
+        url.query_pairs_mut().extend_pairs(arguments);
+        let query = url.query().map(|query| query.replace('+', "%20"));
+        url.set_query(query.as_deref());
+        url
     }
 }
 

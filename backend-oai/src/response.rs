@@ -6,6 +6,9 @@ use qel_backend::{Error, ErrorKind, Result};
 use qel_syntax::xml::Normalizer;
 use roxmltree::{Document, Node};
 
+/// The code of the error that stands for an empty list.
+pub(crate) const NO_RECORDS: &str = "noRecordsMatch";
+
 pub(crate) struct Reply {
     /// The server's clock, if it can be read.
     pub(crate) time: Option<SystemTime>,
@@ -42,7 +45,9 @@ impl Reply {
         let document = Document::parse(&plain.text).map_err(malformed)?;
         let root = document.root_element();
         let mut warnings: Vec<_> = plain.warnings.into_iter().map(|flaw| flaw.message).collect();
-        let body = if let Some(error) = children(root, "error").next() {
+        // Of several errors, the one that means an empty list must not hide the others.
+        let is_harmless = |error: &Node<'_, '_>| error.attribute("code") == Some(NO_RECORDS);
+        let body = if let Some(error) = children(root, "error").min_by_key(is_harmless) {
             let code = printable(error.attribute("code").unwrap_or("an error"));
             Body::Error { code, message: printable(error.text().unwrap_or_default()) }
         } else if let Some(list) = children(root, "ListRecords").next() {
@@ -105,11 +110,17 @@ fn page(list: Node<'_, '_>, warnings: &mut Vec<String>) -> Page {
         let xml = (!is_deleted).then(|| format!("<page{declarations}>{text}</page>"));
         records.push(Record { identifier: identifier.to_owned(), xml });
     }
-    let size = |token: Node<'_, '_>| token.attribute("completeListSize")?.trim().parse().ok();
+    // A token that is overlooked would end the list early, so one beside the list counts too.
+    let places = [list].into_iter().chain(list.parent());
+    let token = places.flat_map(|place| children(place, "resumptionToken")).next();
+    let text = |token: Node<'_, '_>| {
+        let pieces = token.children().filter(Node::is_text).filter_map(|piece| piece.text());
+        pieces.collect::<String>().trim().to_owned()
+    };
     Page {
         records,
-        token: texts(list, "resumptionToken").next().map(str::to_owned),
-        announced: children(list, "resumptionToken").find_map(size),
+        token: token.map(text).filter(|token| !token.is_empty()),
+        announced: token.and_then(|token| token.attribute("completeListSize")?.trim().parse().ok()),
     }
 }
 

@@ -33,6 +33,38 @@ async fn a_token_may_repeat_and_a_page_may_be_empty() {
 }
 
 #[tokio::test]
+async fn a_token_is_found_wherever_it_stands_and_goes_back_as_it_came() {
+    let (server, mut harvester) = start().await;
+    let token = "<resumptionToken>2</resumptionToken>";
+    let beside = page("b", "2")
+        .replace(&format!("{token}</ListRecords>"), &format!("</ListRecords>{token}"));
+    server.then(page("a", "\n<!-- next -->1 + 1")).then(beside).then(page("c", ""));
+    assert_eq!(harvester.titles(&server.url).await.unwrap(), "a b c");
+    assert_eq!(server.requests(), [FIRST, "resumptionToken=1 + 1", "resumptionToken=2"]);
+}
+
+#[tokio::test]
+async fn no_records_is_no_end_beside_another_error_or_for_an_old_token() {
+    let (server, mut harvester) = start().await;
+    server.then(error("noRecordsMatch'/><error code='badArgument"));
+    assert_holds(harvester.titles(&server.url).await.unwrap_err(), "badArgument");
+
+    server.then(page("a", "1")).then(StatusCode::FORBIDDEN);
+    harvester.titles(&server.url).await.unwrap_err();
+    server.then(error("noRecordsMatch")).then(page("a b", ""));
+    assert_eq!(harvester.titles(&server.url).await.unwrap(), "a b");
+}
+
+#[tokio::test]
+async fn a_redirect_is_followed_without_naming_the_first_url() {
+    let ((server, mut harvester), moved) = (start().await, Scripted::start(SECONDS).await);
+    let location = format!("{}?{FIRST}", moved.url.trim_start_matches("oai+"));
+    server.then((StatusCode::FOUND, [("location", location)]));
+    moved.then(page("a", ""));
+    assert_eq!(harvester.titles(&format!("{}?key=hush", server.url)).await.unwrap(), "a");
+}
+
+#[tokio::test]
 async fn a_loop_is_an_error_and_the_next_try_starts_afresh() {
     let (server, mut harvester) = start().await;
     server.then(page("a", "1")).then(page("b", "2")).then(page("a", "3")).then(page("c", ""));

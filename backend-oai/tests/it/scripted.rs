@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::sync::{Arc, Mutex};
 
 use axum::Router;
-use axum::http::header::USER_AGENT;
+use axum::http::header::{REFERER, USER_AGENT};
 use axum::http::{HeaderMap, StatusCode, Uri};
 use axum::response::{IntoResponse, Response};
 use percent_encoding::percent_decode_str;
@@ -29,6 +29,7 @@ impl Scripted {
         let shared = Arc::clone(&script);
         let answer = move |uri: Uri, headers: HeaderMap| async move {
             assert!(headers[USER_AGENT].to_str().unwrap().starts_with("qel/"));
+            assert!(!headers.contains_key(REFERER));
             let query = percent_decode_str(uri.query().unwrap()).decode_utf8().unwrap();
             if query.ends_with("verb=Identify") {
                 let body = format!("<Identify><granularity>{granularity}</granularity></Identify>");
