@@ -1,6 +1,8 @@
 //! BaseX's client protocol, as of version 8. Every text in it ends in a zero byte.
 
+use std::fmt::Display;
 use std::io;
+use std::time::Duration;
 
 use md5::{Digest, Md5};
 use qel_backend::{Error, ErrorKind, Result};
@@ -9,6 +11,9 @@ use tokio::net::TcpStream;
 
 /// The longest row or message.
 const MAX_TEXT_BYTES: u64 = 256 << 20;
+
+/// The server speaks first. One for HTTP would wait for ever.
+const TIME_TO_GREET: Duration = Duration::from_secs(10);
 
 /// The first bytes of requests. A command has none.
 const CREATE_QUERY: &str = "\0";
@@ -29,13 +34,19 @@ pub(crate) struct Session(BufReader<TcpStream>);
 impl Session {
     pub(crate) async fn open(login: &Login) -> Result<Self> {
         let Login { host, port, user, password, database } = login;
-        let socket = TcpStream::connect((host.as_str(), *port)).await.map_err(|why| {
+        let unreachable = |why: &dyn Display| {
             Error::new(ErrorKind::Unavailable, format!("cannot connect to {host}:{port}: {why}"))
-        })?;
-        socket.set_nodelay(true).map_err(broken)?;
-        let mut session = Self(BufReader::new(socket));
-
-        let greeting = session.text().await?;
+        };
+        let greeted = async {
+            let socket = TcpStream::connect((host.as_str(), *port)).await;
+            let socket = socket.map_err(|why| unreachable(&why).retry_after(Duration::ZERO))?;
+            socket.set_nodelay(true).map_err(broken)?;
+            let mut session = Self(BufReader::new(socket));
+            session.text().await.map(|greeting| (session, greeting))
+        };
+        let silence = "no greeting came: is this the port of `basexserver`, and not that of HTTP?";
+        let greeted = tokio::time::timeout(TIME_TO_GREET, greeted).await;
+        let (mut session, greeting) = greeted.map_err(|_| unreachable(&silence))??;
         let Some((realm, nonce)) = greeting.split_once(':') else {
             return Err(Error::new(ErrorKind::Data, "the server is not BaseX 8 or later"));
         };

@@ -71,6 +71,13 @@ async fn basex_answers_rules_keeps_text_as_text_and_names_what_is_wrong() {
 }
 
 #[tokio::test]
+async fn a_port_that_never_greets_is_given_up() {
+    let silent = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let error = open(format!("basex://ana@{}/db", silent.local_addr().unwrap())).await.err();
+    assert!(error.unwrap().to_string().contains("no greeting came"));
+}
+
+#[tokio::test]
 async fn a_folder_follows_its_files_and_names_a_broken_one() {
     let (folder, context) = (tempfile::tempdir().unwrap(), Context::default());
     let backend = open(format!("xml:{}", folder.path().display())).await.unwrap();
