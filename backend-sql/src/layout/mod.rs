@@ -47,11 +47,13 @@ pub(crate) struct Scan {
     pub(crate) values: Vec<Value>,
     /// The tables that a common table expression reads in turn.
     pub(crate) weight: usize,
+    /// How deep the expressions of a common table expression nest.
+    pub(crate) depth: usize,
 }
 
 impl Scan {
     pub(crate) fn of(table: String, values: Vec<Value>) -> Self {
-        Self { tables: vec![table], conditions: Vec::new(), values, weight: 0 }
+        Self { tables: vec![table], conditions: Vec::new(), values, weight: 0, depth: 0 }
     }
 }
 

@@ -23,7 +23,8 @@ impl Translator<'_> {
     pub(super) fn body(&mut self, body: &[Literal], start: Branch) -> Result<Vec<Branch>> {
         let (mut atoms, mut tables, mut calls) = (Vec::new(), Vec::new(), Vec::new());
         let (mut negations, mut optionals) = (Vec::new(), Vec::new());
-        for literal in body {
+        let (tests, others) = self.split_off_tests(body);
+        for literal in others {
             match literal {
                 Literal::Atom(atom) => atoms.push((atom, self.scans(atom)?)),
                 Literal::Table(table) => tables.push(table),
@@ -40,6 +41,11 @@ impl Translator<'_> {
         let mut branches = vec![start];
         for (atom, scans) in atoms {
             branches = self.join(&branches, atom, &scans)?;
+        }
+        for (variable, literal) in tests {
+            for branch in std::mem::take(&mut branches) {
+                branches.extend(self.test(branch, variable, literal)?);
+            }
         }
         let mut matches = Vec::new();
         for branch in branches {
@@ -164,14 +170,9 @@ impl Translator<'_> {
             );
             return Ok(());
         }
-        for subquery in self.body(inner, branch.nested())? {
-            branch.hidden_weight += subquery.weight();
-            branch.require(vec![format!(
-                "NOT EXISTS (\n{})",
-                indent(&indent(&subquery.select("SELECT", &[])?))
-            )]);
-        }
-        Ok(())
+        self.body(inner, branch.nested())?
+            .iter()
+            .try_for_each(|inner| branch.require_none_of(inner))
     }
 
     fn outer_join(&mut self, mut branch: Branch, atom: &Atom) -> Result<Branch> {

@@ -6,8 +6,8 @@ use qel_backend::{Error, Result};
 use qel_model::{Arg, Variable};
 
 use super::value::null;
-use super::{Form, Target, Template, Value};
-use crate::dialect::{Known, SqlTerm};
+use super::{Form, Target, Template, Value, indent};
+use crate::dialect::{Content, Known, SqlTerm};
 use crate::layout::{Scan, plain};
 use crate::marks::Mark;
 use crate::parameter;
@@ -18,6 +18,7 @@ use crate::term::Constant;
 const MOST_TABLES: usize = 60;
 /// SQLite nests an expression 1,000 deep, and a row of PostgreSQL has 1,664 columns.
 const MOST_EXPRESSIONS: usize = 800;
+const HEIGHT_OF_A_QUERY: usize = 4;
 
 /// Conditions that must all hold. As an `Option`, `None` is a condition that never does.
 pub(super) type Conditions = Vec<String>;
@@ -32,7 +33,11 @@ pub(super) enum Join {
 pub(super) struct Branch {
     pub(super) variables: BTreeMap<Variable, Value>,
     /// The tables that its subqueries and common table expressions read, were each written out in full.
-    pub(super) hidden_weight: usize,
+    hidden_weight: usize,
+    /// How deep the expressions of those nest.
+    hidden_depth: usize,
+    /// The height of its tallest subquery.
+    hidden_height: usize,
     /// The `GROUP BY` or `HAVING` clause.
     pub(super) grouping: Option<String>,
     tables: Vec<Table>,
@@ -66,6 +71,46 @@ impl Branch {
     /// The tables that it reads, directly or not.
     pub(super) fn weight(&self) -> usize {
         self.tables.len() + self.hidden_weight
+    }
+
+    /// At least the depth that SQLite finds. It adds up the heights of all the queries on the way
+    /// to a table.
+    pub(super) fn depth(&self) -> usize {
+        self.height() + self.hidden_depth
+    }
+
+    /// Keeps the rows for which `subquery`, which is [nested](Self::nested) in this branch, has none.
+    pub(super) fn require_none_of(&mut self, subquery: &Self) -> Result<()> {
+        let select = self.subquery(subquery, "SELECT", &[])?;
+        self.filters.push(format!("NOT EXISTS {select}"));
+        Ok(())
+    }
+
+    /// Keeps the rows in which `variable` has one of the values that it has in `set`. Both
+    /// databases index such a set once, whatever they guess its size to be.
+    ///
+    /// It does nothing, and says so, if the set is one constant, or if each member would have to be
+    /// looked up in the dictionary.
+    pub(super) fn require_member_of(
+        &mut self,
+        target: &Target<'_>,
+        variable: &Variable,
+        mut set: Self,
+    ) -> Result<bool> {
+        let [value, member] = [&*self, &set].map(|it| it.variables.get(variable).cloned());
+        let Some((value, member)) = value.zip(member) else { return Ok(false) };
+        let form = match (&value.form, &member.form) {
+            (Form::Id, Form::Id) => Form::Id,
+            (_, Form::Id | Form::Constant(_)) => return Ok(false),
+            _ => Form::Pair(Content::Any),
+        };
+        let (value, member) =
+            (self.convert(target, &value, &form), set.convert(target, &member, &form));
+        // Without `IS TRUE`, PostgreSQL makes a join of it. Without `DISTINCT`, it may guess that
+        // the set is too large to hash.
+        let select = self.subquery(&set, "SELECT DISTINCT", &member)?;
+        self.filters.push(format!("(({}) IN {select}) IS TRUE", value.join(", ")));
+        Ok(true)
     }
 
     pub(super) fn require(&mut self, conditions: Conditions) {
@@ -102,6 +147,7 @@ impl Branch {
         branch.tables.extend(tables);
         branch.tables.last_mut()?.on = on;
         branch.hidden_weight += scan.weight;
+        branch.hidden_depth = branch.hidden_depth.max(scan.depth);
         for (arg, value) in rest {
             let conditions = branch.unify(target, arg, value)?;
             branch.require(conditions);
@@ -191,9 +237,7 @@ impl Branch {
 
     /// The query for `columns`, a clause a line. `start` is `SELECT` or `SELECT DISTINCT`.
     pub(super) fn select(&self, start: &str, columns: &[String]) -> Result<String> {
-        let conditions =
-            self.tables.iter().map(|table| table.on.len()).sum::<usize>() + self.filters.len();
-        if self.tables.len() > MOST_TABLES || conditions.max(columns.len()) > MOST_EXPRESSIONS {
+        if self.tables.len() > MOST_TABLES || self.depth().max(columns.len()) > MOST_EXPRESSIONS {
             return Err(Error::unsupported("a body or a head is too large for one SQL statement"));
         }
         let is_long = columns.iter().map(String::len).sum::<usize>() > 80;
@@ -217,6 +261,20 @@ impl Branch {
         lines.extend((!filters.is_empty()).then(|| format!("WHERE {}", conjunction(&filters))));
         lines.extend(self.grouping.clone());
         Ok(lines.join("\n"))
+    }
+
+    /// The height of its conditions as one expression.
+    fn height(&self) -> usize {
+        let on = self.tables.iter().map(|table| table.on.len()).sum::<usize>();
+        HEIGHT_OF_A_QUERY + on + self.filters.len() + self.hidden_height
+    }
+
+    /// The query of `inner` in parentheses, for a condition of this branch.
+    fn subquery(&mut self, inner: &Self, start: &str, columns: &[String]) -> Result<String> {
+        self.hidden_weight += inner.weight();
+        self.hidden_depth = self.hidden_depth.max(inner.depth());
+        self.hidden_height = self.hidden_height.max(inner.height());
+        Ok(format!("(\n{})", indent(&indent(&inner.select(start, columns)?))))
     }
 
     /// Notes that `arg` has just been matched with `value`, and so is not null.

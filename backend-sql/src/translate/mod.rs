@@ -7,17 +7,18 @@ mod aggregate;
 mod body;
 mod branch;
 mod builtin;
+mod membership;
 mod recursion;
 mod relation;
 mod template;
 mod value;
 
 use std::cell::RefCell;
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 use qel_backend::{Error, Result};
 use qel_model::{EncodedTerm, Goal, Literal, Output, Query, Signature};
-use qel_rules::Dependencies;
+use qel_rules::{Component, Dependencies};
 
 use self::relation::{Relation, Select};
 pub(crate) use self::template::{Template, iri_safe};
@@ -34,16 +35,20 @@ pub(crate) fn translate(
     let is_match = |literal: &Literal| matches!(literal, Literal::Atom(_) | Literal::Table(_));
     let only_matches = query.rules.is_empty() && query.goal.body.iter().all(is_match);
     let nul_never_matches = only_matches && !dialect.stores_nul() && !layout.is_own();
+    let dependencies = Dependencies::of(&query.rules);
     let mut translator = Translator {
         target: Target { dialect, nul_never_matches, aliases: RefCell::default() },
         layout,
         relations: HashMap::new(),
         tables: Vec::new(),
-        is_recursive: false,
+        is_recursive: dependencies.components().iter().any(Component::is_recursive),
+        unfinished: BTreeSet::new(),
     };
-    for component in Dependencies::of(&query.rules).components() {
+    for component in dependencies.components() {
         if component.is_recursive() {
+            translator.unfinished.clone_from(&component.members);
             translator.recursion(component)?;
+            translator.unfinished.clear();
         } else if let Some(signature) = component.members.first() {
             let relation =
                 translator.predicate(&signature.predicate.to_string(), &component.rules)?;
@@ -63,6 +68,8 @@ struct Translator<'a> {
     /// The common table expressions so far.
     tables: Vec<String>,
     is_recursive: bool,
+    /// The predicates of the recursion that is being translated.
+    unfinished: BTreeSet<Signature>,
 }
 
 impl Translator<'_> {

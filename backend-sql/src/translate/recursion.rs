@@ -45,12 +45,10 @@ impl Translator<'_> {
             }
             self.tables.truncate(known_tables);
         };
-        relation.weight +=
-            bases.iter().chain(&steps).map(|select| select.branch.weight()).sum::<usize>();
+        bases.iter().chain(&steps).for_each(|select| relation.account_for(&select.branch));
         let query = self.fixpoint(&relation, bases, steps)?;
         self.add_table(&relation, &query)?;
         self.publish(&members, &relation);
-        self.is_recursive = true;
         Ok(())
     }
 

@@ -40,6 +40,7 @@ pub(super) struct Relation {
     /// The column and its value that mark this predicate's rows.
     pub(super) tag: Option<(String, usize)>,
     pub(super) weight: usize,
+    pub(super) depth: usize,
 }
 
 /// A place for a term, in as many SQL columns as its form has parts.
@@ -63,6 +64,7 @@ impl Relation {
             columns: hints.into_iter().enumerate().map(column).collect(),
             tag: None,
             weight: 1,
+            depth: 0,
         }
     }
 
@@ -81,7 +83,14 @@ impl Relation {
                 .collect(),
             values: self.columns.iter().map(value).collect(),
             weight: self.weight,
+            depth: self.depth,
         }
+    }
+
+    /// Takes note of the size of one of the branches that it unites.
+    pub(super) fn account_for(&mut self, branch: &Branch) {
+        self.weight += branch.weight();
+        self.depth = self.depth.max(branch.depth());
     }
 
     /// Widens the columns to hold `values` too.
@@ -173,7 +182,7 @@ impl Translator<'_> {
         let mut relation = Relation::new(self.table_name(name), hints);
         for select in &selects {
             relation.admit(&select.values);
-            relation.weight += select.branch.weight();
+            relation.account_for(&select.branch);
         }
         let is_distinct =
             selects.len() > 1 || selects.iter().all(|select| select.branch.grouping.is_some());

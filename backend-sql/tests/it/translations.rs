@@ -3,8 +3,9 @@
 use qel_backend::{Context, ErrorKind};
 use qel_backend_sql::{Dialect, Postgres, Sqlite, Standard, Statement};
 use qel_conformance::{Case, cases, library};
+use qel_model::{EncodedTerm, Literal, RowBatch, Table, Variable};
 
-use crate::support::{Database, ask, quads, query};
+use crate::support::{Database, answer, ask, quads, query};
 
 fn translate(case: &Case, dialect: &dyn Dialect) -> qel_backend::Result<String> {
     Ok(Statement::for_store(&qel_rules::normalize(&case.query().unwrap()), dialect)?.to_string())
@@ -75,6 +76,48 @@ async fn a_query_too_large_for_one_statement_is_declined_and_many_facts_are_not(
             ask(&store, &format!("{facts} ?(X) :- wanted(X), ex:p(X, _) .")).await,
             ["<x:7>"]
         );
+    }
+}
+
+#[tokio::test]
+async fn negations_too_deep_for_sqlite_are_declined_and_not_failed() {
+    let tests = |count, x: &str| (0..count).map(|n| format!("{x} != {n}, ")).collect::<String>();
+    let chained = |levels, count| {
+        let tests = tests(count, "Y");
+        let rule = |n| format!("r{}(X) :- ex:p(X, Y), {tests} not r{n}(X) .", n + 1);
+        let rules: String = (0..levels).map(rule).collect();
+        format!("r0(X) :- ex:p(X, _) . {rules} ?- r{levels}(X) .")
+    };
+    let nested = |levels, count| {
+        let innermost = format!("ex:p(X, Y), {} ex:p(Y, _)", tests(count, "Y"));
+        let body = (0..levels).fold(innermost, |inner, _| format!("ex:p(X, _), not ({inner})"));
+        format!("?(X) :- {body} .")
+    };
+    let database = Database::sqlite();
+    let store = database.store(&quads("<x:7> <x:p> <x:7> .")).await.unwrap();
+    for text in [chained(4, 8), nested(4, 8)] {
+        assert_eq!(ask(&store, &text).await, ["<x:7>"]);
+    }
+    for text in [chained(100, 8), nested(40, 0), nested(4, 200)] {
+        assert_eq!(store.translate(&query(&text)).unwrap_err().kind(), ErrorKind::Unsupported);
+    }
+}
+
+#[tokio::test]
+async fn many_passed_in_rows_are_not_compared_with_every_row_of_a_recursion() {
+    // Each such comparison would take 64 million steps.
+    const KEYS: usize = 8000;
+    let data: String = (0..KEYS).map(|n| format!("<x:{n}> <x:p> <x:group{}> .\n", n % 7)).collect();
+    let mut rows = RowBatch::new(1);
+    (100..KEYS + 100).for_each(|n| rows.push([EncodedTerm::new(&format!("<x:{n}>"))]));
+    let table = Table { variables: vec![Variable::new("X")], rows: rows.into() };
+    let inverses = "in(X, Y) :- ex:p(X, Y) . in(X, Y) :- has(Y, X) . has(X, Y) :- in(Y, X) .";
+    let mut query = query(&format!("{inverses} ?(X) :- has(_, X) ."));
+    query.goal.body.push(Literal::Table(table));
+    for database in Database::each() {
+        let store = database.store(&quads(&data)).await.unwrap();
+        assert_eq!(store.translate(&query).unwrap().text.matches(") IS TRUE").count(), 3);
+        assert_eq!(answer(&*store, &query).await.unwrap().len(), KEYS - 100);
     }
 }
 
