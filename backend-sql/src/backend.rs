@@ -147,8 +147,10 @@ impl Source {
         context: &Context,
         work: impl FnOnce(&mut dyn Session) -> Result<T>,
     ) -> Result<T> {
-        let access = if self.layout().is_own() { Access::ReadStore } else { Access::Read };
-        let mut session = self.database.begin(access, context)?;
+        let mut session = match self.contents {
+            Contents::Store => store::begin(&*self.database, Access::ReadStore, context)?,
+            _ => self.database.begin(Access::Read, context)?,
+        };
         let result = work(&mut *session)?;
         session.commit()?;
         Ok(result)

@@ -53,6 +53,14 @@ impl Options {
                 None => others.push(pair),
             }
         }
+        // Whoever demands TLS of every client through libpq's variables must get it here too.
+        for (key, variable) in [("sslmode", "PGSSLMODE"), ("sslrootcert", "PGSSLROOTCERT")] {
+            if let Some(value) =
+                std::env::var(variable).ok().filter(|it| !is_sqlite && !it.is_empty())
+            {
+                merged.options.entry(key).or_insert(value.into());
+            }
+        }
         let is_for_postgres = |key: &&String| !OWN_KEYS[..3].contains(&key.as_str());
         let options: Self = merged.parse_options()?;
         if let Some(key) = merged.options.keys().find(is_for_postgres).filter(|_| is_sqlite) {

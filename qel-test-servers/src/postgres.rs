@@ -39,9 +39,13 @@ impl Postgres {
     /// The server that all tests of this process share.
     pub fn shared() -> Option<&'static Self> {
         static SHARED: OnceLock<Postgres> = OnceLock::new();
-        let initdb = installed::find("initdb", debian_folders(), "apt-get install postgresql")?;
-        let programs = initdb.canonicalize().ok()?.parent()?.to_owned();
-        Some(SHARED.get_or_init(|| Self::start(programs)))
+        let programs = programs()?;
+        Some(SHARED.get_or_init(|| Self::start(programs, false)))
+    }
+
+    /// A server of its own, whose writes fail as on a full disk once a table or an index has 1 MiB.
+    pub fn cramped() -> Option<Self> {
+        Some(Self::start(programs()?, true))
     }
 
     /// Creates an empty database, and returns its `postgres://` URL with the password.
@@ -72,7 +76,7 @@ impl Postgres {
         format!("postgres://qel:{}@127.0.0.1:{}/{database}", self.password, self.process.port)
     }
 
-    fn start(programs: PathBuf) -> Self {
+    fn start(programs: PathBuf, is_cramped: bool) -> Self {
         let password = random_password();
         let process = Process::start("postgres", |folder, port| {
             let owner = unprivileged_owner()?;
@@ -88,17 +92,26 @@ impl Postgres {
                 let mut initdb = Command::new(programs.join("initdb"));
                 initdb.args(["--pgdata=data", "--username=qel", "--pwfile=password", "--no-sync"]);
                 initdb.args(["--auth=password", "--encoding=UTF8", "--locale=C"]).args(collation);
+                initdb.args(is_cramped.then_some("--wal-segsize=1"));
                 run(run_as(initdb.current_dir(folder), owner))
             };
             initdb(&["--locale-provider=icu", "--icu-locale=en"]).or_else(|_| initdb(&[]))?;
 
-            let mut command = Command::new(programs.join("postgres"));
+            let mut command = Command::new("sh");
+            let limit = if is_cramped { "ulimit -f 2048;" } else { "" };
+            command.args(["-c", &format!(r#"{limit} exec "$0" "$@""#)]);
+            command.arg(programs.join("postgres"));
             command.args(["-D", "data", "-p", &port.to_string()]);
             command.args(SETTINGS.into_iter().flat_map(|setting| ["-c", setting]));
             Ok(Launch { command, owner, signal: "QUIT", ready: "ready to accept connections" })
         });
         Self { process, programs, password }
     }
+}
+
+fn programs() -> Option<PathBuf> {
+    let initdb = installed::find("initdb", debian_folders(), "apt-get install postgresql")?;
+    Some(initdb.canonicalize().ok()?.parent()?.to_owned())
 }
 
 /// Debian keeps each version's programs off `PATH`. The newest comes first.

@@ -37,19 +37,18 @@ const PORTION: usize = 50_000;
 /// # Errors
 /// When it holds one of a newer version.
 pub(crate) fn exists(session: &mut dyn Session) -> Result<bool> {
-    if !session.has_table("qel_store")? {
-        return Ok(false);
-    }
-    match session.number("version", "FROM qel_store")? {
-        VERSION => Ok(true),
-        newer if newer > VERSION => Err(Error::new(
-            ErrorKind::Data,
-            format!(
-                "the store has schema version {newer}, and this qel knows only version {VERSION}: use a newer qel"
-            ),
-        )),
-        _ => Err(damaged("it has no version")),
-    }
+    Ok(session.has_table("qel_store")? && check_version(session).map(|()| true)?)
+}
+
+/// Starts a transaction on a store, which a newer qel may have changed since the last.
+pub(crate) fn begin(
+    database: &dyn Database,
+    access: Access,
+    context: &Context,
+) -> Result<Box<dyn Session>> {
+    let mut session = database.begin(access, context)?;
+    check_version(&mut *session)?;
+    Ok(session)
 }
 
 /// Creates an empty store, unless another process just has.
@@ -92,6 +91,19 @@ pub(crate) fn id_query(encoding: &str, dialect: &dyn Dialect) -> String {
     let [text, suffix] =
         stored(EncodedTerm::new_unchecked(encoding), dialect).map(|text| parameter(&text));
     format!("(SELECT id FROM {TERMS} WHERE text = {text} AND suffix = {suffix})")
+}
+
+fn check_version(session: &mut dyn Session) -> Result<()> {
+    match session.number("version", "FROM qel_store")? {
+        VERSION => Ok(()),
+        newer if newer > VERSION => Err(Error::new(
+            ErrorKind::Data,
+            format!(
+                "the store has schema version {newer}, and this qel knows only version {VERSION}: use a newer qel"
+            ),
+        )),
+        _ => Err(damaged("it has no version")),
+    }
 }
 
 /// Stores `summary` under a new revision.

@@ -10,7 +10,7 @@ use qel_backend::{
 use tokio::sync::{mpsc, oneshot};
 
 use super::journal::{self, State};
-use super::{STATEMENTS, damaged, read_statements, write};
+use super::{STATEMENTS, begin, damaged, read_statements, write};
 use crate::database::{Access, Database, Session, off_thread};
 
 pub(crate) struct Replication {
@@ -54,7 +54,7 @@ impl Replicable for Replication {
         let (database, context) = (Arc::clone(&self.database), context.clone());
         let ((announce, announced), (sender, parts)) = (oneshot::channel(), mpsc::channel(4));
         let reader = tokio::task::spawn_blocking(move || {
-            let mut session = database.begin(Access::ReadStore, &context)?;
+            let mut session = begin(&*database, Access::ReadStore, &context)?;
             let left = |_| Error::new(ErrorKind::Cancelled, "the follower has left");
             let send = &mut |change| sender.blocking_send(change).map_err(left);
             read_feed(&mut *session, since, announce, send)?;
@@ -81,7 +81,7 @@ impl Replicable for Replication {
     async fn verify(&self, context: &Context) -> Result<Standing> {
         let database = Arc::clone(&self.database);
         off_thread(context, move |context| {
-            let mut session = database.begin(Access::ReadStore, context)?;
+            let mut session = begin(&*database, Access::ReadStore, context)?;
             let (state, found) = (State::read(&mut *session)?, checksum(&mut *session)?);
             session.commit()?;
             let state = state.unwrap_or_else(|| first_state(found));
@@ -110,7 +110,7 @@ impl Replication {
     ) -> Result<()> {
         let database = self.for_writing()?;
         off_thread(context, move |context| {
-            let mut session = database.begin(Access::Write, context)?;
+            let mut session = begin(&*database, Access::Write, context)?;
             let mut state = match State::read(&mut *session)? {
                 Some(state) => state,
                 None => {

@@ -75,10 +75,7 @@ struct Writer {
 
 impl Writer {
     fn begin(database: &dyn Database, context: &Context) -> Result<Self> {
-        let mut session = database.begin(Access::Write, context)?;
-        if !super::exists(&mut *session)? {
-            return Err(damaged("its tables are gone"));
-        }
+        let mut session = super::begin(database, Access::Write, context)?;
         let summary = super::summary(&mut *session)?;
         let journal = State::read(&mut *session)?.map(Journal::new);
         Ok(Self { session, size_before: size(&summary), summary, inserted: 0, deleted: 0, journal })

@@ -42,6 +42,32 @@ async fn a_deadline_and_a_dropped_stream_stop_the_server() {
 }
 
 #[tokio::test]
+async fn a_deadline_does_not_lift_the_administrators_own_limit() {
+    let Some(database) = Database::postgres() else { return };
+    database.run("CREATE VIEW statements AS SELECT 'urn:me' AS subject, 'urn:limit' AS predicate, current_setting('statement_timeout') AS object");
+    let url = format!("{}?options=-cstatement_timeout%3D5min", database.url);
+    let table = open(SourceConfig::new(url)).await.unwrap();
+    for (minutes, is_kept) in [(60, true), (4, false)] {
+        let context = Context::default().with_timeout(Duration::from_secs(minutes * 60));
+        let rows = table.execute(&query("?() :- qel:s(_, _, '5min') ."), &context).await.unwrap();
+        assert_eq!(rows_of(rows).await.unwrap().len(), usize::from(is_kept));
+    }
+}
+
+#[tokio::test]
+async fn a_write_can_read_through_a_pool_of_one() {
+    let Some(database) = Database::postgres() else { return };
+    let store = open(database.config().writable().with_option("pool-size", 1)).await.unwrap();
+    let reader = store.clone();
+    let changes = futures::stream::once(async move {
+        assert!(ask(&reader, "?(S) :- ex:p(S, _) .").await.is_empty());
+        inserting(&many(0..1))
+    });
+    let report = store.write(changes.flatten().boxed(), &Context::default()).await.unwrap();
+    assert_eq!(report.inserted, Some(1));
+}
+
+#[tokio::test]
 async fn cancelling_stops_sqlite() {
     let database = Database::sqlite();
     let store = database.store(&many(0..1000)).await.unwrap();

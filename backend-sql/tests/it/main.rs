@@ -4,6 +4,7 @@
 mod connections;
 mod kit;
 mod mapped;
+mod relay;
 mod replication;
 mod statements_table;
 mod store;

@@ -3,11 +3,12 @@
 use std::sync::Arc;
 
 use futures::{StreamExt, stream};
-use qel_backend::{Backend, Change, Context, Error, ErrorKind, WriteReport};
+use qel_backend::{Backend, Change, Context, Error, ErrorKind, SourceConfig, WriteReport};
 use qel_conformance::{batch_of, inserting};
 use qel_model::oxrdf::{GraphName, Literal, NamedNode, Quad};
+use qel_test_servers::Postgres;
 
-use crate::support::{Database, ask, open, quads, refusal};
+use crate::support::{Database, answer, ask, open, quads, query, refusal};
 
 const COUNT: &str = "?(count(S) as N) :- qel:s(S, P, O) .";
 
@@ -91,10 +92,78 @@ async fn a_store_of_version_1_opens_and_a_newer_one_is_refused() {
         let newer =
             "the store has schema version 2, and this qel knows only version 1: use a newer qel";
         assert_eq!(refusal(open(database.config()).await), newer);
+        // A peer that opened the store before the change must not misread it either.
+        assert_eq!(answer(&*store, &query(COUNT)).await.unwrap_err().to_string(), newer);
+        let logging = store.replicable().unwrap().keep_log(1, &Context::default()).await;
+        assert_eq!(logging.unwrap_err().to_string(), newer);
         assert_eq!(
             store.write(inserting(&[]), &Context::default()).await.unwrap_err().to_string(),
             newer
         );
+    }
+}
+
+#[tokio::test]
+async fn what_is_written_today_is_version_1() {
+    let data = quads(&format!(
+        "<x:a> <x:pages> \"700\"^^<{}integer> <x:g> .\n<x:a> <x:by> _:b0 <x:g> .\n\
+         _:b0 <x:name> \"a\\u0000b\"@en <x:g> .",
+        qel_model::vocab::XSD
+    ));
+    for (kept, new) in Database::each().zip(Database::each()) {
+        kept.restore_sample();
+        kept.run(include_str!("../samples/log-1.sql"));
+        let store = new.store(&[]).await.unwrap();
+        store.replicable().unwrap().keep_log(1_000_000, &Context::default()).await.unwrap();
+        add(&store, &data).await;
+        let json = |text: &String| serde_json::from_str::<serde_json::Value>(text).unwrap();
+        for documents in
+            ["summary FROM qel_store", "state FROM qel_replication", "statements FROM qel_log"]
+        {
+            let [kept, new] = [&kept, &new].map(|it| it.select(&format!("SELECT {documents}")));
+            assert_eq!(json(&new.concat()), json(&kept.concat()), "{documents}");
+        }
+        for table in ["qel_term", "qel_statement"] {
+            let all = format!("SELECT * FROM {table} ORDER BY 1, 2");
+            assert_eq!(new.select(&all), kept.select(&all));
+        }
+    }
+}
+
+#[tokio::test]
+async fn each_kind_of_term_keeps_its_stored_meaning() {
+    let Some(database) = Database::postgres() else { return };
+    let meanings = [
+        ("1.50", "decimal", "31|1.5|1.5"),
+        ("0.5", "float", "32||0.5"),
+        ("2e0", "double", "33||2"),
+        ("1970-01-01T00:01:00Z", "dateTime", "40|60|"),
+        ("1970-01-02", "date", "50|86400|"),
+        ("true", "boolean", "60|1|"),
+        ("word", "string", "70||"),
+        ("12", "string", "71|12|12"),
+        ("many", "integer", "80||"),
+    ];
+    let xsd = qel_model::vocab::XSD;
+    let data = meanings.map(|(text, name, _)| format!("<x:s> <x:p> \"{text}\"^^<{xsd}{name}> .\n"));
+    database.store(&quads(&data.concat())).await.unwrap();
+    let stored = "SELECT kind, trim_scale(exact), approximate FROM qel_term WHERE suffix <> 'iri' ORDER BY id";
+    assert_eq!(database.select(stored), meanings.map(|(.., meaning)| meaning));
+}
+
+#[tokio::test]
+async fn a_full_disk_under_postgres_fails_the_write_and_keeps_the_store() {
+    let Some(server) = Postgres::cramped() else { return };
+    let url = server.fresh_database();
+    let store = open(SourceConfig::new(&url).writable()).await.unwrap();
+    // The first load has dropped the indexes when it fails, and the second has not.
+    for stored in [0, 10] {
+        let too_many = inserting(&many(100..20_000));
+        let error = store.write(too_many, &Context::default()).await.unwrap_err();
+        assert!(error.to_string().contains("could not extend file"), "{error}");
+        assert_eq!(ask(&store, COUNT).await, integer(stored));
+        server.sql(&url, "VACUUM qel_term, qel_statement");
+        assert_eq!(add(&store, &many(0..stored + 10)).await, WriteReport::counted(10, 0));
     }
 }
 
@@ -243,7 +312,7 @@ async fn extreme_numbers_compare_and_sort_as_in_the_engine() {
             "?(A) :- ex:p(_, A) order by A .",
             "?(A) :- ex:p(_, A), A < '1e-45'^^xsd:float .",
         ]) {
-            let query = crate::support::query(text);
+            let query = query(text);
             let rows =
                 qel_conformance::rows_of(store.execute(&query, &Context::default()).await.unwrap())
                     .await

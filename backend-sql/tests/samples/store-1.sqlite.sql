@@ -29,5 +29,6 @@ INSERT INTO qel_store VALUES (1, '5f0c1b6e8d2a47c39b1e0f7a6d4c2e18', '{"properti
     "objects": {"distinct": 1, "iri_prefixes": [], "blank_nodes": false, "literals": true, "values": ["\"a\u0000b\"@en"]}},
   "x:pages": {"triples": 1,
     "subjects": {"distinct": 1, "iri_prefixes": ["x:"], "blank_nodes": false, "literals": false, "values": ["<x:a>"]},
-    "objects": {"distinct": 1, "iri_prefixes": [], "blank_nodes": false, "literals": true, "values": null}}
+    "objects": {"distinct": 1, "iri_prefixes": [], "blank_nodes": false, "literals": true,
+      "values": ["\"700\"^^<http://www.w3.org/2001/XMLSchema#integer>"]}}
 }, "classes": {}}');

@@ -43,7 +43,7 @@ impl Peer {
         context: &Context,
     ) -> Result<WriteReport> {
         let (store, update, inner) = (self.alone(name)?, update.clone(), self.limited(context));
-        // Writers that wait in the database would hold the connections that this one reads with.
+        // An endpoint has no lock that would keep this peer's updates apart.
         let _turn = context.run(async { Ok(self.updating.lock().await) }).await?;
         // The store asks for the first change only when it has the writer's lock.
         let changes = stream::once(async move { plan::changes(&store, &update, &inner).await })

@@ -73,6 +73,19 @@ fn two_processes_that_create_and_load_one_store_both_succeed() {
 }
 
 #[test]
+fn libpqs_variables_for_tls_hold_unless_the_source_says_otherwise() {
+    let (sandbox, Some(server)) = (Sandbox::new(), Postgres::shared()) else { return };
+    let (url, root) = (server.fresh_database(), server.root_certificate());
+    let load = |options: &str, root: &str| {
+        let mut load = sandbox.command(&format!("load --source {url}{options} examples/data"));
+        Run::of(load.env("PGSSLMODE", "verify-full").env("PGSSLROOTCERT", root).spawn().unwrap())
+    };
+    load("", "").ends(1, &["UnknownIssuer"]);
+    load("", root.to_str().unwrap()).ends(0, &[]);
+    load("?sslmode=require", "").ends(0, &[]);
+}
+
+#[test]
 fn a_drafted_mapping_serves_from_the_url_and_from_the_configuration() {
     let (sandbox, Some(server)) = (Sandbox::new(), Postgres::shared()) else { return };
     let url = server.fresh_database();

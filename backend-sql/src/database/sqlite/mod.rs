@@ -59,7 +59,8 @@ impl SqliteFile {
     }
 
     fn cannot_open(&self, cause: &rusqlite::Error) -> Error {
-        let why = match std::fs::File::open(&self.path) {
+        // Opening and closing the file would drop the locks of this process's other connections.
+        let why = match self.path.metadata() {
             _ if self.path.is_dir() => "it is a folder".to_owned(),
             Err(_)
                 if self.may_create && self.path.parent().is_some_and(|folder| !folder.exists()) =>

@@ -1,0 +1,132 @@
+//! The connections to a server.
+
+use std::time::Duration;
+
+use deadpool_postgres::{Hook, Manager, Pool, PoolError, Runtime};
+use qel_backend::{Context, Error, ErrorKind, Result, SourceConfig};
+use tokio::runtime::Handle;
+use tokio_postgres::Config;
+use tokio_postgres_rustls::MakeRustlsConnect;
+
+use super::{CONNECT_TIMEOUT, PostgresSession, failure, tls};
+use crate::database::{Access, Database, Session};
+use crate::options::Options;
+use crate::{Dialect, Postgres};
+
+const POOL_SIZE: u16 = 16;
+const POOL_WAIT: Duration = Duration::from_secs(60);
+/// The silence after which a server is asked whether it is still there. The driver would wait two hours.
+const KEEPALIVE: Duration = Duration::from_secs(30);
+const OLDEST_VERSION: i64 = 14;
+
+pub(crate) struct PostgresPool {
+    readers: Pool,
+    /// Writers take turns, so they share one connection. It is not one of the readers', because an
+    /// update reads while it writes.
+    writer: Pool,
+    tls: MakeRustlsConnect,
+}
+
+impl PostgresPool {
+    pub(crate) fn new(url: &str, options: &Options, source: &SourceConfig) -> Result<Self> {
+        let mut config = config(url, options)?;
+        let tls = tls::connector(&mut config, options, source)?;
+        let size = options.pool_size.map_or(POOL_SIZE, u16::from);
+        let readers = pool(&config, &tls, size.into(), Some(POOL_WAIT))?;
+        Ok(Self { readers, writer: pool(&config, &tls, 1, None)?, tls })
+    }
+
+    /// Refuses a server on which the statements would not mean what they should.
+    pub(crate) fn check_server(&self, context: &Context) -> Result<()> {
+        let mut session = self.begin(Access::Read, context)?;
+        let version = session.number("current_setting('server_version_num')", "")? / 10_000;
+        let encoding = session.values("SELECT current_setting('server_encoding')")?.concat();
+        if version < OLDEST_VERSION || encoding != "UTF8" {
+            return Err(Error::config(format!(
+                "qel needs PostgreSQL {OLDEST_VERSION} or later and a database in UTF8, not version {version} in {encoding}"
+            )));
+        }
+        session.commit()
+    }
+}
+
+impl Database for PostgresPool {
+    fn dialect(&self) -> &'static dyn Dialect {
+        &Postgres
+    }
+
+    fn begin(&self, access: Access, context: &Context) -> Result<Box<dyn Session>> {
+        let pool = if access == Access::Write { &self.writer } else { &self.readers };
+        // An idle connection may have died unnoticed, as when a firewall forgets it.
+        let mut doubtful = pool.status().size;
+        loop {
+            let client = context.run(async { pool.get().await.map_err(cannot_connect) });
+            let client = Handle::current().block_on(client)?;
+            match PostgresSession::start(client, access, &self.tls, context) {
+                Err(error) if doubtful > 0 && error.retry_delay().is_some() => doubtful -= 1,
+                started => return started.map(|session| Box::new(session) as _),
+            }
+        }
+    }
+}
+
+fn config(url: &str, options: &Options) -> Result<Config> {
+    let mut config: Config =
+        url.parse().map_err(|cause| Error::caused_by(ErrorKind::Config, &cause))?;
+    let from_environment =
+        || std::env::var("PGPASSWORD").ok().filter(|_| config.get_password().is_none());
+    if let Some(password) = options.password.clone().or_else(from_environment) {
+        config.password(password);
+    }
+    if config.get_hosts().is_empty() && config.get_hostaddrs().is_empty() {
+        config.host("localhost");
+    }
+    if config.get_application_name().is_none() {
+        config.application_name("qel");
+    }
+    if config.get_connect_timeout().is_none() {
+        config.connect_timeout(CONNECT_TIMEOUT);
+    }
+    if config.get_keepalives_idle() == Config::new().get_keepalives_idle() {
+        config.keepalives_idle(KEEPALIVE);
+    }
+    Ok(config)
+}
+
+fn pool(
+    config: &Config,
+    tls: &MakeRustlsConnect,
+    size: usize,
+    wait: Option<Duration>,
+) -> Result<Pool> {
+    // The server then notices a killed client in mid-query. Where it cannot, it refuses the setting.
+    let watch_client = Hook::async_fn(|client: &mut deadpool_postgres::ClientWrapper, _| {
+        Box::pin(async move {
+            client.batch_execute("SET client_connection_check_interval = 1000").await.ok();
+            Ok(())
+        })
+    });
+    // The driver gives each address its time to accept, and then sets no limit on the login.
+    let hosts = config.get_hosts().len().max(config.get_hostaddrs().len()) as u32;
+    let time_to_connect = config.get_connect_timeout().and_then(|each| each.checked_mul(hosts + 1));
+    Pool::builder(Manager::new(config.clone(), tls.clone()))
+        .runtime(Runtime::Tokio1)
+        .max_size(size)
+        .wait_timeout(wait)
+        .create_timeout(time_to_connect)
+        .post_create(watch_client)
+        .build()
+        .map_err(|cause| Error::caused_by(ErrorKind::Config, &cause))
+}
+
+fn cannot_connect(cause: PoolError) -> Error {
+    let error = match cause {
+        PoolError::Backend(cause) => failure(&cause),
+        PoolError::Timeout(deadpool_postgres::TimeoutType::Wait) => Error::new(
+            ErrorKind::Unavailable,
+            "every connection of the pool stayed busy (see the option `pool-size`)",
+        ),
+        cause => Error::caused_by(ErrorKind::Unavailable, &cause),
+    };
+    error.context("cannot connect to PostgreSQL")
+}
