@@ -143,6 +143,18 @@ fn the_history_outlasts_the_shell_but_holds_no_password() {
 }
 
 #[test]
+fn two_shells_add_to_a_history_of_the_first_release() {
+    let sandbox = Sandbox::new();
+    sandbox.write("state/history", "#V2\n?- edu:credits(C,\\n 3) .\n");
+    let [mut first, mut second] = [(); 2].map(|()| Terminal::start(&sandbox));
+    first.enter(UP, "semantic-web");
+    second.enter(".sources", "examples/data");
+    first.enter(".format csv", "");
+    let history = fs::read_to_string(sandbox.path("state/history")).unwrap();
+    assert!(history.ends_with(" 3) .\n.sources\n.format csv\n"), "{history}");
+}
+
+#[test]
 fn commands_change_sources_rules_and_output() {
     let sandbox = Sandbox::new();
     sandbox.write("a b.nt", "<x:a> <x:p> <x:b> .\n").write("c.nt", "<x:b> <x:p> <x:c> .\n");
