@@ -37,6 +37,11 @@ pub(super) fn read(
     if statements.graph.is_some() {
         return Err(Error::malformed(text.position(), "the file ends inside a graph"));
     }
+    // A directive whose IRI is not closed leaves the parser waiting for more.
+    statements.parser.end();
+    if statements.parser.parse_next().is_some() {
+        return Err(Error::malformed(text.position(), "the file ends inside an IRI"));
+    }
     output.declare(statements.parser.prefixes());
     output.tally.warnings = text.take_warnings();
     Ok(())
