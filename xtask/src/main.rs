@@ -20,6 +20,7 @@ Tasks:
   bench-network [--peers N]
                           Compare queries through 10 providers and through 200
   kill-writers            Kill updates at random points, and check the stores
+  soak [--minutes N]      Let peers come and go, and check that those that stay do not grow
   test [ARGUMENT...]      Run the tests. Arguments go to `cargo test`, and leave out the browser's
   suites DIR [NAME...]    Run the public test suites whose archives are under DIR
   package [STEP...]       Package the crates, install `qel` as a stranger would, and try it.

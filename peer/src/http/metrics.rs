@@ -119,7 +119,9 @@ impl fmt::Display for Counts {
         }
         let all: u64 = self.outcomes.iter().sum();
         writeln!(f, "{name}_bucket{{le=\"+Inf\"}} {all}")?;
-        writeln!(f, "{name}_sum {}\n{name}_count {all}", self.seconds)
+        writeln!(f, "{name}_sum {}\n{name}_count {all}", self.seconds)?;
+        let name = head(f, "qel_tasks", "gauge", "Asynchronous tasks that are alive.")?;
+        writeln!(f, "{name} {}", tokio::runtime::Handle::current().metrics().num_alive_tasks())
     }
 }
 

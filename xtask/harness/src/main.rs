@@ -7,6 +7,7 @@ mod kill_writers;
 mod package;
 mod qel;
 mod scaffold;
+mod soak;
 mod suites;
 
 use anyhow::Result;
@@ -25,6 +26,8 @@ enum Task {
     KillWriters,
     /// Package the crates, install `qel` as a stranger would, and try it
     Package(package::Args),
+    /// Let peers come and go, and check that those that stay do not grow
+    Soak(soak::Args),
     /// Run the public test suites
     Suites(suites::Args),
     /// Scaffold a backend outside the workspace, test it and query through it
@@ -38,6 +41,7 @@ fn main() -> Result<()> {
         Task::BenchNetwork(args) => bench_network::run(&args),
         Task::KillWriters => kill_writers::run(),
         Task::Package(args) => package::run(&args),
+        Task::Soak(args) => soak::run(&args),
         Task::Suites(args) => suites::run(&args),
         Task::Scaffold => scaffold::run(),
     }
