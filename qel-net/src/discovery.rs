@@ -10,11 +10,11 @@ use crate::Network;
 use crate::contact::{Contact, Target};
 use crate::node::Tasks;
 use crate::register::Membership;
-use crate::transport::{Found, Role};
+use crate::transport::{Found, REPUBLICATION, Role};
+use crate::wire::{Head, Request};
 
 /// How long the peers of a local network get to answer the first multicast.
 const MULTICAST_WAIT: Duration = Duration::from_secs(1);
-const LONGEST_PAUSE: Duration = Duration::from_secs(30);
 
 pub(crate) struct Discovery {
     pub network: Network,
@@ -33,7 +33,7 @@ impl Discovery {
             loop {
                 sleep(pause).await;
                 self.search().await;
-                pause = (pause * 2).min(LONGEST_PAUSE);
+                pause = (pause * 2).min(REPUBLICATION);
             }
         });
     }
@@ -67,7 +67,14 @@ impl Discovery {
         let shared = &self.network.0;
         let joining = async {
             let Some(card) = &shared.card else {
-                return contact.connect(&shared.transport).await.map(drop);
+                // Every libp2p program answers the same multicast, so a connection proves nothing.
+                let greeting = Head { route: Vec::new(), request: Request::Position };
+                return contact
+                    .connect(&shared.transport)
+                    .await?
+                    .request(&greeting)
+                    .await
+                    .map(drop);
             };
             let mut membership =
                 Membership::new(&self.network, Arc::clone(&contact), card.subscribe());

@@ -41,7 +41,7 @@ impl Connection {
         let shared = Shared {
             caller: Caller { peer, ip: ip_of(address) },
             orders,
-            room: Arc::new(Semaphore::new(MOST_STREAMS / 4)),
+            room: Arc::new(Semaphore::new(MOST_STREAMS / 3)),
             expelled: AtomicBool::new(false),
         };
         (Self(Arc::new(shared)), receiver)

@@ -13,7 +13,8 @@ use tokio::time::{Instant, timeout_at};
 
 use super::Connection;
 use super::connection::ip_of;
-use super::finder::{Finder, Found, Role};
+use super::finder::{Finder, Found};
+use super::records::Role;
 use super::swarm::{Behaviour, BehaviourEvent, PATIENCE, listen_on};
 
 type Dialled = oneshot::Sender<Result<Connection, DialError>>;
@@ -97,7 +98,13 @@ impl Driver {
                 let connection = behaviour.streams.connection(connection_id);
                 self.dialled(connection_id, connection.ok_or(DialError::Aborted));
             }
-            SwarmEvent::OutgoingConnectionError { connection_id, error, .. } => {
+            SwarmEvent::OutgoingConnectionError { connection_id, peer_id, error } => {
+                // Kademlia would keep a peer that has left, and every lookup would wait for it.
+                if let Some(peer) = peer_id.filter(|peer| !self.swarm.is_connected(peer))
+                    && let Some(kademlia) = self.swarm.behaviour_mut().kademlia.as_mut()
+                {
+                    kademlia.remove_peer(&peer);
+                }
                 self.dialled(connection_id, Err(error));
             }
             SwarmEvent::ListenerError { error, .. } => {
@@ -120,5 +127,38 @@ impl Driver {
         if let Some(done) = self.dials.remove(&id) {
             let _ = done.send(outcome);
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::net::TcpListener;
+
+    use libp2p::PeerId;
+
+    use crate::transport::Transport;
+    use crate::{Config, Identity};
+
+    use super::*;
+
+    #[tokio::test]
+    async fn a_peer_that_cannot_be_dialled_leaves_the_routing_table() {
+        let config = Config { discover: true, ..Config::default() };
+        let mut driver = Transport::bind(&config, &Identity::temporary()).await.unwrap().driver;
+        let (gone, listener) = (PeerId::random(), TcpListener::bind("127.0.0.1:0").unwrap());
+        let address = format!("/ip4/127.0.0.1/tcp/{}", listener.local_addr().unwrap().port());
+        std::thread::spawn(move || listener.incoming().for_each(drop));
+        let kademlia = driver.swarm.behaviour_mut().kademlia.as_mut().unwrap();
+        kademlia.add_address(&gone, address.parse().unwrap());
+        assert_eq!(kademlia.kbuckets().count(), 1);
+
+        let (done, mut outcome) = oneshot::channel();
+        driver.obey(Command::Dial(gone.into(), done));
+        while outcome.try_recv().is_err() {
+            let event = driver.swarm.select_next_some().await;
+            driver.observe(event);
+        }
+        let kademlia = driver.swarm.behaviour_mut().kademlia.as_mut().unwrap();
+        assert_eq!(kademlia.kbuckets().count(), 0);
     }
 }

@@ -4,49 +4,32 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::time::Duration;
 
 use libp2p::core::Endpoint;
-use libp2p::kad::store::{MemoryStore, MemoryStoreConfig, RecordStore};
-use libp2p::kad::{self, GetProvidersOk, QueryId, QueryResult, RecordKey};
+use libp2p::kad::store::RecordStore;
+use libp2p::kad::{self, GetProvidersOk, QueryId, QueryResult};
 use libp2p::swarm::{ConnectionId, NetworkBehaviour};
 use libp2p::{Multiaddr, PeerId, StreamProtocol, identify, mdns};
 use tokio::sync::oneshot;
 
+use super::records::{self, Records, Role};
 use super::swarm::BehaviourEvent;
 
 /// A protocol of its own keeps this DHT apart from every other libp2p network.
 const DHT: StreamProtocol = StreamProtocol::new("/qel/kad/1");
 
-pub(super) type Kademlia = kad::Behaviour<MemoryStore>;
+pub(super) type Kademlia = kad::Behaviour<Records>;
 
 /// Peers, each with the addresses that it may be at.
 pub(crate) type Found = BTreeMap<PeerId, BTreeSet<Multiaddr>>;
-
-/// What a peer can be looked up as.
-#[derive(Debug, Clone, Copy)]
-pub(crate) enum Role {
-    Hub,
-    Provider,
-}
-
-impl Role {
-    fn key(self) -> RecordKey {
-        RecordKey::new(&match self {
-            Self::Hub => "/qel/hubs",
-            Self::Provider => "/qel/providers",
-        })
-    }
-}
 
 /// A DHT that knows no peer until this one dials or is dialled.
 pub(super) fn kademlia(id: PeerId) -> Kademlia {
     let mut config = kad::Config::new(DHT);
     config
         .set_query_timeout(Duration::from_secs(10))
-        .set_provider_record_ttl(Some(Duration::from_secs(300)))
+        .set_provider_record_ttl(Some(records::LIFETIME))
         .set_provider_publication_interval(None)
         .set_max_packet_size(1 << 20);
-    let store =
-        MemoryStoreConfig { max_records: 0, max_providers_per_key: 1024, ..Default::default() };
-    Kademlia::with_config(id, MemoryStore::with_config(id, store), config)
+    Kademlia::with_config(id, Records::default(), config)
 }
 
 #[derive(Default)]

@@ -3,6 +3,7 @@
 mod connection;
 mod driver;
 mod finder;
+mod records;
 mod streams;
 mod swarm;
 
@@ -14,13 +15,18 @@ use tokio::sync::{mpsc, oneshot};
 
 pub(crate) use connection::Connection;
 use driver::{Command, Driver};
-pub(crate) use finder::{Found, Role};
+pub(crate) use finder::Found;
+pub(crate) use records::{REPUBLICATION, Role};
 
 use crate::wire::Channel;
 use crate::{Config, Identity};
 
 /// The most streams on one connection, in both directions together.
-const MOST_STREAMS: usize = 4096;
+///
+/// Yamux sets 256 KiB aside for each, out of 1 GiB, and only the rest lets a stream's window grow.
+/// Without a rest, no answer could travel faster than 256 KiB a round trip.
+const MOST_STREAMS: usize = 3072;
+const _: () = assert!(MOST_STREAMS * (256 << 10) < 1 << 30);
 
 /// A handle on the task that runs the swarm.
 pub(crate) struct Transport(mpsc::UnboundedSender<Command>);

@@ -2,8 +2,9 @@
 //!
 //! `libp2p-stream` does not fit: it drops an inbound stream while another is waiting to be
 //! accepted, and it picks connections by peer, where a registration belongs to one connection.
+//! Nor does `libp2p-connection-limits`: it keeps an entry for every id that has ever connected.
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::{HashMap, HashSet, VecDeque};
 use std::task::{Context, Poll};
 use std::time::{Duration, Instant};
 
@@ -25,9 +26,13 @@ use crate::wire::{Channel, PROTOCOL};
 
 /// How long an expelled peer is kept out.
 const BAN: Duration = Duration::from_secs(60);
+const MOST_CONNECTIONS: usize = 1 << 16;
+const MOST_HANDSHAKES: usize = 1024;
 
 pub(super) struct Streams {
     inbound: mpsc::UnboundedSender<Channel>,
+    /// The inbound connections that are not established yet.
+    handshakes: HashSet<ConnectionId>,
     connections: HashMap<ConnectionId, Connection>,
     banned: HashMap<PeerId, Instant>,
     to_close: VecDeque<PeerId>,
@@ -37,6 +42,7 @@ impl Streams {
     pub(super) fn new(inbound: mpsc::UnboundedSender<Channel>) -> Self {
         Self {
             inbound,
+            handshakes: HashSet::new(),
             connections: HashMap::new(),
             banned: HashMap::new(),
             to_close: VecDeque::new(),
@@ -53,6 +59,7 @@ impl Streams {
         peer: PeerId,
         address: &Multiaddr,
     ) -> Result<Handler, ConnectionDenied> {
+        self.handshakes.remove(&id);
         self.banned.retain(|_, since| since.elapsed() < BAN);
         if self.banned.contains_key(&peer) {
             return Err(ConnectionDenied::new(format!("{peer} broke the protocol a moment ago")));
@@ -66,6 +73,19 @@ impl Streams {
 impl NetworkBehaviour for Streams {
     type ConnectionHandler = Handler;
     type ToSwarm = std::convert::Infallible;
+
+    fn handle_pending_inbound_connection(
+        &mut self,
+        id: ConnectionId,
+        _: &Multiaddr,
+        _: &Multiaddr,
+    ) -> Result<(), ConnectionDenied> {
+        if self.handshakes.len() >= MOST_HANDSHAKES || self.connections.len() >= MOST_CONNECTIONS {
+            return Err(ConnectionDenied::new("this peer has too many connections"));
+        }
+        self.handshakes.insert(id);
+        Ok(())
+    }
 
     fn handle_established_inbound_connection(
         &mut self,
@@ -95,6 +115,7 @@ impl NetworkBehaviour for Streams {
             FromSwarm::DialFailure(failure) => failure.connection_id,
             _ => return,
         };
+        self.handshakes.remove(&ended);
         self.connections.remove(&ended);
     }
 
@@ -174,5 +195,31 @@ impl ConnectionHandler for Handler {
             }
             _ => {}
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use libp2p::swarm::{ListenError, ListenFailure};
+
+    use super::*;
+
+    #[test]
+    fn a_handshake_takes_room_only_until_it_fails() {
+        let mut streams = Streams::new(mpsc::unbounded_channel().0);
+        let (at, id) = (Multiaddr::empty(), ConnectionId::new_unchecked);
+        let knock = |streams: &mut Streams, number| {
+            streams.handle_pending_inbound_connection(id(number), &at, &at).is_ok()
+        };
+        let admitted = (0..=MOST_HANDSHAKES).filter(|&number| knock(&mut streams, number)).count();
+        assert_eq!(admitted, MOST_HANDSHAKES);
+        streams.on_swarm_event(FromSwarm::ListenFailure(ListenFailure {
+            local_addr: &at,
+            send_back_addr: &at,
+            error: &ListenError::Aborted,
+            connection_id: id(0),
+            peer_id: None,
+        }));
+        assert!(knock(&mut streams, MOST_HANDSHAKES));
     }
 }

@@ -1,10 +1,12 @@
 //! Puts the swarm together, and makes it listen.
 
+use std::io;
 use std::net::TcpListener;
 use std::time::Duration;
 
-use libp2p::connection_limits::{self, ConnectionLimits};
+use libp2p::core::muxing::StreamMuxerBox;
 use libp2p::core::transport::ListenerId;
+use libp2p::core::transport::timeout::{TransportTimeout, TransportTimeoutError};
 use libp2p::core::upgrade::Version;
 use libp2p::multiaddr::Protocol;
 use libp2p::swarm::behaviour::toggle::Toggle;
@@ -24,12 +26,10 @@ use crate::{Config, Identity};
 pub(super) const PATIENCE: Duration = Duration::from_secs(10);
 /// How long a connection without a stream stays open.
 const IDLE: Duration = Duration::from_secs(60);
-const MOST_CONNECTIONS: u32 = 1 << 16;
-const MOST_HANDSHAKES: u32 = 1024;
+const HANDSHAKE: &str = "the handshake failed, so it may not be a qel peer";
 
 #[derive(NetworkBehaviour)]
 pub(super) struct Behaviour {
-    limits: connection_limits::Behaviour,
     pub streams: Streams,
     ping: ping::Behaviour,
     pub kademlia: Toggle<Kademlia>,
@@ -50,12 +50,28 @@ pub(super) fn build(
         .map_err(|cause| Error::caused_by(ErrorKind::Failed, &cause))?;
     let mut yamux = yamux::Config::default();
     yamux.set_max_num_streams(MOST_STREAMS);
-    let transport =
-        sockets.upgrade(Version::V1).authenticate(noise).multiplex(yamux).timeout(PATIENCE).boxed();
+    let secured = sockets.upgrade(Version::V1).authenticate(noise).multiplex(yamux);
+    let secured = secured.map(|(peer, streams), _| (peer, StreamMuxerBox::new(streams)));
+    let transport = TransportTimeout::new(secured, PATIENCE).map_err(|failure| {
+        io::Error::other(match failure {
+            TransportTimeoutError::Other(layers) => {
+                match layers.as_ref().left().and_then(|lower| lower.as_ref().left()) {
+                    Some(socket) => root_cause(socket),
+                    None => format!("{HANDSHAKE}: {}", root_cause(&layers)),
+                }
+            }
+            _ => format!("no handshake within {PATIENCE:?}"),
+        })
+    });
     let settings = swarm::Config::with_tokio_executor()
         .with_idle_connection_timeout(IDLE)
         .with_max_negotiating_inbound_streams(MOST_STREAMS);
-    Ok(Swarm::new(transport, behaviour(config, identity, inbound)?, identity.id(), settings))
+    Ok(Swarm::new(
+        transport.boxed(),
+        behaviour(config, identity, inbound)?,
+        identity.id(),
+        settings,
+    ))
 }
 
 fn behaviour(
@@ -63,9 +79,6 @@ fn behaviour(
     identity: &Identity,
     inbound: mpsc::UnboundedSender<Channel>,
 ) -> Result<Behaviour, Error> {
-    let limits = ConnectionLimits::default()
-        .with_max_pending_incoming(Some(MOST_HANDSHAKES))
-        .with_max_established_incoming(Some(MOST_CONNECTIONS));
     let identify = || {
         identify::Behaviour::new(identify::Config::new(PROTOCOL.to_string(), identity.key.public()))
     };
@@ -73,7 +86,6 @@ fn behaviour(
     let mdns = (config.mdns.then(mdns).transpose())
         .map_err(|cause| Error::caused_by(ErrorKind::Failed, &cause).context("starting mDNS"))?;
     Ok(Behaviour {
-        limits: connection_limits::Behaviour::new(limits),
         streams: Streams::new(inbound),
         ping: ping::Behaviour::new(
             ping::Config::new().with_interval(PATIENCE).with_timeout(PATIENCE),

@@ -3,6 +3,8 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use futures::{StreamExt, TryStreamExt, stream};
+use libp2p::swarm::NetworkBehaviour;
+use libp2p::{PeerId, Swarm, SwarmBuilder, noise, tcp, yamux};
 use qel_backend::model::oxrdf::LiteralRef;
 use qel_backend::model::{Capabilities, Query, RowBatch, SourceText, Summary};
 use qel_backend::{Context, Result, RowStream, async_trait, stream_of};
@@ -76,6 +78,18 @@ pub(crate) async fn provider(name: &str, hubs: &[&Node]) -> Node {
 
 pub(crate) async fn consumer(hubs: &[&Node]) -> Node {
     Node::connect(joining(hubs), Identity::temporary()).await.unwrap()
+}
+
+/// A libp2p program that shares no code with the crate.
+pub(crate) fn bare_swarm<B: NetworkBehaviour>(behaviour: impl FnOnce(PeerId) -> B) -> Swarm<B> {
+    SwarmBuilder::with_new_identity()
+        .with_tokio()
+        .with_tcp(tcp::Config::new(), noise::Config::new, yamux::Config::default)
+        .unwrap()
+        .with_behaviour(|key| behaviour(key.public().to_peer_id()))
+        .unwrap()
+        .with_swarm_config(|config| config.with_idle_connection_timeout(Duration::MAX))
+        .build()
 }
 
 pub(crate) fn without_id(node: &Node) -> Multiaddr {

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use futures::{AsyncReadExt, AsyncWriteExt, StreamExt};
 use libp2p::swarm::SwarmEvent;
-use libp2p::{PeerId, Stream, StreamProtocol, SwarmBuilder, noise, tcp, yamux};
+use libp2p::{PeerId, Stream, StreamProtocol};
 use libp2p_stream::{Behaviour, Control};
 use qel_backend::{Context, ErrorKind};
 use qel_net::Node;
@@ -25,14 +25,7 @@ struct Client {
 
 impl Client {
     async fn of(server: &Node) -> Self {
-        let mut swarm = SwarmBuilder::with_new_identity()
-            .with_tokio()
-            .with_tcp(tcp::Config::new(), noise::Config::new, yamux::Config::default)
-            .unwrap()
-            .with_behaviour(|_| Behaviour::new())
-            .unwrap()
-            .with_swarm_config(|config| config.with_idle_connection_timeout(Duration::MAX))
-            .build();
+        let mut swarm = bare_swarm(|_| Behaviour::new());
         swarm.dial(server.addresses()[0].clone()).unwrap();
         while !matches!(swarm.select_next_some().await, SwarmEvent::ConnectionEstablished { .. }) {}
         let (id, control) = (*swarm.local_peer_id(), swarm.behaviour().new_control());
