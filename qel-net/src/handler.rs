@@ -64,6 +64,7 @@ pub struct Caller {
 #[non_exhaustive]
 pub struct Offer {
     /// The queries that it wants to be sent whole.
+    #[serde(deserialize_with = "crate::wire::known_capabilities")]
     pub capabilities: Capabilities,
     /// Its contents. A provider without a summary may hold anything.
     pub summary: Option<Arc<Summary>>,

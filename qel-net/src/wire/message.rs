@@ -4,9 +4,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use libp2p::{Multiaddr, PeerId};
-use qel_backend::model::RowBatch;
+use qel_backend::model::{Builtin, Capabilities, Feature, RowBatch};
 use qel_backend::{Error, ErrorKind, Notice, Position};
+use serde::de::{DeserializeOwned, Error as _};
 use serde::{Deserialize, Deserializer, Serialize};
+use serde_json::Value;
 
 use crate::{Offer, Role};
 
@@ -143,6 +145,7 @@ pub(crate) enum Reply {
         count: u64,
     },
     Error {
+        #[serde(deserialize_with = "any_kind")]
         kind: ErrorKind,
         message: String,
         retry_after_ms: Option<u64>,
@@ -204,4 +207,64 @@ fn short_name<'de, D: Deserializer<'de>>(input: D) -> Result<Option<String>, D::
 
 fn printable_text<'de, D: Deserializer<'de>>(input: D) -> Result<String, D::Error> {
     Ok(printable(&String::deserialize(input)?, 4096))
+}
+
+/// A kind of error that a later release has added is still an error.
+fn any_kind<'de, D: Deserializer<'de>>(input: D) -> Result<ErrorKind, D::Error> {
+    Ok(known(&String::deserialize(input)?).unwrap_or(ErrorKind::Failed))
+}
+
+/// Leaves out the built-ins and features that a later release has added: no query from here has them.
+pub(crate) fn known_capabilities<'de, D: Deserializer<'de>>(
+    input: D,
+) -> Result<Capabilities, D::Error> {
+    let mut all = Value::deserialize(input)?;
+    if let Some(Value::Object(builtins)) = all.get_mut("builtins") {
+        builtins.retain(|name, _| known::<Builtin>(name).is_some());
+    }
+    if let Some(Value::Array(features)) = all.get_mut("features") {
+        features.retain(|name| name.as_str().and_then(known::<Feature>).is_some());
+    }
+    Capabilities::deserialize(all).map_err(D::Error::custom)
+}
+
+fn known<T: DeserializeOwned>(name: &str) -> Option<T> {
+    T::deserialize(Value::from(name)).ok()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_message_of_version_1_is_read_and_written_as_it_was() {
+        #[derive(Serialize, Deserialize)]
+        #[serde(rename_all = "kebab-case")]
+        enum Sample {
+            Head(Head),
+            Renewal(Renewal),
+            Reply(Reply),
+        }
+        for line in include_str!("../../tests/samples/messages-1.jsonl").lines() {
+            let sample: Sample = serde_json::from_str(line).expect(line);
+            let written: Value = serde_json::from_str(line).unwrap();
+            assert_eq!(serde_json::to_value(sample).unwrap(), written);
+        }
+    }
+
+    #[test]
+    fn what_a_later_release_adds_is_passed_over() {
+        let card = include_str!("../../tests/samples/card-1.json");
+        let later = card
+            .replace(r#""run""#, r#""colour": "red", "run""#)
+            .replace(r#""like""#, r#""rhymes": "exact", "like""#)
+            .replace(r#""bindings""#, r#""time-travel", "bindings""#);
+        let [card, later] = [card, &later].map(|json| match serde_json::from_str(json).unwrap() {
+            Renewal::Card(card) => card,
+            other => panic!("{other:?}"),
+        });
+        assert_eq!(later, card);
+        let error = serde_json::from_str(r#"{"error": {"kind": "moody", "message": "no"}}"#);
+        assert!(matches!(error.unwrap(), Reply::Error { kind: ErrorKind::Failed, .. }));
+    }
 }

@@ -8,7 +8,8 @@ pub(crate) use channel::{Channel, Receiver, Sender};
 pub(crate) use frame::{Frame, MOST_ANSWER_BYTES, MOST_HEAD_BYTES, MOST_REQUEST_BYTES};
 pub use message::Missing;
 pub(crate) use message::{
-    Amend, Ask, Card, Head, ListingHead, Renewal, Reply, Request, Scope, Version, label, printable,
+    Amend, Ask, Card, Head, ListingHead, Renewal, Reply, Request, Scope, Version,
+    known_capabilities, label, printable,
 };
 
 pub(crate) const PROTOCOL: libp2p::StreamProtocol = libp2p::StreamProtocol::new("/qel/1");
