@@ -125,6 +125,8 @@ fn create(path: &Path) -> io::Result<()> {
     file.as_file().sync_all()?;
     match file.persist_noclobber(path) {
         Err(failure) if failure.error.kind() != io::ErrorKind::AlreadyExists => Err(failure.error),
+        // Others will know this peer by the key, so its name in the folder must outlast a power cut too.
+        _ if cfg!(unix) => File::open(folder)?.sync_all(),
         _ => Ok(()),
     }
 }

@@ -31,9 +31,15 @@ impl Roll {
         Ok((roll, names))
     }
 
+    /// On a full disk the file may stay empty. The member is then awaited by its id alone.
     pub(crate) async fn add(&self, peer: PeerId, name: Option<&str>) -> Result<()> {
         let path = self.path(peer);
-        fs::write(&path, name.unwrap_or_default()).await.map_err(|cause| file_error(&path, &cause))
+        match fs::write(&path, name.unwrap_or_default()).await {
+            Err(cause) if !fs::try_exists(&path).await.unwrap_or(false) => {
+                Err(file_error(&path, &cause))
+            }
+            _ => Ok(()),
+        }
     }
 
     /// A file that stays behind only makes the next start wait for this member.

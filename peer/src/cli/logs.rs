@@ -34,6 +34,8 @@ impl LogArgs {
         let logs = tracing_subscriber::fmt()
             .with_env_filter(filter)
             .with_writer(io::stderr)
+            // It would tell standard error that standard error is full, and panic.
+            .log_internal_errors(false)
             .with_target(false);
         let _ = match self.log_format {
             Format::Text => logs.with_ansi(report::has_color()).try_init(),

@@ -1,4 +1,5 @@
 use std::fs;
+use std::time::Duration;
 
 use qel_backend::ErrorKind;
 use qel_net::{Identity, Node};
@@ -41,6 +42,22 @@ fn format_1_opens() {
     let state = state_holding(include_str!("../samples/identity-1.json"));
     let id = Identity::open(state.path()).unwrap().id();
     assert_eq!(id.to_string(), "12D3KooWQK1wnefoLrcVHbbnf5tLzbopUd3K3bFAoJpA7YJgL5pV");
+}
+
+#[tokio::test]
+async fn a_hub_awaits_the_members_of_format_1() {
+    let state = tempfile::tempdir().unwrap();
+    let members = state.path().join("network/members");
+    fs::create_dir_all(&members).unwrap();
+    for file in fs::read_dir("tests/samples/members-1").unwrap().map(Result::unwrap) {
+        fs::copy(file.path(), members.join(file.file_name())).unwrap();
+    }
+    let identity = Identity::claim(state.path()).unwrap();
+    let mut config = hub_config(&[]);
+    config.lease = Duration::from_secs(3600);
+    let hub = Node::serve(config, identity, saying("hub")).await.unwrap();
+    let label = &survey(&hub).await.missing[0].label;
+    assert_eq!(label, "library (12D3KooWQK1wnefoLrcVHbbnf5tLzbopUd3K3bFAoJpA7YJgL5pV)");
 }
 
 #[test]

@@ -6,6 +6,7 @@ mod embedded;
 mod faults;
 mod replicas;
 mod routing;
+mod shortages;
 
 use std::time::{Duration, Instant};
 
