@@ -17,6 +17,9 @@ pub(super) const BOOKS: usize = 2000;
 pub(super) const LISTEN: &str = "--listen /ip4/127.0.0.1/tcp/0";
 /// The state folder and the database of the archive's replica.
 pub(super) const REPLICA: &str = "replica";
+/// Makes glibc hand freed memory back. Its caches swing by a megabyte, which would hide a slow leak.
+const PROMPT_MALLOC: &str = "glibc.malloc.arena_max=1:glibc.malloc.tcache_count=0:\
+    glibc.malloc.mmap_threshold=16384:glibc.malloc.trim_threshold=16384:glibc.malloc.top_pad=0";
 
 /// Two linked hubs, a provider at each, and a peer that only passes HTTP requests on.
 pub(super) struct Town {
@@ -96,6 +99,7 @@ impl Folder {
     pub(super) fn command(&self, arguments: &str) -> Result<Command> {
         let mut command = qel::command()?;
         command.current_dir(&self.0).env("QEL_STATE", "anyone").env_remove("QEL_LOG");
+        command.env("GLIBC_TUNABLES", PROMPT_MALLOC);
         command.args(shlex::split(arguments).unwrap_or_default());
         Ok(command)
     }

@@ -17,7 +17,7 @@ struct Vital {
 
 const VITALS: [Vital; 4] = [
     // Without the pages of the program itself, which come and go with the machine's other work.
-    Vital { name: "kB", measure: |peer| status(peer, "RssAnon:"), slack: 512 },
+    Vital { name: "kB", measure: |peer| status(peer, "RssAnon:"), slack: 128 },
     Vital { name: "tasks", measure: tasks, slack: 2 },
     Vital { name: "threads", measure: |peer| status(peer, "Threads:"), slack: 2 },
     Vital { name: "files", measure: open_files, slack: 2 },
@@ -66,13 +66,15 @@ impl<'a> Chart<'a> {
     }
 }
 
-/// The lowest value of the middle third, and of the last. A leak raises the floor; a busy moment does not.
+/// The median of the middle third, and of the last.
 fn levels(series: &[u64]) -> Result<(u64, u64)> {
     let third = series.len() / 3;
     ensure!(third >= 2, "{} rounds are too few to judge: give more --minutes", series.len());
-    let mut floors = series.rchunks(third).filter_map(|part| part.iter().min().copied());
-    let (after, before) = floors.next().zip(floors.next()).context("no samples")?;
-    Ok((before, after))
+    let median = |from_end: usize| {
+        let mut part = series[series.len() - from_end..][..third].to_vec();
+        *part.select_nth_unstable(third / 2).1
+    };
+    Ok((median(2 * third), median(third)))
 }
 
 fn status(peer: &Qel, key: &str) -> Result<u64> {
