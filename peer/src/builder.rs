@@ -1,5 +1,6 @@
 //! Putting a peer together.
 
+use std::future::ready;
 use std::mem::take;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -81,7 +82,8 @@ impl PeerBuilder {
 
     /// Adds a backend that is open already, and need not be registered.
     pub fn backend(mut self, name: impl Into<String>, backend: Arc<dyn Backend>) -> Self {
-        self.pending.push(Pending::new(name.into(), |_| async { Ok(Member::new(backend)) }));
+        let open = move |_| ready(Ok(Member::new(Arc::clone(&backend))));
+        self.pending.push(Pending::new(name.into(), open));
         self
     }
 
@@ -124,7 +126,7 @@ impl PeerBuilder {
     /// Opens all sources at once, within the deadline of `context`.
     ///
     /// If `context` allows partial answers, opening gets half of its time, and a source that fails
-    /// to open counts as failed in each query.
+    /// to open counts as failed in each query until one finds that it opens.
     ///
     /// # Errors
     /// A fault in the configuration, or else the first source that fails, by name.

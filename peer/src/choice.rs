@@ -1,8 +1,9 @@
 //! Which backend opens a source.
 
 use std::path::{self, Path};
+use std::sync::Arc;
 
-use qel_backend::{Context, Descriptor, ErrorKind, SourceConfig};
+use qel_backend::{Backend, Context, Descriptor, ErrorKind, SourceConfig};
 use qel_mapping::Mapping;
 use qel_model::{Capabilities, closest};
 use serde_json::Value;
@@ -48,18 +49,8 @@ impl Choice {
                 })?;
                 lacks = backend.capabilities().lacks(&self.spec.require);
                 if lacks.is_empty() {
-                    return Ok(Member {
-                        narrow: self.spec.narrow.clone(),
-                        mappings: self.mappings.clone(),
-                        cache_key: Some(cache_key(candidate.name, &self.config)),
-                        endpoint: self.config.url.strip_prefix("sparql+").map(qel_backend::redact),
-                        writable: self.spec.writable,
-                        is_local: matches!(
-                            self.config.url.split_once(':'),
-                            Some(("file" | "sqlite", _))
-                        ),
-                        ..Member::new(backend)
-                    });
+                    let cache_key = Some(cache_key(candidate.name, &self.config));
+                    return Ok(Member { cache_key, ..self.member(backend) });
                 }
             }
             shortfalls.push(format!("`{}` lacks {}", candidate.name, lacks.join(", ")));
@@ -67,11 +58,29 @@ impl Choice {
         let cause = format!("no backend can do what is required: {}", shortfalls.join("; "));
         Err(self.spec.error(None, cause))
     }
+
+    fn member(&self, backend: Arc<dyn Backend>) -> Member {
+        Member {
+            narrow: self.spec.narrow.clone(),
+            mappings: self.mappings.clone(),
+            endpoint: self.config.url.strip_prefix("sparql+").map(qel_backend::redact),
+            writable: self.spec.writable,
+            is_local: matches!(self.config.url.split_once(':'), Some(("file" | "sqlite", _))),
+            ..Member::new(backend)
+        }
+    }
 }
 
 impl From<Choice> for Pending {
     fn from(choice: Choice) -> Self {
-        Self::new(choice.spec.name(), |context| async move { choice.open(&context).await })
+        let choice = Arc::new(choice);
+        let to_open = Arc::clone(&choice);
+        let mut pending = Self::new(choice.spec.name(), move |context| {
+            let choice = Arc::clone(&to_open);
+            async move { choice.open(&context).await }
+        });
+        pending.outline = Box::new(move |backend| choice.member(backend));
+        pending
     }
 }
 

@@ -50,6 +50,15 @@ impl Data {
         }
     }
 
+    async fn open(self, context: Context) -> Result<Member> {
+        let progress = move |so_far| (self.progress)(so_far);
+        let files = Files::open_with_progress(self.options, progress, &context).await?;
+        let prefixes = files.report().prefixes.clone();
+        // The files repeat these with each answer, but a query may not need the files at all.
+        notify(&context, files.report());
+        Ok(Member { prefixes, in_memory: true, is_local: true, ..Member::new(Arc::new(files)) })
+    }
+
     /// Reads the statements and sends them on, in rows of four.
     fn send(&self, sender: &BatchSender) -> qel_backend::Result<rdf::Report> {
         let context = sender.context();
@@ -81,14 +90,7 @@ impl<Path: Into<PathBuf>> From<Path> for Data {
 
 impl From<Data> for Pending {
     fn from(data: Data) -> Self {
-        let mut pending = Self::new(data.name(), |context| async move {
-            let progress = move |so_far| (data.progress)(so_far);
-            let files = Files::open_with_progress(data.options, progress, &context).await?;
-            let prefixes = files.report().prefixes.clone();
-            // The files repeat these with each answer, but a query may not need the files at all.
-            notify(&context, files.report());
-            Ok(Member { prefixes, in_memory: true, is_local: true, ..Member::new(Arc::new(files)) })
-        });
+        let mut pending = Self::new(data.name(), move |context| data.clone().open(context));
         pending.is_files = true;
         pending
     }

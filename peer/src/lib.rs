@@ -26,6 +26,7 @@ mod open;
 mod peer;
 pub mod plan;
 mod prepare;
+mod reopen;
 pub mod results;
 mod sparql;
 mod translate;

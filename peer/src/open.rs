@@ -1,15 +1,16 @@
-//! Opening a source of any kind, and standing in for one that failed to open.
+//! Opening a source of any kind.
 
 use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 
 use futures::FutureExt;
 use futures::future::BoxFuture;
-use qel_backend::{Backend, Context, ErrorKind, RowStream, Translation, async_trait};
+use qel_backend::{Backend, Context, ErrorKind};
 use qel_mapping::{Mapped, Mapping};
 use qel_mediator::Source;
-use qel_model::{Capabilities, Query, Summary};
+use qel_model::Capabilities;
 
+use crate::reopen::Reopening;
 use crate::{Error, Result};
 
 /// The share of the time left for a step that the query proper must follow.
@@ -20,8 +21,12 @@ pub(crate) struct Pending {
     pub(crate) name: String,
     /// The error of a file names that file, which says more than the source's name.
     pub(crate) is_files: bool,
-    open: Box<dyn FnOnce(Context) -> BoxFuture<'static, Result<Member>> + Send + Sync>,
+    open: Opener,
+    /// Adds what is known without opening it to a backend that stands in for it.
+    pub(crate) outline: Box<dyn FnOnce(Arc<dyn Backend>) -> Member + Send + Sync>,
 }
+
+pub(crate) type Opener = Box<dyn Fn(Context) -> BoxFuture<'static, Result<Member>> + Send + Sync>;
 
 /// An open source, with what the peer knows about it beside its backend.
 pub(crate) struct Member {
@@ -45,9 +50,10 @@ pub(crate) struct Member {
 impl Pending {
     pub(crate) fn new<Opening: Future<Output = Result<Member>> + Send + 'static>(
         name: String,
-        open: impl FnOnce(Context) -> Opening + Send + Sync + 'static,
+        open: impl Fn(Context) -> Opening + Send + Sync + 'static,
     ) -> Self {
-        Self { name, is_files: false, open: Box::new(|context| open(context).boxed()) }
+        let open = Box::new(move |context| open(context).boxed());
+        Self { name, is_files: false, open, outline: Box::new(Member::new) }
     }
 
     /// Numbers the sources that share a name, as URLs do that differ only in a hidden part.
@@ -65,9 +71,8 @@ impl Pending {
     pub(crate) async fn open(self, context: &Context) -> Result<(Source, Member)> {
         let member = match (self.open)(context.sparing(PATIENCE)).await {
             Err(Error::Backend(error)) if is_tolerated(&error, context) => {
-                // Whatever the cause was, neither another try nor a smaller request can help.
-                let error = qel_backend::Error::new(ErrorKind::Unavailable, error.to_string());
-                Member::new(Arc::new(Unopened(error)))
+                let stand_in = Reopening::new(self.name.clone(), self.open, &error.into());
+                (self.outline)(Arc::new(stand_in))
             }
             Err(Error::Backend(error)) if self.is_files && error.kind() != ErrorKind::Timeout => {
                 return Err(error.into());
@@ -75,10 +80,7 @@ impl Pending {
             Err(Error::Backend(error)) => return Err(blame(&self.name, error).into()),
             outcome => outcome?,
         };
-        let mut source = Source::new(&self.name, Arc::clone(&member.backend));
-        if let Some(capabilities) = &member.narrow {
-            source = source.narrowed(capabilities);
-        }
+        let mut source = member.as_stored(&self.name);
         let mut cache_key = member.cache_key.clone();
         if !member.mappings.is_empty() {
             source = Source::new(self.name, Arc::new(Mapped::new(source, member.mappings.clone())));
@@ -105,6 +107,11 @@ impl Member {
             is_local: false,
         }
     }
+
+    /// It as a source called `name`, without its mappings.
+    pub(crate) fn as_stored(&self, name: &str) -> Source {
+        self.narrow.iter().fold(Source::new(name, Arc::clone(&self.backend)), Source::narrowed)
+    }
 }
 
 /// `error`, with the name of the source that it came from.
@@ -117,22 +124,4 @@ pub(crate) fn blame(name: &str, error: qel_backend::Error) -> qel_backend::Error
 
 fn is_tolerated(error: &qel_backend::Error, context: &Context) -> bool {
     context.allows_partial() && !matches!(error.kind(), ErrorKind::Config | ErrorKind::Cancelled)
-}
-
-/// Fails every request with the error of its opening, so that the mediator judges what is missing.
-struct Unopened(qel_backend::Error);
-
-#[async_trait]
-impl Backend for Unopened {
-    fn translate(&self, _: &Query) -> qel_backend::Result<Translation> {
-        Ok(Translation::new("text", "nothing: the source did not open"))
-    }
-
-    async fn execute(&self, _: &Query, _: &Context) -> qel_backend::Result<RowStream> {
-        Err(self.0.clone())
-    }
-
-    async fn describe(&self, _: &Context) -> qel_backend::Result<Option<Summary>> {
-        Err(self.0.clone())
-    }
 }

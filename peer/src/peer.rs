@@ -221,9 +221,9 @@ impl Peer {
 
     /// A peer of the source called `name` as it is stored, without rules, mappings or summaries.
     pub(crate) fn alone(&self, name: &str) -> qel_backend::Result<Self> {
-        let Member { backend, narrow, .. } = self.member(name)?;
-        let source = narrow.iter().fold(Source::new(name, Arc::clone(backend)), Source::narrowed);
-        let members = vec![Member::new(Arc::clone(backend))];
+        let member = self.member(name)?;
+        let source = member.as_stored(name);
+        let members = vec![Member::new(Arc::clone(&member.backend))];
         Ok(Self::new(
             Mediator::new(vec![source]),
             members,

@@ -1,12 +1,13 @@
 //! Choosing among backends and opening sources, through the library.
 
 use std::future;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
 use qel_backend::{
-    Backend, Descriptor, Opening, RowStream, Translation, TriplePattern, async_trait, register,
-    stream_of,
+    Backend, Descriptor, Error, ErrorKind, Opening, RowStream, Translation, TriplePattern,
+    async_trait, register, stream_of,
 };
 use qel_model::oxrdf::{Literal, NamedNode, Triple};
 use qel_model::{Capabilities, Feature, Level, Query};
@@ -58,6 +59,14 @@ register! {
             BOTH.wait().await;
             open("pair", Capabilities::default()).await
         })
+    })
+}
+
+static IS_UP: AtomicBool = AtomicBool::new(false);
+register! {
+    Descriptor::new("late", "").opens(&["late"], |_, _| match IS_UP.load(Ordering::Relaxed) {
+        true => open("late", Capabilities::default()),
+        false => Box::pin(future::ready(Err(Error::new(ErrorKind::Unavailable, "it is down")))),
     })
 }
 
@@ -127,4 +136,26 @@ async fn a_source_that_never_opens_leaves_time_for_a_partial_answer() {
         matches!(&notices[..], [Notice::Partial { source, .. }] if source == "hung:"),
         "{notices:?}"
     );
+}
+
+#[tokio::test]
+async fn a_source_that_failed_to_open_is_back_when_its_store_is() {
+    let lenient = Context::default().with_partial_answers(true);
+    let peer = Peer::builder().source("late:").source("both:").open(&lenient).await.unwrap();
+    let ask = async || {
+        let query = "?(A, B) :- <x:name>(S, A), <x:name>(S, B), A < B .";
+        peer.query(query, &Context::default()).await?.to_rows().await
+    };
+    assert_eq!(ask().await.unwrap_err().to_string(), "source `late:`: it is down");
+    IS_UP.store(true, Ordering::Relaxed);
+    let back = async {
+        loop {
+            match ask().await {
+                Ok(rows) => break rows,
+                Err(_) => tokio::time::sleep(Duration::from_millis(100)).await,
+            }
+        }
+    };
+    let rows = tokio::time::timeout(Duration::from_secs(60), back).await.unwrap();
+    assert_eq!(rows, [["late", "proud"].map(|name| Some(Literal::from(name).into()))]);
 }
