@@ -17,6 +17,7 @@ mod console;
 mod description;
 mod encode;
 mod guard;
+mod impatient;
 mod metrics;
 mod negotiate;
 mod parameters;

@@ -12,11 +12,12 @@ use hyper::service::{Service, service_fn};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
 use qel_backend::{Error, ErrorKind};
-use tokio::net::{TcpListener, TcpStream};
+use tokio::net::TcpListener;
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::AbortOnDropHandle;
 
+use super::impatient::Impatient;
 use super::{Config, Guard};
 use crate::{Context, Peer, Result};
 
@@ -45,8 +46,11 @@ impl Server {
         let mut guard = Guard::new(config)?;
         guard.takes_any_host = config.hosts.is_empty() && !address.ip().is_loopback();
         let (stopping, queries) = (CancellationToken::new(), Context::default());
+        // A client that has read nothing for so long has lost its query in any case.
+        let patience = peer.limits().time().saturating_add(GRACE);
         let routes = super::routes(peer, guard, queries.clone());
-        let task = AbortOnDropHandle::new(tokio::spawn(accept(listener, routes, stopping.clone())));
+        let accepting = accept(listener, routes, patience, stopping.clone());
+        let task = AbortOnDropHandle::new(tokio::spawn(accepting));
         Ok(Self { address, stopping, queries, task })
     }
 
@@ -66,13 +70,21 @@ impl Server {
     }
 }
 
-async fn accept(mut listener: TcpListener, routes: Router, stopping: CancellationToken) {
+async fn accept(
+    mut listener: TcpListener,
+    routes: Router,
+    patience: Duration,
+    stopping: CancellationToken,
+) {
     let mut connections = JoinSet::new();
     // Unlike Tokio's own, this `accept` waits and tries again when the process is out of files.
     while let Some((socket, caller)) =
         stopping.run_until_cancelled(Listener::accept(&mut listener)).await
     {
         while connections.try_join_next().is_some() {}
+        // Or else the last piece of an answer waits for the client's delayed acknowledgement.
+        let _ = socket.set_nodelay(true);
+        let socket = Impatient::new(socket, patience);
         connections.spawn(converse(socket, caller, routes.clone(), stopping.child_token()));
     }
     drop(listener);
@@ -80,13 +92,11 @@ async fn accept(mut listener: TcpListener, routes: Router, stopping: Cancellatio
 }
 
 async fn converse(
-    socket: TcpStream,
+    socket: Impatient,
     caller: SocketAddr,
     routes: Router,
     stopping: CancellationToken,
 ) {
-    // Or else the last piece of an answer waits for the client's delayed acknowledgement.
-    let _ = socket.set_nodelay(true);
     let routes = TowerToHyperService::new(routes);
     let service = service_fn(|mut request: http::Request<_>| {
         request.extensions_mut().insert(ConnectInfo(caller));

@@ -133,6 +133,39 @@ async fn a_client_that_leaves_cancels_its_query_before_or_after_the_first_row() 
 }
 
 #[tokio::test]
+async fn a_client_that_stops_reading_loses_its_connection() {
+    let (site, strings) = puppet("time = '2s'").await;
+    let tasks = || tokio::runtime::Handle::current().metrics().num_alive_tasks();
+    let idle = tasks();
+    // More than the sockets hold.
+    send_row(&strings, &format!("\"{}\"", "x".repeat(16 << 20)));
+    let mut socket = TcpStream::connect(site.server.address()).await.unwrap();
+    let request = b"GET /query?format=tsv&query=%3F(T):-dc:title(_,T). HTTP/1.1\r\n\
+                    Connection: close\r\n\r\n";
+    socket.write_all(request).await.unwrap();
+    socket.read_exact(&mut [0]).await.unwrap();
+    let closing = async {
+        while tasks() > idle {
+            tokio::time::sleep(Duration::from_millis(50)).await;
+        }
+    };
+    tokio::time::timeout(Duration::from_secs(60), closing).await.unwrap();
+}
+
+#[tokio::test]
+async fn a_server_that_stops_ends_its_answers_and_waits_for_no_idle_client() {
+    let (site, strings) = puppet("").await;
+    let mut idle = TcpStream::connect(site.server.address()).await.unwrap();
+    let response = first_row(&site, &strings, "tsv").await;
+    let stopping = tokio::spawn(site.server.stop());
+    assert_eq!(idle.read(&mut [0]).await.unwrap(), 0);
+    send_row(&strings, "\"last\"");
+    drop(strings);
+    assert_eq!(response.text().await.unwrap(), "\"last\"\n");
+    stopping.await.unwrap();
+}
+
+#[tokio::test]
 async fn the_limits_of_remote_peers_hold() {
     let (site, _strings) = puppet("time = '100ms'").await;
     let problem = text(504, site.get("/query", &[("query", TITLES)])).await;
