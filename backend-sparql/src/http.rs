@@ -16,6 +16,9 @@ use crate::options::{Credentials, Settings};
 
 const USER_AGENT: &str = concat!("qel/", env!("CARGO_PKG_VERSION"), " (federated query client)");
 
+/// The header by which a qel server notices a query that it has sent itself.
+const VIA: &str = "qel-via";
+
 /// The only result format that shows where it ends and keeps every character.
 const RESULTS: &str = "application/sparql-results+json, application/json;q=0.5";
 
@@ -93,6 +96,12 @@ impl Client {
         let mut tries = 1;
         loop {
             let request = self.http.post(url.clone()).header(ACCEPT, RESULTS).form(form);
+            let request = match context.via() {
+                [] => request,
+                via => {
+                    request.header(VIA, Vec::from_iter(via.iter().map(u32::to_string)).join(","))
+                }
+            };
             let request = match &self.settings.credentials {
                 Credentials::None => request,
                 Credentials::Basic { user, password } => {
@@ -213,9 +222,11 @@ async fn refusal(mut response: Response) -> Error {
     if status == StatusCode::BAD_GATEWAY { error.retry_after(Duration::ZERO) } else { error }
 }
 
-/// The start of a server's message, unless that is a web page.
+/// The start of a server's message, unless that is a web page. It may be in RFC 9457's JSON.
 fn first_line(body: &[u8]) -> String {
-    let text = String::from_utf8_lossy(body);
+    let (text, problem) = (String::from_utf8_lossy(body), serde_json::from_slice(body));
+    let problem: serde_json::Value = problem.unwrap_or_default();
+    let text = problem["detail"].as_str().unwrap_or(&text);
     let line = text.trim_start().lines().next().filter(|line| !line.starts_with('<'));
-    line.unwrap_or_default().chars().filter(|c| !c.is_control()).take(300).collect()
+    line.unwrap_or_default().chars().filter(|c| !c.is_control()).take(600).collect()
 }

@@ -27,6 +27,8 @@ pub struct PeerBuilder {
     pub(crate) state_dir: Option<PathBuf>,
     summary_lifetime: Option<Duration>,
     refreshed: bool,
+    /// Whether others will see the sources' names, which then leave out folders.
+    pub(crate) is_served: bool,
     #[cfg(feature = "network")]
     pub(crate) network: crate::network::Settings,
     limits: Limits,
@@ -46,6 +48,7 @@ impl PeerBuilder {
             state_dir: config.state,
             summary_lifetime: config.summary_lifetime,
             refreshed: false,
+            is_served: false,
             #[cfg(feature = "network")]
             network: crate::network::Settings {
                 config: config.network,
@@ -156,6 +159,9 @@ impl PeerBuilder {
         if views.is_some() && pending.is_empty() {
             let cause = "`views` read the peer's own sources, and it has none";
             return Err(qel_backend::Error::config(cause).into());
+        }
+        for source in pending.iter_mut().filter(|_| self.is_served) {
+            source.name = qel_backend::hide_folders(&source.name);
         }
         Pending::tell_apart(&mut pending);
         let opened = try_join_all(pending.into_iter().map(|source| source.open(context))).await?;

@@ -18,6 +18,8 @@ const PATIENCE: Duration = Duration::from_secs(5);
 /// Holds all callers of one server to its limits.
 pub(crate) struct Gate {
     budget: Budget,
+    /// What this server is known by in [`Context::via`].
+    mark: u32,
     running: Arc<Semaphore>,
     /// For each caller, the moment until which it has used up its rate.
     spent: Mutex<HashMap<Option<IpAddr>, Instant>>,
@@ -26,16 +28,20 @@ pub(crate) struct Gate {
 impl Gate {
     pub(crate) fn new(budget: Budget) -> Self {
         let running = Arc::new(Semaphore::new(budget.limits().get(Limit::Concurrency)));
-        Self { budget, running, spent: Mutex::default() }
+        Self { budget, mark: fastrand::u32(..), running, spent: Mutex::default() }
     }
 
-    /// Lets a query of `caller` start, after a short wait if need be.
+    /// Lets a query whose request has been [paced](Self::pace) start, after a short wait if need be.
     ///
     /// # Errors
-    /// [`ErrorKind::Limit`] past the caller's rate and [`ErrorKind::Unavailable`] when too many
-    /// queries run. Both say when to try again.
-    pub(crate) async fn admit(&self, caller: Option<IpAddr>, context: &Context) -> Result<Pass> {
-        self.pace(caller).await?;
+    /// [`ErrorKind::Unavailable`] when too many queries run, which says when to try again. Also when
+    /// the query is part of one that has passed here already.
+    pub(crate) async fn admit(&self, context: &Context) -> Result<Pass> {
+        if context.via().contains(&self.mark) {
+            let message = "the query has come back to a peer that it has passed: \
+                           peers use each other as sources, in a loop";
+            return Err(Error::new(ErrorKind::Failed, message));
+        }
         let limits = self.budget.limits();
         let turn = tokio::time::timeout(PATIENCE, Arc::clone(&self.running).acquire_owned());
         let Ok(Ok(turn)) = turn.await else {
@@ -44,9 +50,14 @@ impl Gate {
         };
         Ok(Pass {
             is_timed: context.remaining().is_none_or(|left| limits.time() < left),
-            context: context.child().with_timeout(limits.time()).with_budget(&self.budget),
+            context: self.marked(context).with_timeout(limits.time()).with_budget(&self.budget),
             _turn: turn,
         })
+    }
+
+    /// A context for what this server asks of its sources.
+    pub(crate) fn marked(&self, context: &Context) -> Context {
+        context.child().with_via(&[self.mark])
     }
 
     /// Holds a request of `caller` to its rate, by a short wait if need be.
@@ -171,7 +182,7 @@ mod tests {
     async fn endless(gate: &Gate) -> Result<RowStream> {
         let mut row = RowBatch::new(0);
         row.push([]);
-        let pass = gate.admit(None, &Context::default()).await?;
+        let pass = gate.admit(&Context::default()).await?;
         pass.limit(async { Ok(stream::repeat(Ok(row)).boxed()) }).await
     }
 
@@ -199,7 +210,7 @@ mod tests {
     async fn a_caller_that_stops_reading_loses_its_turn_at_the_deadline() {
         let gate = gate("concurrency = 1\ntime = '300ms'");
         let unread = endless(&gate).await.unwrap();
-        gate.admit(None, &Context::default()).await.unwrap();
+        gate.admit(&Context::default()).await.unwrap();
         let error = unread.try_collect::<Vec<_>>().await.unwrap_err();
         assert!(error.to_string().contains("the limit `time` is 300ms"), "{error}");
     }

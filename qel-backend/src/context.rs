@@ -9,7 +9,7 @@ use qel_model::Limits;
 use tokio_util::sync::CancellationToken;
 
 use crate::budget::Account;
-use crate::{Budget, Error, ErrorKind, Reservation, Result};
+use crate::{Budget, Error, ErrorKind, Reservation, Result, hide_folders};
 
 /// The circumstances of a call. Clones share everything.
 ///
@@ -32,6 +32,7 @@ pub struct Context {
     received: Arc<AtomicU64>,
     notices: Arc<Mutex<Vec<Notice>>>,
     watcher: Option<Watcher>,
+    via: Arc<[u32]>,
 }
 
 #[derive(Clone)]
@@ -59,6 +60,22 @@ pub enum Notice {
         /// Whether rows may be wrong as well as missing, because of a negation, outer join or aggregate.
         rows_may_be_wrong: bool,
     },
+}
+
+impl Notice {
+    /// This notice for a caller on another machine: see [`hide_folders`].
+    #[must_use]
+    #[doc(hidden)]
+    pub fn without_folders(&self) -> Self {
+        match self {
+            Self::Warning(message) => Self::Warning(hide_folders(message)),
+            &Self::Partial { ref source, ref cause, rows_may_be_wrong } => Self::Partial {
+                source: hide_folders(source),
+                cause: hide_folders(cause),
+                rows_may_be_wrong,
+            },
+        }
+    }
 }
 
 impl fmt::Display for Notice {
@@ -111,6 +128,13 @@ impl Context {
         self
     }
 
+    /// Adds `servers` to those that the call has come [`via`](Self::via).
+    #[must_use]
+    pub fn with_via(mut self, servers: &[u32]) -> Self {
+        self.via = [&self.via, servers].concat().into();
+        self
+    }
+
     /// A context for a part of this call. It is cancelled with this one or on its own, and counts its own bytes.
     #[must_use]
     pub fn child(&self) -> Self {
@@ -155,6 +179,13 @@ impl Context {
     /// Whether an answer may lack a failed source, provided that a [`Notice::Partial`] says so.
     pub fn allows_partial(&self) -> bool {
         self.allow_partial
+    }
+
+    /// The qel servers that the call has passed, each by a number that it drew at its start.
+    ///
+    /// A backend whose store may be such a server sends them along, so that a loop is noticed.
+    pub fn via(&self) -> &[u32] {
+        &self.via
     }
 
     /// Stops the call and all its parts.

@@ -4,6 +4,7 @@ mod backend;
 mod budget;
 mod context;
 mod error;
+mod folders;
 mod machine;
 mod pattern;
 mod registry;
@@ -18,6 +19,8 @@ pub use backend::{Backend, Change, ChangeStream, Freshness, Translation, WriteRe
 pub use budget::{Budget, Reservation};
 pub use context::{Context, Notice};
 pub use error::{Error, ErrorKind, Result};
+#[doc(hidden)]
+pub use folders::hide_folders;
 #[doc(hidden)]
 pub use inventory;
 pub use pattern::TriplePattern;

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 
 use libp2p::{Multiaddr, PeerId};
+use qel_backend::model::Limits;
 use qel_backend::{Error, Result};
 use serde::Deserialize;
 
@@ -52,6 +53,10 @@ pub struct Config {
     /// How often a provider checks whether its offer has changed.
     #[serde(with = "humantime_serde")]
     pub refresh: Duration,
+    /// What others may send. A peer sets them to its own.
+    #[doc(hidden)]
+    #[serde(skip)]
+    pub limits: Limits,
 }
 
 impl Config {
@@ -118,6 +123,7 @@ impl Default for Config {
             lease: Duration::from_secs(30),
             settle: Duration::from_secs(3),
             refresh: Duration::from_secs(1),
+            limits: Limits::default(),
         }
     }
 }

@@ -18,6 +18,11 @@ pub trait Handler: Send + Sync {
     /// [`refresh`](crate::Config::refresh), and each change goes to the hubs.
     async fn offer(&self) -> Result<Option<Offer>>;
 
+    /// Lets a request of any kind in, once its head has come. By default all are.
+    async fn admit(&self, _: Caller) -> Result<()> {
+        Ok(())
+    }
+
     /// Answers a query. `context` is cancelled when the caller leaves.
     async fn query(&self, call: Call, context: &Context) -> Result<RowStream>;
 

@@ -9,7 +9,7 @@ use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
 
 use crate::contact::Contact;
-use crate::wire::{Card, Channel, Head, MOST_REQUEST_BYTES, Renewal, Reply, Request};
+use crate::wire::{Card, Channel, Frame, Head, Renewal, Reply, Request};
 use crate::{Config, Network};
 
 /// The longest pause between attempts. A hub's [`settle`](Config::settle) time should be well above it.
@@ -22,6 +22,8 @@ pub(crate) struct Membership {
     network: Network,
     hub: Arc<Contact>,
     cards: watch::Receiver<Arc<Card>>,
+    /// Whether the hub has refused the summary for its size.
+    is_brief: bool,
 }
 
 /// A registration that the hub has acknowledged.
@@ -36,10 +38,24 @@ impl Membership {
         hub: Arc<Contact>,
         cards: watch::Receiver<Arc<Card>>,
     ) -> Self {
-        Self { network: network.clone(), hub, cards }
+        Self { network: network.clone(), hub, cards, is_brief: false }
     }
 
+    /// A peer without a summary costs its hub time, but one without a registration would cost rows.
     pub(crate) async fn register(&mut self) -> Result<Lease> {
+        self.is_brief = false;
+        match self.take_lease().await {
+            Err(error) if error.kind() == ErrorKind::Limit && error.retry_delay().is_none() => {
+                self.is_brief = true;
+                let lease = self.take_lease().await?;
+                tracing::warn!(hub = %self.hub, %error, "registered without a summary");
+                Ok(lease)
+            }
+            outcome => outcome,
+        }
+    }
+
+    async fn take_lease(&mut self) -> Result<Lease> {
         let connection = self.hub.connect(&self.network.0.transport).await?;
         let channel =
             connection.request(&Head { route: Vec::new(), request: Request::Register }).await?;
@@ -95,31 +111,27 @@ impl Membership {
             };
             lease.renew(&renewal).await?;
         }
-        lease.channel.sender.message(&Renewal::Withdraw, MOST_REQUEST_BYTES).await?;
+        lease.channel.sender.frame(&Frame::message(&Renewal::Withdraw)?).await?;
         lease.channel.receiver.ended().await;
         tracing::info!(hub = %self.hub, "withdrew from a hub");
         Ok(())
     }
 
     fn latest_card(&mut self) -> Renewal {
-        Renewal::Card(Arc::clone(&self.cards.borrow_and_update()))
+        let mut card = Arc::clone(&self.cards.borrow_and_update());
+        if self.is_brief {
+            Arc::make_mut(&mut card).offer.iter_mut().for_each(|offer| offer.summary = None);
+        }
+        Renewal::Card(card)
     }
 }
 
 impl Lease {
     async fn renew(&mut self, renewal: &Renewal) -> Result<()> {
-        let Channel { sender, receiver } = &mut self.channel;
-        // A hub that refuses may have closed the stream already, so its reply is read in any case.
-        let exchange = async {
-            let sent = sender.message(renewal, MOST_REQUEST_BYTES).await;
-            match sent {
-                Err(error) if error.kind() == ErrorKind::Limit => Err(error),
-                _ => receiver.reply().await,
-            }
-        };
-        let Reply::Lease { ms } = Context::default().with_timeout(PATIENCE).run(exchange).await?
-        else {
-            return Err(receiver.nonsense("something else than a lease"));
+        let (frame, context) =
+            (Frame::message(renewal)?, Context::default().with_timeout(PATIENCE));
+        let Reply::Lease { ms } = context.run(self.channel.ask(&frame)).await? else {
+            return Err(self.channel.receiver.nonsense("something else than a lease"));
         };
         self.length = Duration::from_millis(ms).max(Config::SHORTEST_LEASE);
         Ok(())

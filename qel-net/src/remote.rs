@@ -12,9 +12,7 @@ use qel_backend::{
 
 use crate::contact::Contact;
 use crate::survey::Route;
-use crate::wire::{
-    Ask, Card, Channel, Frame, Head, MOST_REQUEST_BYTES, Reply, Request, Scope, printable,
-};
+use crate::wire::{Ask, Card, Channel, Frame, Head, Reply, Request, Scope, printable};
 use crate::{Missing, Network, Offer};
 
 pub(crate) struct Remote {
@@ -48,7 +46,8 @@ impl Remote {
     /// Sends `query`, and waits until it is accepted.
     async fn ask(&self, query: &Query, context: &Context) -> Result<Channel> {
         let shared = &self.network.0;
-        let mut ask = Ask { timeout_ms: context.remaining().map(Reply::millis), ..Ask::default() };
+        let timeout_ms = context.remaining().map(Reply::millis);
+        let mut ask = Ask { timeout_ms, via: context.via().to_vec(), ..Ask::default() };
         let (routes, card) = match &self.reach {
             Reach::Provider { routes, card } => (routes, card),
             Reach::Hub(hub) => {
@@ -139,8 +138,7 @@ fn encode(query: &Query) -> Result<Vec<u8>> {
 }
 
 async fn send(mut channel: Channel, query: &Query) -> Result<Channel> {
-    channel.sender.within(MOST_REQUEST_BYTES, Frame::Query(encode(query)?)).await?;
-    match channel.receiver.reply().await? {
+    match channel.ask(&Frame::Query(encode(query)?)).await? {
         Reply::Columns(names) if names.len() == query.goal.columns.len() => Ok(channel),
         _ => Err(channel.receiver.misplaced("an answer to another question")),
     }

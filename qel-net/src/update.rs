@@ -7,9 +7,7 @@ use qel_backend::{Change, Context, Error, ErrorKind, Notice, Result, WriteReport
 
 use crate::contact::{Contact, Target};
 use crate::serve::send_rows;
-use crate::wire::{
-    Amend, Channel, Frame, Head, MOST_REQUEST_BYTES, Reply, Request, Sender, printable,
-};
+use crate::wire::{Amend, Channel, Frame, Head, Reply, Request, Sender, printable};
 use crate::{Caller, Handler, Network};
 
 /// A request to change a peer's data.
@@ -60,18 +58,23 @@ impl Network {
             let contact = Contact::new(Target::Configured(address.clone()));
             let connection = contact.connect(&self.0.transport).await?;
             let mut channel = connection.request(&Head { route: Vec::new(), request }).await?;
-            channel.sender.within(MOST_REQUEST_BYTES, Frame::Query(text.into_bytes())).await?;
-            receive(channel, dry_run, context).await
+            let first = channel.ask(&Frame::Query(text.into_bytes())).await?;
+            receive(first, channel, dry_run, context).await
         };
         context.run(exchange).await
     }
 }
 
-async fn receive(mut channel: Channel, dry_run: bool, context: &Context) -> Result<Updated> {
+async fn receive(
+    mut reply: Reply,
+    mut channel: Channel,
+    dry_run: bool,
+    context: &Context,
+) -> Result<Updated> {
     let (mut changes, mut report) = (Vec::new(), WriteReport::default());
     let (mut inserts, mut rows_seen) = (false, 0);
     loop {
-        match channel.receiver.reply().await? {
+        match reply {
             Reply::Changes { insert } => inserts = insert,
             Reply::Rows(rows) if dry_run && rows.width() == 4 => {
                 rows_seen += rows.len() as u64;
@@ -86,6 +89,7 @@ async fn receive(mut channel: Channel, dry_run: bool, context: &Context) -> Resu
             Reply::End { count } if count == rows_seen => break,
             _ => return Err(channel.receiver.misplaced("a reply that is not to an update")),
         }
+        reply = channel.receiver.reply().await?;
     }
     Ok(if dry_run { Updated::Previewed(changes) } else { Updated::Applied(report) })
 }
@@ -124,9 +128,7 @@ pub(crate) async fn serve(
             }
         }
     }
-    for notice in context.notices() {
-        sender.reply(&Reply::Notice(notice)).await?;
-    }
+    sender.notices(&context).await?;
     sender.reply(&Reply::End { count }).await
 }
 

@@ -98,6 +98,7 @@ impl SourceArgs {
         let state_dir =
             config.state.clone().filter(|_| paths == Paths::Lasting || self.state.state.is_some());
         let mut builder = PeerBuilder::from_config(config)?.refreshed(self.refresh);
+        builder.is_served = paths == Paths::Lasting;
         for group in data.chunk_by(|_, _| paths != Paths::Apart) {
             let mut options = self.reading.options(group);
             options.state_dir.clone_from(&state_dir);

@@ -96,6 +96,7 @@ impl Encoder {
             return Ok(document.finish()?);
         }
         let complete = !notices.iter().any(|notice| matches!(notice, Notice::Partial { .. }));
+        let notices: Vec<_> = notices.iter().map(Notice::without_folders).collect();
         let end = json!({ "rows": self.rows, "complete": complete, "notices": notices });
         self.out.line(&json!({ "end": end }));
         Ok(())

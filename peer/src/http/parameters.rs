@@ -90,6 +90,12 @@ impl Parameters {
         caller.map(|address| address.ip().to_canonical())
     }
 
+    /// The qel servers that the request has passed.
+    pub(super) fn via(&self) -> Vec<u32> {
+        let marks = text(&self.request.headers, "qel-via").unwrap_or_default().split(',');
+        marks.filter_map(|mark| mark.trim().parse().ok()).collect()
+    }
+
     /// Whether the client can tell a body that broke off from one that ended.
     pub(super) fn has_framing(&self) -> bool {
         self.request.version >= Version::HTTP_11

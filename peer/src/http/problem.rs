@@ -5,7 +5,7 @@ use std::time::Duration;
 use axum::http::StatusCode;
 use axum::http::header::RETRY_AFTER;
 use axum::response::{IntoResponse, Response};
-use qel_backend::ErrorKind;
+use qel_backend::{ErrorKind, hide_folders};
 use qel_model::Diagnostic;
 use qel_syntax::results;
 use serde_json::{Value, json};
@@ -47,7 +47,7 @@ pub(super) fn diagnostics(all: &[Diagnostic]) -> Value {
         let place = span.location().zip(span.line_and_column());
         let place = place.map(|((text, bytes), (line, column))| {
             json!({
-                "source": text.name(),
+                "source": hide_folders(text.name()),
                 "line": line,
                 "column": column,
                 "start": bytes.start,
@@ -71,9 +71,16 @@ impl From<Error> for Problem {
     fn from(error: Error) -> Self {
         let detail = error.to_string();
         match error {
-            Error::Query(diagnostics) => Self { diagnostics, ..Self::bad_request(detail) },
+            Error::Query(diagnostics) => {
+                // They quote the caller's own text, but one may lie in the peer's file of rules.
+                let files = diagnostics.iter().filter_map(|fault| fault.span.location());
+                let detail = files.fold(detail, |detail, (file, _)| {
+                    detail.replace(file.name(), &hide_folders(file.name()))
+                });
+                Self { diagnostics, ..Self::bad_request(detail) }
+            }
             Error::Backend(error) => error.into(),
-            _ => Self::bad_request(detail),
+            _ => Self::bad_request(hide_folders(&detail)),
         }
     }
 }
@@ -90,7 +97,9 @@ impl From<qel_backend::Error> for Problem {
             ErrorKind::Timeout => StatusCode::GATEWAY_TIMEOUT,
             _ => StatusCode::INTERNAL_SERVER_ERROR,
         };
-        Self { retry_after, ..Self::new(status, error) }
+        let detail = error.to_string();
+        let detail = if error.kind() == ErrorKind::Query { detail } else { hide_folders(&detail) };
+        Self { retry_after, ..Self::new(status, detail) }
     }
 }
 

@@ -44,7 +44,8 @@ impl Service {
         request: &Parameters,
         context: &Context,
     ) -> Result<Turn, Problem> {
-        let pass = self.peer.gate.admit(request.caller(), context).await?;
+        self.peer.gate.pace(request.caller()).await?;
+        let pass = self.peer.gate.admit(&context.clone().with_via(&request.via())).await?;
         Ok(Turn { pass, tally: Tally::start(&self.metrics), has_framing: request.has_framing() })
     }
 }
@@ -210,7 +211,7 @@ fn respond(media_type: &'static str, notices: &[Notice], body: Body) -> Response
         let name =
             if matches!(notice, Notice::Partial { .. }) { "qel-partial" } else { "qel-warning" };
         if headers.get_all(name).iter().count() < MOST_HEADERS {
-            headers.append(name, header_text(&notice.to_string()));
+            headers.append(name, header_text(&notice.without_folders().to_string()));
         }
     }
     response

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use axum::response::Response;
 use futures::{StreamExt, TryStreamExt, stream};
-use qel_backend::Backend;
+use qel_backend::{Backend, Notice, hide_folders};
 use qel_mediator::Mediator;
 use qel_model::{Prefixes, SourceText, Summary};
 use qel_syntax::Language;
@@ -31,7 +31,7 @@ pub(super) async fn list(service: Shared, mut request: Parameters) -> Result<Res
         "languages": Language::ALL.iter().map(|language| language.name()).collect::<Vec<_>>(),
         "prefixes": service.peer.add_prefixes(Prefixes::default()),
         "sources": sources,
-        "notices": turn.context().notices(),
+        "notices": Vec::from_iter(turn.context().notices().iter().map(Notice::without_folders)),
     });
     Ok(turn.end("application/json", body.to_string()))
 }
@@ -60,7 +60,7 @@ async fn describe(all: &Mediator, index: usize, probes: bool, context: &Context)
     json!({
         "name": source.name(),
         "capabilities": source.capabilities(),
-        "error": summary.as_ref().err().map(ToString::to_string),
+        "error": summary.as_ref().err().map(|error| hide_folders(&error.to_string())),
         "contents": summary.ok().flatten().as_ref().map(contents),
     })
 }

@@ -44,13 +44,15 @@ impl PeerBuilder {
             (None, Some(state)) => Identity::claim(state)?,
             (None, None) => Identity::temporary(),
         };
+        self.is_served = true;
         let peer = self.open_sources(context).await?;
         Ok(context.run(Server::start(peer, self.network, identity)).await?)
     }
 
     /// Joins `peer` to the network as one that only asks, if the settings lead anywhere.
     pub(crate) async fn connect(self, mut peer: Peer) -> qel_backend::Result<Peer> {
-        let Settings { config, identity, .. } = self.network;
+        let Settings { mut config, identity, .. } = self.network;
+        config.limits = *peer.limits();
         if config.joins() {
             let identity = match (identity, &self.state_dir) {
                 (None, Some(state)) => Identity::find(state)?,

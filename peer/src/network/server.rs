@@ -50,7 +50,8 @@ impl Server {
         settings: Settings,
         identity: Identity,
     ) -> Result<Self> {
-        let Settings { config, selection, .. } = settings;
+        let Settings { mut config, selection, .. } = settings;
+        config.limits = *peer.limits();
         selection.check().map_err(Error::config)?;
         let offered = confine(peer.mediator(), &selection);
         let store = peer.sole_store().filter(|_| selection.is_everything());
@@ -93,13 +94,17 @@ impl Handler for Service {
         if self.offered.sources().is_empty() {
             return Ok(None);
         }
-        let context = Context::default().with_timeout(self.time_to_describe);
+        let context = self.gate.marked(&Context::default()).with_timeout(self.time_to_describe);
         let summary = context.run(self.offered.describe(&context)).await?;
         Ok(Some(Offer::new(self.capabilities.clone(), summary.map(Arc::new))))
     }
 
+    async fn admit(&self, caller: Caller) -> Result<()> {
+        self.gate.pace(caller.ip).await
+    }
+
     async fn query(&self, call: Call, context: &Context) -> Result<RowStream> {
-        let pass = self.gate.admit(call.caller.ip, context).await?;
+        let pass = self.gate.admit(context).await?;
         let context = pass.context().clone();
         pass.limit(async {
             let mediator = match &call.network {
@@ -127,11 +132,11 @@ impl Handler for Service {
 
     async fn update(
         &self,
-        caller: Caller,
+        _: Caller,
         request: qel_net::Update,
         context: &Context,
     ) -> Result<Updated> {
-        let pass = self.gate.admit(caller.ip, context).await?;
+        let pass = self.gate.admit(context).await?;
         let store = self.own.store_for_others(request.source.as_deref())?;
         let language = [UpdateLanguage::Mel, UpdateLanguage::Sparql]
             .into_iter()

@@ -3,8 +3,8 @@
 use std::time::{Duration, Instant};
 
 use futures::TryStreamExt;
-use qel_backend::model::{Query, RowBatch, SourceText};
-use qel_backend::{Context, Error, ErrorKind, Result, rules};
+use qel_backend::model::{Limits, Query, RowBatch, SourceText};
+use qel_backend::{Context, Error, ErrorKind, Result};
 use qel_syntax::Language;
 
 use super::Server;
@@ -21,7 +21,7 @@ pub(super) async fn answer(
     text: Vec<u8>,
     sender: &mut Sender,
 ) -> Result<()> {
-    let mut context = Context::default().with_partial_answers(ask.allow_partial);
+    let mut context = Context::default().with_partial_answers(ask.allow_partial).with_via(&ask.via);
     if let Some(ms) = ask.timeout_ms {
         context = context.with_timeout(Duration::from_millis(ms));
     }
@@ -36,10 +36,7 @@ pub(super) async fn answer(
             running.rows += rows.len() as u64;
             send_rows(rows, sender).await?;
         }
-        for notice in context.notices() {
-            sender.reply(&Reply::Notice(notice)).await?;
-        }
-        Ok(())
+        sender.notices(&context).await
     };
     let outcome = outcome.await;
     // Logged before the end is sent, after which the caller may leave at any moment.
@@ -56,8 +53,8 @@ async fn call(server: &Server, caller: Caller, ask: &Ask, text: Vec<u8>) -> Resu
     if ask.run.is_some() && ask.run != run {
         return Err(Error::new(ErrorKind::Unavailable, "it has restarted since the query began"));
     }
-    let language = ask.language.clone();
-    let query = tokio::task::spawn_blocking(move || read(language.as_deref(), &text))
+    let (language, limits) = (ask.language.clone(), shared.config.limits);
+    let query = tokio::task::spawn_blocking(move || read(language.as_deref(), &text, limits))
         .await
         .map_err(|panic| Error::caused_by(ErrorKind::Failed, &panic))??;
     let is_chosen = ask.scope == Scope::Own;
@@ -66,21 +63,23 @@ async fn call(server: &Server, caller: Caller, ask: &Ask, text: Vec<u8>) -> Resu
 }
 
 /// Nothing here, and nothing in a query, names a file or a URL to open.
-fn read(language: Option<&str>, text: &[u8]) -> Result<Query> {
+fn read(language: Option<&str>, text: &[u8], limits: Limits) -> Result<Query> {
     let wrong = |cause: &dyn std::fmt::Display| Error::new(ErrorKind::Query, cause.to_string());
     let query = match language {
         None => serde_json::from_slice(text).map_err(|cause| wrong(&cause))?,
         Some(name @ ("qel" | "qel-xml")) => {
             let language: Language = name.parse().map_err(|cause| wrong(&cause))?;
             let text = std::str::from_utf8(text).map_err(|cause| wrong(&cause))?;
-            language.parse(&SourceText::new("query", text)).map_err(|cause| wrong(&cause))?
+            language
+                .parse(&SourceText::new("query", text).within(limits))
+                .map_err(|cause| wrong(&cause))?
         }
         Some(_) => return Err(Error::unsupported("the languages here are `qel` and `qel-xml`")),
     };
-    rules::check(&query).map_err(|causes| {
+    qel_rules::check_within(&query, &limits).map_err(|causes| {
         wrong(&causes.iter().map(ToString::to_string).collect::<Vec<_>>().join("; "))
     })?;
-    Ok(rules::normalize(&query))
+    Ok(qel_rules::normalize(&query))
 }
 
 pub(crate) async fn send_rows(rows: RowBatch, sender: &mut Sender) -> Result<()> {

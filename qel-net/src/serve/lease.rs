@@ -7,12 +7,12 @@ use qel_backend::Result;
 use super::not_a_hub;
 use crate::directory::lapse;
 use crate::network::Shared;
-use crate::wire::{Card, Channel, MOST_REQUEST_BYTES, Renewal, Reply};
+use crate::wire::{Card, Channel, Renewal, Reply};
 
 /// Keeps a peer registered for as long as it renews, and for one lease after that.
 pub(super) async fn keep(hub: &Shared, mut channel: Channel) {
     if !hub.config.hub {
-        return channel.sender.finish(Err(not_a_hub())).await;
+        return channel.finish(Err(not_a_hub())).await;
     }
     let connection = channel.receiver.connection().clone();
     let peer = connection.caller().peer;
@@ -31,24 +31,25 @@ pub(super) async fn keep(hub: &Shared, mut channel: Channel) {
         Ok(event) => {
             leave(hub, peer, card, event).await;
             // Only now does the end of the stream tell the member that no further query will come.
-            channel.sender.finish(Ok(())).await;
+            channel.finish(Ok(())).await;
         }
         Err(error) => {
-            channel.sender.finish(Err(error)).await;
-            drop(channel.receiver);
-            if connection.is_expelled() {
-                return leave(hub, peer, card, "a member was expelled").await;
-            }
-            // Until the lease is over, queries that need this member fail by its name.
-            lapse(hub.config.lease).await;
-            leave(hub, peer, card, "a member's lease ran out").await;
+            let leaving = async {
+                if connection.is_expelled() {
+                    return leave(hub, peer, card, "a member was expelled").await;
+                }
+                // Until the lease is over, queries that need this member fail by its name.
+                lapse(hub.config.lease).await;
+                leave(hub, peer, card, "a member's lease ran out").await;
+            };
+            tokio::join!(channel.finish(Err(error)), leaving);
         }
     }
 }
 
 /// Takes one message, and says whether the member stays.
 async fn renew(hub: &Shared, channel: &mut Channel, held: &mut Option<Arc<Card>>) -> Result<bool> {
-    match channel.receiver.message(MOST_REQUEST_BYTES).await? {
+    match channel.receiver.renewal().await? {
         Renewal::Withdraw => return Ok(false),
         Renewal::Renew if held.is_some() => {}
         Renewal::Renew => return Err(channel.receiver.nonsense("a renewal before its card")),

@@ -6,13 +6,12 @@ mod lease;
 use std::sync::Arc;
 use std::time::Duration;
 
+use qel_backend::model::Limit;
 use qel_backend::{Context, Error, ErrorKind, Result};
 use tokio::sync::Semaphore;
 use tokio_util::task::TaskTracker;
 
-use crate::wire::{
-    Channel, Frame, Head, MOST_HEAD_BYTES, MOST_REQUEST_BYTES, Receiver, Reply, Request, Sender,
-};
+use crate::wire::{Channel, Frame, Head, Receiver, Reply, Request, Sender};
 use crate::{Handler, Network, replication, update};
 pub(crate) use answer::send_rows;
 
@@ -20,7 +19,7 @@ pub(crate) use answer::send_rows;
 const PATIENCE: Duration = Duration::from_secs(60);
 /// The most peers on a request's way.
 const MOST_HOPS: usize = 64;
-/// The most bytes of large queries and registrations that a peer holds at once.
+/// The most bytes of large queries and registrations that a peer holds at once, unless one may be larger.
 const MOST_HELD_BYTES: usize = 256 << 20;
 
 #[derive(Clone)]
@@ -34,7 +33,8 @@ pub(crate) struct Server {
 
 impl Server {
     pub(crate) fn new(network: Network, handler: Arc<dyn Handler>, replying: TaskTracker) -> Self {
-        Self { network, handler, replying, budget: Arc::new(Semaphore::new(MOST_HELD_BYTES)) }
+        let bytes = MOST_HELD_BYTES.max(network.0.config.limits.get(Limit::Message));
+        Self { network, handler, replying, budget: Arc::new(Semaphore::new(bytes)) }
     }
 
     /// Serves the one request of `channel`.
@@ -44,7 +44,7 @@ impl Server {
         let reading = Context::default().with_timeout(PATIENCE);
         let (head, query) = match reading.run(self.accept(&mut receiver)).await {
             Ok(request) => request,
-            Err(error) => return sender.finish(Err(error)).await,
+            Err(error) => return Channel { sender, receiver }.finish(Err(error)).await,
         };
         if matches!(head.request, Request::Register) && head.route.is_empty() {
             return lease::keep(&self.network.0, Channel { sender, receiver }).await;
@@ -82,31 +82,29 @@ impl Server {
                 _ => Err(Error::unsupported("this peer does not know or forward that request")),
             }
         };
-        tokio::select! {
-            outcome = reply => sender.finish(outcome).await,
+        let outcome = tokio::select! {
+            outcome = reply => outcome,
             () = receiver.ended() => return,
-        }
+        };
         // The reply has only left this process for sure once the caller has hung up.
-        let _ = tokio::time::timeout(PATIENCE, receiver.ended()).await;
+        Channel { sender, receiver }.finish(outcome).await;
     }
 
-    /// Reads a request whole, even one that is then refused: its sender reads nothing until it has sent it.
+    /// Reads a request, but its text only if its caller is let in.
     async fn accept(&self, receiver: &mut Receiver) -> Result<(Head, Option<Vec<u8>>)> {
-        let head: Head = receiver.message(MOST_HEAD_BYTES).await?;
-        let mut query = None;
-        if let Request::Query(_) | Request::Update(_) = head.request {
-            let Frame::Query(text) = receiver.frame(MOST_REQUEST_BYTES).await? else {
-                return Err(receiver.nonsense("a request without its query"));
-            };
-            query = Some(text);
-        }
-        let peer = receiver.connection().caller().peer;
+        let (head, caller) = (receiver.head().await?, receiver.connection().caller());
+        let peer = caller.peer;
         if !self.network.0.admits(peer) {
             tracing::warn!(%peer, "refused a peer that is not on the allow-list");
             let message = format!("{peer} is not on the allow-list of {}", self.network.0.id);
             return Err(Error::new(ErrorKind::Denied, message));
         }
-        Ok((head, query))
+        // What is forwarded counts where it ends: one query may fan out to thousands of members.
+        if head.route.is_empty() {
+            self.handler.admit(caller).await?;
+        }
+        let has_text = matches!(head.request, Request::Query(_) | Request::Update(_));
+        Ok((head, if has_text { Some(receiver.text().await?) } else { None }))
     }
 
     /// Passes a request on, and its replies back. Only requests that change nothing get here,
@@ -123,16 +121,17 @@ impl Server {
             return Err(Error::new(ErrorKind::Limit, message));
         }
         let mut next = shared.request(route, head.request).await?;
-        if let Some(text) = query {
-            next.sender.frame(&Frame::Query(text)).await?;
-        }
+        // Each reply is decoded, so that whoever sends nonsense is dropped by its own neighbour.
+        let mut reply = match query {
+            Some(text) => next.ask(&Frame::Query(text)).await?,
+            None => next.receiver.reply().await?,
+        };
         loop {
-            // Each reply is decoded, so that whoever sends nonsense is dropped by its own neighbour.
-            let reply = next.receiver.reply().await?;
             sender.reply(&reply).await?;
             if let Reply::End { .. } = reply {
                 return Ok(());
             }
+            reply = next.receiver.reply().await?;
         }
     }
 }

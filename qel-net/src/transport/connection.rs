@@ -9,12 +9,13 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use libp2p::multiaddr::Protocol;
 use libp2p::swarm::StreamUpgradeError;
 use libp2p::{Multiaddr, PeerId, Stream};
+use qel_backend::model::Limits;
 use qel_backend::{Error, ErrorKind, Result};
 use tokio::sync::{Semaphore, mpsc, oneshot};
 
 use super::MOST_STREAMS;
 use crate::Caller;
-use crate::wire::{Channel, Head, MOST_HEAD_BYTES, PROTOCOL};
+use crate::wire::{Channel, Head, PROTOCOL};
 
 /// It does not keep the connection open: only a stream does.
 #[derive(Clone)]
@@ -22,6 +23,7 @@ pub(crate) struct Connection(Arc<Shared>);
 
 struct Shared {
     caller: Caller,
+    limits: Limits,
     orders: mpsc::UnboundedSender<Order>,
     /// The multiplexer ends a connection that has too many streams, so further ones wait here.
     room: Arc<Semaphore>,
@@ -36,10 +38,15 @@ pub(super) enum Order {
 pub(super) type Opened = oneshot::Sender<Result<Stream, StreamUpgradeError<Infallible>>>;
 
 impl Connection {
-    pub(super) fn new(peer: PeerId, address: &Multiaddr) -> (Self, mpsc::UnboundedReceiver<Order>) {
+    pub(super) fn new(
+        peer: PeerId,
+        address: &Multiaddr,
+        limits: Limits,
+    ) -> (Self, mpsc::UnboundedReceiver<Order>) {
         let (orders, receiver) = mpsc::unbounded_channel();
         let shared = Shared {
             caller: Caller { peer, ip: ip_of(address) },
+            limits,
             orders,
             room: Arc::new(Semaphore::new(MOST_STREAMS / 3)),
             expelled: AtomicBool::new(false),
@@ -49,6 +56,11 @@ impl Connection {
 
     pub(crate) fn caller(&self) -> Caller {
         self.0.caller
+    }
+
+    /// This side's limits on what it is sent.
+    pub(crate) fn limits(&self) -> Limits {
+        self.0.limits
     }
 
     pub(crate) fn is_open(&self) -> bool {
@@ -85,7 +97,7 @@ impl Connection {
             _ => closed(),
         })?;
         let mut channel = Channel::new(self.clone(), stream).for_request(head, room);
-        channel.sender.message(head, MOST_HEAD_BYTES).await?;
+        channel.sender.head(head).await?;
         Ok(channel)
     }
 

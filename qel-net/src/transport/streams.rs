@@ -19,6 +19,7 @@ use libp2p::swarm::{
     FromSwarm, NetworkBehaviour, SubstreamProtocol, ToSwarm,
 };
 use libp2p::{Multiaddr, PeerId, StreamProtocol};
+use qel_backend::model::Limits;
 use tokio::sync::mpsc;
 
 use super::connection::{Connection, Opened, Order};
@@ -30,6 +31,7 @@ const MOST_CONNECTIONS: usize = 1 << 16;
 const MOST_HANDSHAKES: usize = 1024;
 
 pub(super) struct Streams {
+    limits: Limits,
     inbound: mpsc::UnboundedSender<Channel>,
     /// The inbound connections that are not established yet.
     handshakes: HashSet<ConnectionId>,
@@ -39,8 +41,9 @@ pub(super) struct Streams {
 }
 
 impl Streams {
-    pub(super) fn new(inbound: mpsc::UnboundedSender<Channel>) -> Self {
+    pub(super) fn new(inbound: mpsc::UnboundedSender<Channel>, limits: Limits) -> Self {
         Self {
+            limits,
             inbound,
             handshakes: HashSet::new(),
             connections: HashMap::new(),
@@ -64,7 +67,7 @@ impl Streams {
         if self.banned.contains_key(&peer) {
             return Err(ConnectionDenied::new(format!("{peer} broke the protocol a moment ago")));
         }
-        let (connection, orders) = Connection::new(peer, address);
+        let (connection, orders) = Connection::new(peer, address, self.limits);
         self.connections.insert(id, connection.clone());
         Ok(Handler { connection, orders, inbound: self.inbound.clone() })
     }
@@ -206,7 +209,7 @@ mod tests {
 
     #[test]
     fn a_handshake_takes_room_only_until_it_fails() {
-        let mut streams = Streams::new(mpsc::unbounded_channel().0);
+        let mut streams = Streams::new(mpsc::unbounded_channel().0, Limits::default());
         let (at, id) = (Multiaddr::empty(), ConnectionId::new_unchecked);
         let knock = |streams: &mut Streams, number| {
             streams.handle_pending_inbound_connection(id(number), &at, &at).is_ok()

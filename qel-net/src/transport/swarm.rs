@@ -86,7 +86,7 @@ fn behaviour(
     let mdns = (config.mdns.then(mdns).transpose())
         .map_err(|cause| Error::caused_by(ErrorKind::Failed, &cause).context("starting mDNS"))?;
     Ok(Behaviour {
-        streams: Streams::new(inbound),
+        streams: Streams::new(inbound, config.limits),
         ping: ping::Behaviour::new(
             ping::Config::new().with_interval(PATIENCE).with_timeout(PATIENCE),
         ),

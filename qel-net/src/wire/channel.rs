@@ -2,19 +2,25 @@
 
 use std::fmt::Display;
 use std::io;
+use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
 use futures::io::{ReadHalf, WriteHalf};
 use futures::{AsyncReadExt, AsyncWriteExt};
 use libp2p::Stream;
-use qel_backend::{Error, ErrorKind, Result};
-use serde::Serialize;
+use qel_backend::model::{Limit, Limits};
+use qel_backend::{Context, Error, ErrorKind, Result};
 use serde::de::DeserializeOwned;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
-use super::{Frame, Head, MOST_ANSWER_BYTES, MOST_HEAD_BYTES, Reply, printable};
+use super::{Frame, Head, MOST_HEAD_BYTES, Renewal, Reply, printable};
 use crate::transport::Connection;
+
+/// A frame of a reply, and so a row, may have this many bytes even where [`Limit::Message`] is lower.
+const REPLY_BYTES: usize = 64 << 20;
+/// How long a caller may take to hang up after its reply.
+const LINGER: Duration = Duration::from_secs(60);
 
 pub(crate) struct Channel {
     pub sender: Sender,
@@ -36,6 +42,38 @@ impl Channel {
         self.receiver._room = Some(room);
         self
     }
+
+    /// Sends `frame`, and reads the next reply. A refusal may come while it is still being sent.
+    pub(crate) async fn ask(&mut self, frame: &Frame) -> Result<Reply> {
+        let mut reply = pin!(self.receiver.reply());
+        tokio::select! {
+            reply = &mut reply => reply,
+            sent = self.sender.frame(frame) => match sent {
+                Err(error) if error.kind() == ErrorKind::Limit => Err(error),
+                _ => reply.await,
+            },
+        }
+    }
+
+    /// Ends the reply, with the error of `outcome` as its last message, and waits for the caller to hang up.
+    ///
+    /// What it still sends is skipped. Yamux does not reset a stream that was closed before it is
+    /// dropped, so the sender of a request that was refused unread would wait for ever.
+    pub(crate) async fn finish(mut self, outcome: Result<()>) {
+        let connection = self.sender.connection.clone();
+        let ending = async {
+            if let Err(error) = outcome {
+                // If this fails, nobody is left to tell.
+                let _ = self.sender.reply(&Reply::from(&error)).await;
+            }
+            drop(self.receiver.budget);
+            self.sender.writer.close().await?;
+            let mut nowhere = futures::io::sink();
+            tokio::time::timeout(LINGER, futures::io::copy(self.receiver.reader, &mut nowhere))
+                .await?
+        };
+        let _ = connection.while_open(ending).await;
+    }
 }
 
 pub(crate) struct Sender {
@@ -44,41 +82,36 @@ pub(crate) struct Sender {
 }
 
 impl Sender {
-    /// Waits while the other side is behind.
-    pub(crate) async fn frame(&mut self, frame: &Frame) -> Result<()> {
-        self.connection.while_open(frame.write(&mut self.writer)).await.map_err(|_| lost())
-    }
-
-    pub(crate) async fn message(&mut self, message: &impl Serialize, limit: usize) -> Result<()> {
-        let json = serde_json::to_vec(message).map_err(|cause| unencodable(&cause))?;
-        self.within(limit, Frame::Message(json)).await
-    }
-
-    pub(crate) async fn reply(&mut self, reply: &Reply) -> Result<()> {
-        let Reply::Rows(rows) = reply else { return self.message(reply, MOST_ANSWER_BYTES).await };
-        let packed = postcard::to_stdvec(rows).map_err(|cause| unencodable(&cause))?;
-        self.within(MOST_ANSWER_BYTES, Frame::Rows(packed)).await
-    }
-
-    /// Ends the stream, with the error of `outcome` as its last message.
-    pub(crate) async fn finish(mut self, outcome: Result<()>) {
-        // If either fails, nobody is left to tell.
-        if let Err(error) = outcome {
-            let _ = self.reply(&Reply::from(&error)).await;
-        }
-        let _ = self.connection.while_open(self.writer.close()).await;
-    }
-
-    /// A frame past the receiver's limit would get this peer expelled.
-    pub(crate) async fn within(&mut self, limit: usize, frame: Frame) -> Result<()> {
-        if frame.len() > limit {
-            let message = format!(
-                "a message of {} bytes is past the protocol's limit of {limit}",
-                frame.len()
-            );
+    /// A head past its size would get this peer expelled.
+    pub(crate) async fn head(&mut self, head: &Head) -> Result<()> {
+        let frame = Frame::message(head)?;
+        if frame.len() > MOST_HEAD_BYTES {
+            let message = format!("the head of a request may have {MOST_HEAD_BYTES} bytes");
             return Err(Error::new(ErrorKind::Limit, message));
         }
         self.frame(&frame).await
+    }
+
+    pub(crate) async fn reply(&mut self, reply: &Reply) -> Result<()> {
+        let frame = match reply {
+            Reply::Rows(rows) => Frame::rows(rows),
+            other => Frame::message(other),
+        };
+        self.frame(&frame?).await
+    }
+
+    pub(crate) async fn notices(&mut self, context: &Context) -> Result<()> {
+        for notice in context.notices() {
+            self.reply(&Reply::Notice(notice.without_folders())).await?;
+        }
+        Ok(())
+    }
+
+    /// Waits while the other side is behind.
+    pub(crate) async fn frame(&mut self, frame: &Frame) -> Result<()> {
+        // The receiver's limit is not known here, but none is above the ceiling.
+        Limits::default().with(Limit::Message, usize::MAX).check(Limit::Message, frame.len())?;
+        self.connection.while_open(frame.write(&mut self.writer)).await.map_err(|_| lost())
     }
 }
 
@@ -123,14 +156,42 @@ impl Receiver {
         std::mem::take(&mut self.received)
     }
 
-    pub(crate) async fn frame(&mut self, limit: usize) -> Result<Frame> {
+    pub(crate) async fn head(&mut self) -> Result<Head> {
+        let limits = Limits::default().with(Limit::Message, MOST_HEAD_BYTES);
+        match self.frame("a head", limits).await {
+            Err(error) if error.kind() == ErrorKind::Limit => {
+                Err(self.nonsense(format_args!("a head of more than {MOST_HEAD_BYTES} bytes")))
+            }
+            frame => self.decode(frame?),
+        }
+    }
+
+    /// The text of a query or an update.
+    pub(crate) async fn text(&mut self) -> Result<Vec<u8>> {
+        match self.frame("a request", self.connection.limits()).await? {
+            Frame::Query(text) => Ok(text),
+            _ => Err(self.nonsense("a request without its query")),
+        }
+    }
+
+    pub(crate) async fn renewal(&mut self) -> Result<Renewal> {
+        let frame = self.frame("a registration", self.connection.limits()).await?;
+        self.decode(frame)
+    }
+
+    async fn frame(&mut self, what: &str, limits: Limits) -> Result<Frame> {
         let make_room = |bytes| self.budget.as_mut().is_none_or(|budget| budget.make_room(bytes));
-        match self.connection.while_open(Frame::read(&mut self.reader, limit, make_room)).await {
+        let reading = Frame::read(&mut self.reader, limits.get(Limit::Message), make_room);
+        match self.connection.while_open(reading).await {
             Ok(frame) => {
                 self.received += frame.len();
                 Ok(frame)
             }
             Err(error) if error.kind() == io::ErrorKind::InvalidData => Err(self.nonsense(error)),
+            Err(size) if size.kind() == io::ErrorKind::FileTooLarge => {
+                let refusal = Error::from(limits.refusal(Limit::Message));
+                Err(refusal.context(format_args!("receiving {what} of {size}")))
+            }
             Err(error) if error.kind() == io::ErrorKind::OutOfMemory => {
                 let error =
                     Error::new(ErrorKind::Unavailable, "this peer holds too many large requests");
@@ -140,14 +201,11 @@ impl Receiver {
         }
     }
 
-    pub(crate) async fn message<T: DeserializeOwned>(&mut self, limit: usize) -> Result<T> {
-        let frame = self.frame(limit).await?;
-        self.decode(frame)
-    }
-
     /// The next reply. One that reports an error comes as that error.
     pub(crate) async fn reply(&mut self) -> Result<Reply> {
-        let reply = match self.frame(MOST_ANSWER_BYTES).await? {
+        let limits = self.connection.limits();
+        let limits = limits.with(Limit::Message, limits.get(Limit::Message).max(REPLY_BYTES));
+        let reply = match self.frame("a row or a summary", limits).await? {
             Frame::Rows(packed) => Reply::Rows(
                 postcard::from_bytes(&packed).map_err(|_| self.nonsense("malformed rows"))?,
             ),
@@ -192,8 +250,4 @@ impl Receiver {
 
 fn lost() -> Error {
     Error::new(ErrorKind::Unavailable, "the connection was lost before the answer was complete")
-}
-
-fn unencodable(cause: &(dyn std::error::Error + 'static)) -> Error {
-    Error::caused_by(ErrorKind::Failed, cause).context("encoding a message")
 }

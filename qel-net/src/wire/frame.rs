@@ -3,13 +3,12 @@
 use std::io;
 
 use futures::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
+use qel_backend::model::RowBatch;
+use qel_backend::{Error, ErrorKind};
+use serde::Serialize;
 
 /// The limit on the frame that opens a stream.
 pub(crate) const MOST_HEAD_BYTES: usize = 64 << 10;
-/// The limit on a query or a registration.
-pub(crate) const MOST_REQUEST_BYTES: usize = 16 << 20;
-/// The limit on a frame of a reply, and so on one row.
-pub(crate) const MOST_ANSWER_BYTES: usize = 64 << 20;
 
 #[derive(Debug)]
 pub(crate) enum Frame {
@@ -22,9 +21,18 @@ pub(crate) enum Frame {
 }
 
 impl Frame {
-    /// Reads a frame of at most `limit` bytes. One that is not a frame is [`io::ErrorKind::InvalidData`].
+    pub(crate) fn message(message: &impl Serialize) -> Result<Self, Error> {
+        serde_json::to_vec(message).map(Self::Message).map_err(|cause| unencodable(&cause))
+    }
+
+    pub(crate) fn rows(rows: &RowBatch) -> Result<Self, Error> {
+        postcard::to_stdvec(rows).map(Self::Rows).map_err(|cause| unencodable(&cause))
+    }
+
+    /// Reads a frame. One that is not a frame is [`io::ErrorKind::InvalidData`].
     ///
-    /// One for whose length there is no room is skipped, and is [`io::ErrorKind::OutOfMemory`].
+    /// One past `limit` is [`io::ErrorKind::FileTooLarge`], and one for whose length there is no
+    /// room is [`io::ErrorKind::OutOfMemory`]. Neither is read further.
     pub(crate) async fn read(
         stream: &mut (impl AsyncRead + Unpin),
         limit: usize,
@@ -43,16 +51,14 @@ impl Frame {
         let declared = u32::from_be_bytes(length);
         let length = declared as usize;
         if length > limit {
-            return Err(invalid(format!("a frame of {length} bytes, where {limit} are allowed")));
+            return Err(io::Error::new(io::ErrorKind::FileTooLarge, format!("{length} bytes")));
         }
-        let mut body = stream.take(declared.into());
         if !make_room(declared) {
-            futures::io::copy(body, &mut futures::io::sink()).await?;
             return Err(io::ErrorKind::OutOfMemory.into());
         }
         // Beyond a usual batch, memory is taken as the bytes come and not on the sender's word.
         let mut bytes = Vec::with_capacity(length.min(512 << 10));
-        if body.read_to_end(&mut bytes).await? < length {
+        if stream.take(declared.into()).read_to_end(&mut bytes).await? < length {
             return Err(io::ErrorKind::UnexpectedEof.into());
         }
         Ok(frame(bytes))
@@ -76,4 +82,8 @@ impl Frame {
             Self::Rows(bytes) => (b'R', bytes),
         }
     }
+}
+
+fn unencodable(cause: &(dyn std::error::Error + 'static)) -> Error {
+    Error::caused_by(ErrorKind::Failed, cause).context("encoding a message")
 }

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use libp2p::{Multiaddr, PeerId};
 use qel_backend::model::{Builtin, Capabilities, Feature, RowBatch};
-use qel_backend::{Error, ErrorKind, Notice, Position};
+use qel_backend::{Error, ErrorKind, Notice, Position, hide_folders};
 use serde::de::{DeserializeOwned, Error as _};
 use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::Value;
@@ -52,6 +52,9 @@ pub(crate) struct Ask {
     pub allow_partial: bool,
     /// The run that the asker planned for. Blank node labels mean nothing in another.
     pub run: Option<u32>,
+    /// The servers that the query has passed.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub via: Vec<u32>,
 }
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -177,9 +180,15 @@ pub struct Missing {
 
 impl From<&Error> for Reply {
     fn from(error: &Error) -> Self {
+        let message = error.to_string();
         Self::Error {
             kind: error.kind(),
-            message: error.to_string(),
+            // A fault in a query quotes only its asker's own text.
+            message: if error.kind() == ErrorKind::Query {
+                message
+            } else {
+                hide_folders(&message)
+            },
             retry_after_ms: error.retry_delay().map(Reply::millis),
         }
     }

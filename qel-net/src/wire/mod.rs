@@ -5,7 +5,7 @@ mod frame;
 mod message;
 
 pub(crate) use channel::{Channel, Receiver, Sender};
-pub(crate) use frame::{Frame, MOST_ANSWER_BYTES, MOST_HEAD_BYTES, MOST_REQUEST_BYTES};
+pub(crate) use frame::{Frame, MOST_HEAD_BYTES};
 pub use message::Missing;
 pub(crate) use message::{
     Amend, Ask, Card, Head, ListingHead, Renewal, Reply, Request, Scope, Version,

@@ -5,6 +5,7 @@ mod access;
 mod answers;
 mod identity;
 mod leases;
+mod sizes;
 mod strangers;
 mod support;
 mod topology;

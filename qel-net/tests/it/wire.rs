@@ -118,6 +118,17 @@ async fn large_requests_share_a_budget_that_small_ones_do_not_need() {
 }
 
 #[tokio::test]
+async fn a_caller_that_reads_only_after_writing_much_still_gets_its_refusal() {
+    let mut config = hub_config(&[]);
+    config.hub = false;
+    let plain = serve("plain", config, saying("plain")).await;
+    let mut client = Client::of(&plain).await;
+    let request = [message(json!({ "request": "register" })), frame(b'M', &vec![b' '; 1 << 20])];
+    let refusal = read_message(&mut client.send(&request).await).await;
+    assert_eq!(refusal["error"]["message"], "that peer is not a hub");
+}
+
+#[tokio::test]
 async fn a_later_kind_of_request_and_a_route_in_circles_are_declined() {
     let hub = hub("hub", &[]).await;
     let a = provider("a", &[&hub]).await;

@@ -47,3 +47,32 @@ async fn a_server_that_could_not_work_does_not_start() {
     sandbox.write("peer.toml", "[offer]\nschemas = ['dc']");
     serve("--http 0 --host data.example --hub --config peer.toml").ends(2, &["--token-env"]);
 }
+
+#[tokio::test]
+async fn callers_learn_no_folder_and_the_log_does() {
+    let sandbox = Sandbox::new();
+    let file = sandbox.write("private/a.trig", LIBRARY).path("private/a.trig");
+    let mut command = sandbox.command("serve --http 0 --listen /ip4/127.0.0.1/tcp/0 --data");
+    let qel = Qel::start(command.arg(&file).env_remove("QEL_LOG")).unwrap();
+    let ask = |path, more: &[(&str, &str)]| get(&qel, path).query(&[("query", TITLES)]).query(more);
+    let mut told = vec![
+        text(200, get(&qel, "sources")).await,
+        text(200, ask("plan", &[])).await,
+        text(200, ask("query", &[("provenance", "true")])).await,
+    ];
+
+    sandbox.write("private/a.trig", "This is no TriG.");
+    let partial = expect(200, ask("query", &[("partial", "true"), ("format", "ndjson")])).await;
+    told.push(format!("{:?}", partial.headers()));
+    told.push(partial.text().await.unwrap());
+    told.push(text(502, ask("query", &[])).await);
+    told.push(text(200, get(&qel, "sources?probe=true")).await);
+    for flag in ["", "--allow-partial"] {
+        let query = format!("query -e '{TITLES}' --join {} {flag}", qel.address());
+        told.push(sandbox.run(&query).stderr);
+    }
+    for text in told {
+        assert!(text.contains("a.trig") && !text.contains("private"), "{text}");
+    }
+    assert!(qel.log().contains(&format!("{}:1:", file.display())), "{}", qel.log());
+}

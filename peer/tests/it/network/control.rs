@@ -1,7 +1,7 @@
 //! What an owner decides.
 
 use super::{ANY_PORT, eventually, joining};
-use crate::support::Sandbox;
+use crate::support::{Run, Sandbox};
 
 #[test]
 fn an_allow_list_admits_the_id_of_a_state_folder() {
@@ -37,6 +37,40 @@ fn each_limit_refuses_by_name_and_the_peer_goes_on() {
             sandbox.ask(&[&peer], "?(B) :- <x:next>(<x:0>, B) .").stdout == "?B\n<x:1>\n"
         });
     }
+}
+
+#[test]
+fn a_listing_counts_against_the_rate() {
+    let sandbox = Sandbox::new();
+    let hub = sandbox.serve("hub", "limits.rate = 1", &format!("--hub {ANY_PORT}"));
+    eventually("one is refused", || {
+        let list = |_| sandbox.command(&format!("peers {}", joining(&[&hub]))).spawn().unwrap();
+        let runs: Vec<_> = Vec::from_iter((0..6).map(list)).into_iter().map(Run::of).collect();
+        runs.iter().any(|run| format!("{run:?}").contains("the limit `rate` is 1"))
+    });
+}
+
+#[test]
+fn a_message_is_held_to_the_receivers_limit() {
+    let sandbox = Sandbox::new();
+    let arguments = format!("--data examples/data {ANY_PORT}");
+    let peer = sandbox.serve("peer", "limits.message = '10kB'", &arguments);
+    let query = |length| format!("?(B) :- dc:title(B, \"{}\") .", "x".repeat(length));
+    sandbox.ask(&[&peer], &query(20_000)).ends(1, &["the limit `message` is 10kB"]);
+    assert_eq!(sandbox.ask(&[&peer], &query(5000)).output(), "?B\n");
+}
+
+#[test]
+fn peers_that_use_each_other_fail_at_once() {
+    let sandbox = Sandbox::new();
+    let hub = sandbox.hub("hub", &[]);
+    let to_hub = joining(&[&hub]);
+    let library = sandbox.serve("library", "", &format!("--data examples/data --http 0 {to_hub}"));
+    let endpoint = format!("sparql+{}sparql", library.announced("http"));
+    let _mirror = sandbox.serve("mirror", "", &format!("--source {endpoint} {to_hub}"));
+    let query = "?(T) :- dc:title(_, T) .";
+    sandbox.ask(&[&hub], query).ends(1, &["mirror", "in a loop"]);
+    sandbox.run_with_input(&format!("query - --source {endpoint}"), query).ends(1, &["in a loop"]);
 }
 
 #[test]
