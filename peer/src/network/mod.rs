@@ -19,8 +19,6 @@ pub(crate) use roster::{in_order, roster};
 pub use selection::Selection;
 pub use server::Server;
 
-use crate::Peer;
-
 /// All that a builder knows about the network.
 #[derive(Default)]
 pub(crate) struct Settings {
@@ -60,7 +58,7 @@ impl Joined {
 }
 
 #[cfg(any(feature = "cli", feature = "http"))]
-impl Peer {
+impl crate::Peer {
     /// The other peers, if this one has joined a network.
     pub(crate) fn network(&self) -> Option<&Network> {
         self.joined.as_ref().map(|joined| &joined.network)

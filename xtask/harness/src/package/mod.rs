@@ -6,7 +6,7 @@ mod trial;
 
 use std::time::Instant;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use clap::ValueEnum;
 
 use cargo::Cargo;
@@ -46,16 +46,25 @@ pub(crate) fn run(args: &Args) -> Result<()> {
 
 /// A crate without features has one form, which the workspace's lints see.
 fn features(cargo: &Cargo) -> Result<()> {
+    let mut failed = Vec::new();
     for package in cargo.packages.iter().filter(|package| !package.features.is_empty()) {
         let alone = package.features.keys().map(String::as_str).filter(|&name| name != "default");
         for feature in [""].into_iter().chain(alone) {
-            println!("{} with the features [{feature}]", package.name);
+            let form = format!("{} [{feature}]", package.name);
+            println!("Linting {form}");
             let mut clippy = cargo.command("clippy");
             clippy.args(["--quiet", "--locked", "--package", &package.name]);
             clippy.args(["--no-default-features", "--features", feature, "--", "-D", "warnings"]);
-            cargo::run(&mut clippy)?;
+            if !clippy.status()?.success() {
+                failed.push(form);
+            }
         }
     }
+    ensure!(
+        failed.is_empty(),
+        "these fail with only the feature in brackets: {}",
+        failed.join(", ")
+    );
     Ok(())
 }
 
