@@ -2,6 +2,7 @@
 
 mod parallel;
 mod remote;
+mod repeats;
 mod worker;
 
 use std::ops::Range;

@@ -7,21 +7,19 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use qel_model::{EncodedTerm, encode_term};
 
 use super::remote::KeySet;
+use super::repeats::{Memos, Recent};
 use super::{Halt, Runtime, Task};
 use crate::builtin::compute;
 use crate::clause::{Slot, Test, TestKind};
 use crate::plan::{Access, Branch, Path, Step};
 use crate::relation::{Chain, Relation};
-use crate::rows::{Id, NULL, Rows, hash, same};
+use crate::rows::{Id, NULL, Rows};
 
 /// Rows that a thread gathers before it takes the sink's lock.
 const BATCH: usize = 1024;
 
 /// Candidates between two looks at the budget.
 const CHECK_EVERY: usize = 1 << 13;
-
-/// Places in the cache of recent outputs. It fits the processor's second cache.
-const RECENT: usize = 1 << 12;
 
 /// What all threads of a run share.
 pub(super) struct Shared<'w, 'a> {
@@ -72,11 +70,8 @@ pub(super) struct Worker<'w, 'a> {
     text: String,
     output: Rows,
     batch: usize,
-    /// Outputs by hash, each overwriting the last. Repeats tend to come close together, and this spares the sink most.
-    recent: Vec<Id>,
-    memos: Vec<Option<Relation<'a>>>,
-    /// The value that the driver is sorted by, at the start of the last portion.
-    lead: Id,
+    recent: Recent,
+    memos: Memos<'a>,
     visited: usize,
     halt: Option<Halt>,
     /// During a rehearsal, the keys whose rows have not been fetched.
@@ -94,9 +89,8 @@ impl<'w, 'a> Worker<'w, 'a> {
             text: String::new(),
             output: Rows::new(plan.outputs.len()),
             batch: wanted.map_or(BATCH, |wanted| wanted.min(BATCH)),
-            recent: Vec::new(),
-            memos: Vec::new(),
-            lead: NULL,
+            recent: Recent::default(),
+            memos: Memos::default(),
             visited: 0,
             halt: None,
             missing: None,
@@ -114,7 +108,7 @@ impl<'w, 'a> Worker<'w, 'a> {
         let plan = self.shared.task.plan;
         let _ = match portion.zip(plan.driver()) {
             Some((range, driver)) => {
-                self.forget_before(driver, range.start);
+                self.memos.move_on(driver, range.start, &plan.steps);
                 let candidates = Candidates { rows: self.rows_of(driver), range, chain: None };
                 self.each(driver, candidates, |worker| worker.step(&plan.steps[1..]))
             }
@@ -334,38 +328,10 @@ impl<'w, 'a> Worker<'w, 'a> {
         slots.iter().map(|&slot| self.shared.runtime.terms.get(self.slots[slot])).collect()
     }
 
-    /// Empties the memos that hold the value that `driver` is sorted by, if `row` has a later one.
-    fn forget_before(&mut self, driver: &Access<'a>, row: usize) {
-        let (Path::Sorted(sorted), Some(&(position, slot))) = (driver.path, driver.binds.first())
-        else {
-            return;
-        };
-        if position != driver.key.len() || row >= sorted.rows.len() {
-            return;
-        }
-        let lead = sorted.rows.get(row)[position];
-        if std::mem::replace(&mut self.lead, lead) == lead {
-            return;
-        }
-        for step in &self.shared.task.plan.steps {
-            if let Step::Distinct { memo, live } = step
-                && live.contains(&slot)
-                && let Some(seen) = self.memos.get_mut(*memo)
-            {
-                *seen = None;
-            }
-        }
-    }
-
     fn is_new(&mut self, memo: usize, live: &[Slot]) -> ControlFlow<Unwind, bool> {
-        if self.memos.len() <= memo {
-            self.memos.resize_with(memo + 1, || None);
-        }
         self.key.clear();
         self.key.extend(live.iter().map(|&slot| self.slots[slot]));
-        let seen = self.memos[memo]
-            .get_or_insert_with(|| Relation::new(live.len(), self.shared.runtime.budget));
-        let outcome = seen.insert(&self.key).map(|(_, is_new)| is_new);
+        let outcome = self.memos.insert(memo, &self.key, self.shared.runtime.budget);
         self.or_halt(outcome)
     }
 
@@ -378,18 +344,9 @@ impl<'w, 'a> Worker<'w, 'a> {
         let number = self.output.len();
         self.output.push(task.plan.outputs.iter().map(|&slot| self.slots[slot]));
         let row = self.output.get(number);
-        let mut repeated = false;
-        if task.plan.may_repeat && self.visited > RECENT && !row.is_empty() {
-            // No row holds this id.
-            if self.recent.is_empty() {
-                self.recent = vec![NULL - 1; RECENT * row.len()];
-            }
-            let place = &mut self.recent[hash(row.iter().copied()) as usize % RECENT * row.len()..]
-                [..row.len()];
-            repeated = same(place, row);
-            place.iter_mut().zip(row).for_each(|(cell, id)| *cell = *id);
-        }
-        if repeated {
+        let is_worth_a_look =
+            task.plan.may_repeat && self.visited > Recent::PLACES && !row.is_empty();
+        if is_worth_a_look && self.recent.repeats(row) {
             self.output.truncate(number);
         } else if self.output.len() >= self.batch {
             let outcome = self.flush();
