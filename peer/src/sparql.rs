@@ -1,13 +1,13 @@
 //! Finishing the SPARQL queries that do not lower whole.
 
 use std::ops::ControlFlow;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use futures::StreamExt;
-use qel_backend::{Context, Error, ErrorKind, Notice, RowStream, blocking_stream};
+use qel_backend::{Context, Error, ErrorKind, Notice, Reservation, RowStream, blocking_stream};
 use qel_mediator::Mediator;
-use qel_model::Query;
 use qel_model::oxrdf::NamedNode;
+use qel_model::{PastLimit, Query};
 use qel_sparql::{BoxError, Host, Remainder, Rows};
 use tokio::runtime::Handle;
 
@@ -22,7 +22,8 @@ pub(crate) fn finish(
 ) -> RowStream {
     let (peer, remainder, runtime) = (peer.clone(), remainder.clone(), Handle::current());
     blocking_stream(context, move |sender| {
-        let host = Arc::new(Sources { peer, runtime, context: sender.context().clone() });
+        let (context, held) = (sender.context().clone(), sender.context().reserve().into());
+        let host = Arc::new(Sources { peer, runtime, context, held });
         let mut sent = Ok(());
         let outcome = remainder.run(host.blocking(rows), host, &mut |batch| {
             sent = sender.send(batch);
@@ -30,6 +31,7 @@ pub(crate) fn finish(
         });
         outcome.map_err(|error| match error.downcast::<Error>() {
             Ok(error) => *error,
+            Err(other) if other.is::<PastLimit>() => Error::caused_by(ErrorKind::Limit, &*other),
             Err(other) => Error::caused_by(ErrorKind::Failed, &*other),
         })?;
         warn_if_partial(sender.context());
@@ -53,6 +55,7 @@ struct Sources {
     peer: Peer,
     runtime: Handle,
     context: Context,
+    held: Mutex<Reservation>,
 }
 
 impl Sources {
@@ -82,7 +85,7 @@ impl Host for Sources {
     }
 
     fn check(&self, bytes: usize) -> Result<(), BoxError> {
-        self.context.limits().check(qel_model::Limit::Memory, bytes).map_err(Error::from)?;
+        self.held.lock().unwrap_or_else(PoisonError::into_inner).resize(bytes)?;
         Ok(self.context.check()?)
     }
 }

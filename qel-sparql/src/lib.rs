@@ -3,6 +3,7 @@
 mod lower;
 mod parse;
 mod remainder;
+mod size;
 mod split;
 mod survey;
 mod update;

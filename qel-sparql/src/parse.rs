@@ -6,6 +6,7 @@ use qel_model::oxrdf::NamedNode;
 use qel_model::{Diagnostic, Prefixes, Rule, SourceText, Span};
 use spargebra::{SparqlParser, SparqlSyntaxError};
 
+use crate::size;
 use crate::split::{Lowered, split};
 use crate::survey::{Survey, survey};
 use crate::update::{Operation, operations};
@@ -66,7 +67,7 @@ impl<'a> Parser<'a> {
     pub fn parse(&self, source: &Arc<SourceText>) -> Result<Lowered, Diagnostic> {
         self.read(source, |parser, survey| {
             let query = parser.parse_query(&survey.text);
-            Ok(self.lower(query.map_err(|error| diagnose(&error, source))?, source, survey))
+            self.lower(query.map_err(|error| diagnose(&error, source))?, source, survey)
         })
     }
 
@@ -78,8 +79,7 @@ impl<'a> Parser<'a> {
         self.read(source, |parser, survey| {
             let update = parser.parse_update(&survey.text);
             let update = update.map_err(|error| diagnose(&error, source))?;
-            operations(update, |query| self.lower(query, source, survey))
-                .map_err(|refusal| Diagnostic::new(refusal, &Span::new(source, 0..0)))
+            operations(update, &Span::new(source, 0..0), |query| self.lower(query, source, survey))
         })
     }
 
@@ -97,11 +97,18 @@ impl<'a> Parser<'a> {
         outcome.map_err(|cause| fault(format!("this query cannot be read now: {cause}")))?
     }
 
-    fn lower(&self, query: spargebra::Query, source: &Arc<SourceText>, survey: &Survey) -> Lowered {
-        let mut lowered = split(query, self.dataset.clone(), self.rules, survey.stack);
+    fn lower(
+        &self,
+        query: spargebra::Query,
+        source: &Arc<SourceText>,
+        survey: &Survey,
+    ) -> Result<Lowered, Diagnostic> {
+        let (span, limits) = (Span::new(source, 0..0), *source.limits());
+        size::check(&query, &limits).map_err(|past| past.at(&span))?;
+        let mut lowered = split(query, self.dataset.clone(), self.rules, survey.stack, limits);
         lowered.query.prefixes = survey.prefixes.clone();
-        lowered.query.goal.span = Span::new(source, 0..0);
-        lowered
+        lowered.query.goal.span = span;
+        Ok(lowered)
     }
 
     fn spargebra(&self) -> Result<SparqlParser, oxiri::IriParseError> {

@@ -1,6 +1,6 @@
 //! Dividing a query between the model and `spareval`.
 
-use qel_model::{Query, Rule};
+use qel_model::{Limits, Query, Rule};
 use spargebra::Query as Sparql;
 use spargebra::algebra::{AggregateExpression, Expression, GraphPattern, OrderExpression};
 
@@ -8,6 +8,9 @@ use crate::Dataset;
 use crate::lower::{Lowerer, nested_patterns};
 use crate::remainder::{Input, Remainder, placeholder};
 use crate::survey::Stack;
+
+/// The operators from the top at each of which lowering is tried.
+const EVERY_LEVEL_UP_TO: usize = 16;
 
 /// A SPARQL query as one query of the model, and what is left to do with its rows.
 #[derive(Debug, Clone)]
@@ -37,6 +40,7 @@ pub(crate) fn split(
     dataset: Option<Dataset>,
     rules: &[Rule],
     stack: Stack,
+    limits: Limits,
 ) -> Lowered {
     let (form, own_dataset, pattern) = parts(&mut sparql);
     let own_dataset = own_dataset
@@ -65,7 +69,7 @@ pub(crate) fn split(
         Some(query) => (query, Input::Solutions),
         None => (lowerer().statements(&pattern, describes), Input::Statements),
     };
-    let remainder = Remainder::new(sparql, pattern, form, input, stack);
+    let remainder = Remainder::new(sparql, pattern, form, input, stack, limits);
     Lowered { query, form, remainder: Some(remainder) }
 }
 
@@ -86,8 +90,13 @@ fn replace_core(
     mut pattern: &mut GraphPattern,
     lower: &dyn Fn(&GraphPattern) -> Option<Query>,
 ) -> Option<Query> {
+    let mut level = 0_usize;
     loop {
-        if let Some(query) = lower(pattern) {
+        // Each try reads all that is below, so in a long chain they are made ever more rarely.
+        level += 1;
+        let is_tried =
+            level <= EVERY_LEVEL_UP_TO || level.is_power_of_two() || !passes_over(pattern);
+        if is_tried && let Some(query) = lower(pattern) {
             *pattern = placeholder(&query);
             return Some(query);
         }
@@ -109,6 +118,11 @@ fn replace_core(
             _ => return None,
         };
     }
+}
+
+/// Whether `pattern` is a link in a chain of filters and assignments.
+fn passes_over(pattern: &GraphPattern) -> bool {
+    matches!(pattern, GraphPattern::Filter { .. } | GraphPattern::Extend { .. })
 }
 
 /// The expressions of the outermost operator of `pattern`.

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use qel_model::oxrdf::{NamedNode, Term};
-use qel_model::{Arg, Atom, Predicate, Variable};
+use qel_model::{Arg, Atom, Diagnostic, Predicate, Span, Variable};
 use spargebra::algebra::{GraphPattern, QueryDataset};
 use spargebra::term::{GraphName, GraphNamePattern, NamedNodePattern, TermPattern};
 use spargebra::{GraphUpdateOperation, Query, Update};
@@ -25,8 +25,10 @@ pub struct Operation {
 /// The operations of `update`, or why it is refused.
 pub(crate) fn operations(
     update: Update,
-    lower: impl Fn(Query) -> Lowered,
-) -> Result<Vec<Operation>, &'static str> {
+    span: &Span,
+    lower: impl Fn(Query) -> Result<Lowered, Diagnostic>,
+) -> Result<Vec<Operation>, Diagnostic> {
+    let refuse = |cause| Err(Diagnostic::new(cause, span));
     let operation = |operation| match operation {
         GraphUpdateOperation::InsertData { data } => {
             let atoms = data
@@ -50,11 +52,13 @@ pub(crate) fn operations(
             let variables = delete.iter().chain(&insert).flat_map(Atom::variables).collect();
             let (dataset, pattern) = select(variables, using, pattern);
             let query =
-                lower(Query::Select { dataset, pattern, base_iri: update.base_iri.clone() });
+                lower(Query::Select { dataset, pattern, base_iri: update.base_iri.clone() })?;
             Ok(Operation { delete, insert, query: Some(query) })
         }
-        GraphUpdateOperation::Load { .. } => Err("LOAD is not supported: an update opens no URL"),
-        _ => Err("operations on whole graphs are not supported: use DELETE WHERE and INSERT"),
+        GraphUpdateOperation::Load { .. } => {
+            refuse("LOAD is not supported: an update opens no URL")
+        }
+        _ => refuse("operations on whole graphs are not supported: use DELETE WHERE and INSERT"),
     };
     update.operations.into_iter().map(operation).collect()
 }

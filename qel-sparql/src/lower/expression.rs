@@ -199,7 +199,7 @@ fn variables(expression: &Sparql) -> Vec<&oxrdf::Variable> {
     }
 }
 
-fn operands(expression: &Sparql) -> Vec<&Sparql> {
+pub(crate) fn operands(expression: &Sparql) -> Vec<&Sparql> {
     use Sparql::*;
     match expression {
         NamedNode(_) | Literal(_) | Variable(_) | Bound(_) | Exists(_) => Vec::new(),

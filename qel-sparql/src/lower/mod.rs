@@ -27,9 +27,9 @@ use spargebra::algebra::{Expression, GraphPattern};
 use spargebra::term::GroundTerm;
 
 use self::block::{Binding, Block};
-pub(crate) use self::expression::nested_patterns;
+pub(crate) use self::expression::{nested_patterns, operands};
 use self::graph::ActiveGraph;
-pub(crate) use self::statements::walk;
+pub(crate) use self::statements::{inner_patterns, walk};
 use crate::Dataset;
 
 /// The columns of a graph.

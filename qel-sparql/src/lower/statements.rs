@@ -8,6 +8,9 @@ use super::graph::{ActiveGraph, one_of};
 use super::{Lowerer, NOTHING, nested_patterns};
 use crate::split::expressions;
 
+/// Each of these patterns gets a rule that holds them all.
+const MOST_JOINED: usize = 16;
+
 impl Lowerer<'_> {
     /// The query for rows of subject, property, object and graph. [`NOTHING`] is the default
     /// graph, and the first three cells of a row that only says that a graph exists.
@@ -28,12 +31,15 @@ impl Lowerer<'_> {
     fn need(&mut self, needed: &Predicate, pattern: &GraphPattern) {
         match pattern {
             GraphPattern::Bgp { patterns } => {
-                // Only a triple that is part of a match of the whole pattern can matter.
-                let mut block = self.triples(patterns);
-                for triple in patterns {
-                    let args = [&triple.subject, &triple.predicate.clone().into(), &triple.object]
-                        .map(|term| self.arg(&mut block, term));
-                    self.need_match(needed, args, block.clone());
+                // Only a triple that is part of a match of the patterns around it can matter.
+                for patterns in patterns.chunks(MOST_JOINED) {
+                    let mut block = self.triples(patterns);
+                    for triple in patterns {
+                        let args =
+                            [&triple.subject, &triple.predicate.clone().into(), &triple.object]
+                                .map(|term| self.arg(&mut block, term));
+                        self.need_match(needed, args, block.clone());
+                    }
                 }
             }
             GraphPattern::Path { path, .. } => self.need_path(needed, path),
@@ -101,8 +107,14 @@ pub(crate) fn walk<'p>(pattern: &'p GraphPattern, visit: &mut impl FnMut(&'p Gra
 }
 
 fn children(pattern: &GraphPattern) -> Vec<&GraphPattern> {
+    let nested = expressions(pattern).into_iter().flat_map(nested_patterns);
+    inner_patterns(pattern).into_iter().chain(nested).collect()
+}
+
+/// The patterns that the outermost operator of `pattern` works on.
+pub(crate) fn inner_patterns(pattern: &GraphPattern) -> Vec<&GraphPattern> {
     use GraphPattern::*;
-    let mut children: Vec<&GraphPattern> = match pattern {
+    match pattern {
         Bgp { .. } | Path { .. } | Values { .. } => Vec::new(),
         Join { left, right }
         | LeftJoin { left, right, .. }
@@ -119,7 +131,5 @@ fn children(pattern: &GraphPattern) -> Vec<&GraphPattern> {
         | Slice { inner, .. }
         | Group { inner, .. }
         | Service { inner, .. } => vec![inner],
-    };
-    children.extend(expressions(pattern).into_iter().flat_map(nested_patterns));
-    children
+    }
 }

@@ -7,11 +7,14 @@ use spargebra::algebra::{
 };
 use spargebra::term::NamedNodePattern;
 
+use super::meter::Meter;
+use super::weight;
+
 /// Holds a value that is different for each solution. No query can spell this name.
 const SOLUTION: &str = "solution-id";
 
 /// Amends `pattern` for a dataset with the named `graphs`.
-pub(super) fn amend(pattern: &mut GraphPattern, graphs: &[NamedOrBlankNode]) {
+pub(super) fn amend(pattern: &mut GraphPattern, graphs: &[NamedOrBlankNode], meter: &Meter) {
     use GraphPattern::*;
     match pattern {
         Bgp { .. } | Path { .. } | Values { .. } | Service { .. } => {}
@@ -20,34 +23,36 @@ pub(super) fn amend(pattern: &mut GraphPattern, graphs: &[NamedOrBlankNode]) {
         | Lateral { left, right }
         | Union { left, right }
         | Minus { left, right } => {
-            amend(left, graphs);
-            amend(right, graphs);
+            amend(left, graphs, meter);
+            amend(right, graphs, meter);
         }
         Filter { inner, .. }
         | OrderBy { inner, .. }
         | Project { inner, .. }
         | Distinct { inner }
         | Reduced { inner }
-        | Slice { inner, .. } => amend(inner, graphs),
+        | Slice { inner, .. } => amend(inner, graphs, meter),
         Group { inner, aggregates, .. } => {
-            amend(inner, graphs);
+            amend(inner, graphs, meter);
             aggregates.iter_mut().for_each(|(_, aggregate)| concatenate_strings(aggregate));
         }
         Extend { inner, expression, .. } => {
-            amend(inner, graphs);
+            amend(inner, graphs, meter);
             if let Some(amended) = with_own_blank_nodes(expression) {
                 *expression = amended;
                 identify_solutions(inner);
             }
         }
         Graph { name, inner } => {
-            amend(inner, graphs);
+            amend(inner, graphs, meter);
             let names = graphs.iter().map(|graph| {
                 if let NamedOrBlankNode::NamedNode(name) = graph { Some(name) } else { None }
             });
             if let (NamedNodePattern::Variable(variable), false, Some(names)) =
                 (name, matches!(**inner, Bgp { .. }), names.collect::<Option<Vec<_>>>())
             {
+                // Counted before they are made: inside one another, these copies multiply.
+                meter.take(weight::of(inner).saturating_mul(names.len()));
                 *pattern = in_each_graph(variable, inner, &names);
             }
         }

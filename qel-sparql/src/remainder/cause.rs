@@ -6,6 +6,9 @@ use spargebra::algebra::{Expression, GraphPattern, OrderExpression};
 use crate::lower::{Lowerer, walk};
 use crate::split::expressions;
 
+/// Each try reads all that is inside its operator.
+const MOST_TRIED: usize = 64;
+
 /// The innermost operator of `pattern` that cannot be lowered.
 pub(super) fn of(sparql: &Sparql, pattern: &GraphPattern) -> String {
     if matches!(sparql, Sparql::Construct { .. }) {
@@ -14,7 +17,7 @@ pub(super) fn of(sparql: &Sparql, pattern: &GraphPattern) -> String {
     let mut patterns = Vec::new();
     walk(pattern, &mut |pattern| patterns.push(pattern));
     let fails = |pattern: &&GraphPattern| Lowerer::new(None, &[]).solutions(pattern).is_none();
-    let culprit = patterns.into_iter().rev().find(fails).unwrap_or(pattern);
+    let culprit = patterns.into_iter().rev().take(MOST_TRIED).find(fails).unwrap_or(pattern);
     match culprit {
         GraphPattern::Service { .. } => "SERVICE".to_owned(),
         GraphPattern::Lateral { .. } => "LATERAL".to_owned(),

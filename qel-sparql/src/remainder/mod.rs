@@ -2,21 +2,28 @@
 
 mod amend;
 mod cause;
+mod guard;
+mod meter;
 mod run;
+mod terms;
+mod weight;
 
+use std::collections::HashSet;
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
-use qel_model::oxrdf::{NamedNode, Term};
-use qel_model::{Query, RowBatch};
-use spareval::{QueryEvaluationError, QueryResults};
+use qel_model::oxrdf::{NamedNode, Term, Variable};
+use qel_model::{Limits, Query, RowBatch};
+use spareval::{QueryEvaluationError, QueryResults, QueryTripleIter};
 use spargebra::Query as Sparql;
 use spargebra::algebra::GraphPattern;
 
+use self::meter::Meter;
 use self::run::Run;
 pub(crate) use self::run::placeholder;
+use self::terms::{Metered, TERM_BYTES, text_bytes};
 use crate::Form;
-use crate::lower::TRIPLE_COLUMNS;
+use crate::lower::{TRIPLE_COLUMNS, walk};
 use crate::split::parts;
 use crate::survey::Stack;
 
@@ -31,7 +38,7 @@ pub trait Host: Send + Sync {
     /// The rows of `query` at the source that a `SERVICE` clause names.
     fn service(&self, name: &NamedNode, query: &Query) -> Result<Rows, BoxError>;
 
-    /// Fails if the work should stop, now that it holds about `bytes` of rows in memory.
+    /// Fails if the work should stop, now that it holds about `bytes` of memory.
     fn check(&self, bytes: usize) -> Result<(), BoxError>;
 }
 
@@ -42,6 +49,7 @@ pub struct Remainder {
     columns: Vec<String>,
     input: Input,
     stack: Stack,
+    limits: Limits,
     /// The pattern before any part of it gave way to a placeholder.
     pattern: Arc<GraphPattern>,
 }
@@ -62,6 +70,7 @@ impl Remainder {
         form: Form,
         input: Input,
         stack: Stack,
+        limits: Limits,
     ) -> Self {
         let mut columns = Vec::new();
         match form {
@@ -71,7 +80,7 @@ impl Remainder {
             Form::Graph => columns.extend(TRIPLE_COLUMNS.map(str::to_owned)),
             Form::Boolean => {}
         }
-        Self { pattern: Arc::new(pattern), sparql: Arc::new(sparql), columns, input, stack }
+        Self { pattern: Arc::new(pattern), sparql: Arc::new(sparql), columns, input, stack, limits }
     }
 
     /// The construct that has no counterpart in the model, in words.
@@ -96,16 +105,17 @@ impl Remainder {
         host: Arc<dyn Host>,
         emit: &mut (dyn FnMut(RowBatch) -> ControlFlow<()> + Send),
     ) -> Result<(), BoxError> {
-        let run = Run::new(host, self.stack);
-        run.watch(|| self.stack.run(|| self.evaluate(rows, &run, emit))?)
+        let meter = Arc::new(Meter::new(host));
+        meter.watch(|| self.stack.run(|| self.evaluate(rows, &meter, emit))?)
     }
 
     fn evaluate(
         &self,
         rows: Rows,
-        run: &Run,
+        meter: &Arc<Meter>,
         emit: &mut dyn FnMut(RowBatch) -> ControlFlow<()>,
     ) -> Result<(), BoxError> {
+        let run = Run::new(meter, self.stack, self.limits);
         let mut evaluator = run.evaluator();
         let (dataset, graphs) = match self.input {
             Input::Statements => run.collect_statements(rows)?,
@@ -117,40 +127,85 @@ impl Remainder {
             }
         };
         let mut sparql = Sparql::clone(&self.sparql);
-        amend::amend(parts(&mut sparql).2, &graphs);
+        let pattern = parts(&mut sparql).2;
+        amend::amend(pattern, &graphs, meter);
+        meter.take(weight::of(pattern));
+        let evaluator = guard::guard(pattern, evaluator, meter, self.limits);
+        let dataset = Metered::new(&dataset, meter, width(pattern), self.cells_of_solution());
         let mut prepared = evaluator.prepare(&sparql);
         prepared.dataset_mut().set_available_named_graphs(graphs);
-        let answer: Box<dyn Iterator<Item = Result<Vec<Option<Term>>, QueryEvaluationError>>> =
-            match prepared.execute(&dataset)? {
-                QueryResults::Boolean(holds) => Box::new(holds.then(|| Ok(Vec::new())).into_iter()),
-                QueryResults::Solutions(solutions) => Box::new(solutions.map(|solution| {
-                    solution.map(|solution| {
-                        self.columns
-                            .iter()
-                            .map(|column| solution.get(column.as_str()).cloned())
-                            .collect()
-                    })
-                })),
-                QueryResults::Graph(triples) => Box::new(triples.map(|triple| {
-                    triple.map(|triple| {
-                        vec![
-                            Some(triple.subject.into()),
-                            Some(triple.predicate.into()),
-                            Some(triple.object),
-                        ]
-                    })
-                })),
-            };
+        let answer: Box<dyn Iterator<Item = Row>> = match prepared.execute(dataset)? {
+            QueryResults::Boolean(holds) => Box::new(holds.then(|| Ok(Vec::new())).into_iter()),
+            QueryResults::Solutions(solutions) => Box::new(solutions.map(|solution| {
+                solution.map(|solution| {
+                    self.columns
+                        .iter()
+                        .map(|column| solution.get(column.as_str()).cloned())
+                        .collect()
+                })
+            })),
+            QueryResults::Graph(triples) => Box::new(rows_of_graph(triples, meter)),
+        };
         let mut batch = RowBatch::new(self.columns.len());
         for row in answer {
             batch.push_terms(row?.iter().map(|cell| cell.as_ref().map(Term::as_ref)));
-            if batch.is_full() && (!run.may_go_on(0) || emit(batch.take()).is_break()) {
+            if batch.is_full() && (meter.has_failed() || emit(batch.take()).is_break()) {
                 return Ok(());
             }
         }
-        if !batch.is_empty() && run.may_go_on(0) {
+        if !batch.is_empty() && !meter.has_failed() {
             let _ = emit(batch);
         }
         Ok(())
     }
+
+    /// The cells of the answer that one solution can fill.
+    fn cells_of_solution(&self) -> usize {
+        match &*self.sparql {
+            Sparql::Construct { template, .. } => template.len() * TRIPLE_COLUMNS.len(),
+            _ => self.columns.len(),
+        }
+    }
+}
+
+type Row = Result<Vec<Option<Term>>, QueryEvaluationError>;
+
+/// The rows of `triples`. They count as held, because `spareval` remembers the latest to drop repeats.
+fn rows_of_graph(triples: QueryTripleIter<'_>, meter: &Meter) -> impl Iterator<Item = Row> {
+    const REMEMBERED: usize = 1 << 20;
+    let (mut bytes, mut peak) = (0, 0);
+    triples.enumerate().map(move |(count, triple)| {
+        let triple = triple?;
+        let terms = [triple.subject.into(), triple.predicate.into(), triple.object];
+        let size = terms.iter().map(|term: &Term| TERM_BYTES + text_bytes(term.as_ref()));
+        bytes = size.sum::<usize>() + if count.is_multiple_of(REMEMBERED) { 0 } else { bytes };
+        meter.reach(&mut peak, bytes);
+        Ok(terms.map(Some).into())
+    })
+}
+
+/// About the places in a row of `pattern`. An aggregate's state is as large as many.
+fn width(pattern: &GraphPattern) -> usize {
+    const AGGREGATE: usize = 32;
+    let (mut variables, mut aggregates) = (HashSet::new(), 0);
+    walk(pattern, &mut |pattern| match pattern {
+        GraphPattern::Group { aggregates: own, .. } => aggregates += own.len(),
+        GraphPattern::Extend { variable, .. } => variables.extend([variable]),
+        GraphPattern::Bgp { .. } | GraphPattern::Path { .. } | GraphPattern::Values { .. } => {
+            pattern.on_in_scope_variable(|variable| variables.extend([variable]));
+        }
+        _ => {}
+    });
+    variables.len() + aggregates * AGGREGATE
+}
+
+/// The variables that `pattern` can bind, each once.
+fn variables_of(pattern: &GraphPattern) -> Vec<Variable> {
+    let mut variables = Vec::new();
+    pattern.on_in_scope_variable(|variable| {
+        if !variables.contains(variable) {
+            variables.push(variable.clone());
+        }
+    });
+    variables
 }

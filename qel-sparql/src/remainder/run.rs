@@ -2,22 +2,18 @@
 
 use std::collections::HashMap;
 use std::ops::ControlFlow;
-use std::sync::mpsc::{self, RecvTimeoutError};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::Duration;
 
 use qel_model::oxrdf::{
     Dataset, GraphName, NamedNode, NamedNodeRef, NamedOrBlankNode, Quad, Term, Variable,
 };
-use qel_model::{Query, RowBatch};
-use spareval::{
-    CancellationToken, DefaultServiceHandler, QueryEvaluationError, QueryEvaluator,
-    QuerySolutionIter,
-};
+use qel_model::{Limits, Query, RowBatch};
+use spareval::{DefaultServiceHandler, QueryEvaluationError, QueryEvaluator, QuerySolutionIter};
 use spargebra::algebra::GraphPattern;
 use spargebra::term::TriplePattern;
 
-use super::{BoxError, Host, Rows};
+use super::meter::Meter;
+use super::{BoxError, Rows, variables_of};
 use crate::lower::NOTHING;
 use crate::split::split;
 use crate::survey::Stack;
@@ -26,11 +22,8 @@ use crate::survey::Stack;
 const LOWERED: NamedNodeRef<'_> =
     NamedNodeRef::new_unchecked("http://www.edutella.org/qel#lowered");
 
-/// How often the host is asked whether to stop, while `spareval` is busy on its own.
-const WATCH_EVERY: Duration = Duration::from_millis(50);
-
-/// About how much more room a row takes in `spareval` than in a batch.
-const EXPANSION: usize = 4;
+/// What a statement takes in the indexes of a dataset, beside its text.
+const STATEMENT_BYTES: usize = 800;
 
 /// The pattern whose solutions are the rows of `query`.
 pub(crate) fn placeholder(query: &Query) -> GraphPattern {
@@ -54,9 +47,9 @@ pub(crate) fn placeholder(query: &Query) -> GraphPattern {
 
 #[derive(Clone)]
 pub(super) struct Run {
-    host: Arc<dyn Host>,
+    meter: Arc<Meter>,
     stack: Stack,
-    cancellation: CancellationToken,
+    limits: Limits,
     state: Arc<Mutex<State>>,
 }
 
@@ -65,45 +58,17 @@ struct State {
     solutions: Option<Rows>,
     /// A join asks a service once for each of its rows, and the source is asked only the first time.
     replies: HashMap<(NamedNode, GraphPattern), Result<Vec<RowBatch>, String>>,
-    bytes: usize,
-    failure: Option<BoxError>,
 }
 
 impl Run {
-    pub(super) fn new(host: Arc<dyn Host>, stack: Stack) -> Self {
-        Self { host, stack, cancellation: CancellationToken::new(), state: Arc::default() }
+    pub(super) fn new(meter: &Arc<Meter>, stack: Stack, limits: Limits) -> Self {
+        Self { meter: Arc::clone(meter), stack, limits, state: Arc::default() }
     }
 
     pub(super) fn evaluator(&self) -> QueryEvaluator {
         QueryEvaluator::new()
             .with_default_service_handler(self.clone())
-            .with_cancellation_token(self.cancellation.clone())
-    }
-
-    /// Runs `work`, and cancels it when the host says so. A failure that `spareval` swallowed still comes out.
-    pub(super) fn watch(
-        &self,
-        work: impl FnOnce() -> Result<(), BoxError>,
-    ) -> Result<(), BoxError> {
-        let outcome = std::thread::scope(|scope| {
-            let (_working, ended) = mpsc::channel::<()>();
-            std::thread::Builder::new().spawn_scoped(scope, move || {
-                while ended.recv_timeout(WATCH_EVERY) == Err(RecvTimeoutError::Timeout)
-                    && self.may_go_on(0)
-                {}
-            })?;
-            work()
-        });
-        self.state().failure.take().map_or(outcome, Err)
-    }
-
-    /// Counts `bytes` of new rows, and says whether nothing has failed.
-    pub(super) fn may_go_on(&self, bytes: usize) -> bool {
-        let mut state = self.state();
-        state.bytes += bytes * EXPANSION;
-        let verdict = self.host.check(state.bytes);
-        drop(state);
-        verdict.map_err(|error| self.fail(error)).is_ok() && !self.cancellation.is_cancelled()
+            .with_cancellation_token(self.meter.cancellation.clone())
     }
 
     pub(super) fn offer_solutions(&self, rows: Rows) {
@@ -116,8 +81,10 @@ impl Run {
         rows: Rows,
     ) -> Result<(Dataset, Vec<NamedOrBlankNode>), BoxError> {
         let (mut dataset, mut graphs) = (Dataset::new(), Vec::new());
-        for batch in self.metered(rows) {
-            for row in batch?.rows() {
+        for batch in self.watched(rows) {
+            let batch = batch?;
+            self.meter.take(batch.byte_len() + batch.len() * STATEMENT_BYTES);
+            for row in batch.rows() {
                 let terms = row
                     .to_terms()
                     .into_iter()
@@ -148,15 +115,16 @@ impl Run {
         Ok((dataset, graphs))
     }
 
-    /// `rows`, counted against the host's limits. After a failure the run cannot succeed.
-    fn metered(
+    /// `rows`, after whose failure the run cannot succeed.
+    fn watched(
         &self,
         rows: Rows,
     ) -> impl Iterator<Item = Result<RowBatch, QueryEvaluationError>> + use<> {
-        let run = self.clone();
-        rows.map(move |batch| match batch.map_err(|error| run.fail(error)) {
-            Ok(batch) if run.may_go_on(batch.byte_len()) => Ok(batch),
-            _ => Err(QueryEvaluationError::Cancelled),
+        let meter = Arc::clone(&self.meter);
+        rows.map(move |batch| {
+            let batch = batch.map_err(|error| meter.fail(error));
+            meter.stop_if_failed();
+            batch.map_err(|()| QueryEvaluationError::Cancelled)
         })
     }
 
@@ -173,16 +141,19 @@ impl Run {
             None,
             &[],
             self.stack,
+            self.limits,
         );
-        let rows = self.host.service(name, &lowered.query)?;
+        let rows = self.meter.host.service(name, &lowered.query)?;
         let mut batches = Vec::new();
         let mut keep = |batch: RowBatch| {
-            let goes_on = self.may_go_on(batch.byte_len());
+            // One copy is kept, and another is read.
+            self.meter
+                .take(2 * (batch.byte_len() + batch.len() * batch.width() * size_of::<usize>()));
             batches.push(batch);
-            if goes_on { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+            if self.meter.has_failed() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         };
         match lowered.remainder {
-            Some(remainder) => remainder.run(rows, Arc::clone(&self.host), &mut keep)?,
+            Some(remainder) => remainder.evaluate(rows, &self.meter, &mut keep)?,
             None => {
                 for batch in rows {
                     if keep(batch?).is_break() {
@@ -192,11 +163,6 @@ impl Run {
             }
         }
         Ok(batches)
-    }
-
-    fn fail(&self, error: BoxError) {
-        self.state().failure.get_or_insert(error);
-        self.cancellation.cancel();
     }
 
     fn state(&self) -> MutexGuard<'_, State> {
@@ -213,15 +179,10 @@ impl DefaultServiceHandler for Run {
         pattern: &GraphPattern,
         _: Option<&oxiri::Iri<String>>,
     ) -> Result<QuerySolutionIter<'static>, Self::Error> {
-        let mut variables = Vec::new();
-        pattern.on_in_scope_variable(|variable| {
-            if !variables.contains(variable) {
-                variables.push(variable.clone());
-            }
-        });
+        let variables = variables_of(pattern);
         let solutions = self.state().solutions.take_if(|_| *name == LOWERED);
         let batches: Box<dyn Iterator<Item = _>> = match solutions {
-            Some(rows) => Box::new(self.metered(rows)),
+            Some(rows) => Box::new(self.watched(rows)),
             None => {
                 let key = (name.clone(), pattern.clone());
                 let known = self.state().replies.get(&key).cloned();

@@ -54,10 +54,27 @@ fn depth_is_bounded_and_what_is_allowed_fits_the_stack() {
     let nested = |depth| format!("ASK {}{}", "{".repeat(depth), "}".repeat(depth));
     let chained = |length| format!("ASK {{ FILTER({}1) }}", "1+".repeat(length));
     let united = |length| format!("ASK {{ {}{{}} }}", "{ ?s ?p ?o } UNION ".repeat(length));
-    for text in [nested(48), chained(990), united(990)] {
+    for text in [nested(100), chained(990), united(990)] {
         assert!(parse(&text).is_ok());
     }
     for text in [nested(100_000), chained(100_000), united(100_000)] {
-        assert!(parse(&text).unwrap_err().message.contains("nests more than"));
+        assert!(parse(&text).unwrap_err().message.contains("the limit `"));
+    }
+}
+
+#[test]
+fn depth_cannot_hide_in_what_looks_like_another_token() {
+    let [open, minus] = ["(", "-1"].map(|piece| piece.repeat(100_000));
+    for condition in [
+        format!("?a<'x>'||{open}"),
+        format!("?a<1#>'\n||{open}"),
+        format!("1<{open}1://>"),
+        format!("1<urn:a+{open}1>2"),
+        format!("1<urn:a{}>2", "*1".repeat(100_000)),
+        format!("urn:{minus}"),
+        format!("'a'@en{}", "--1".repeat(100_000)),
+        format!("true) {} FILTER(true", "<<".repeat(100_000)),
+    ] {
+        assert!(parse(&format!("PREFIX urn: <x:> ASK {{ FILTER({condition}) }}")).is_err());
     }
 }
