@@ -13,6 +13,9 @@ use qel_syntax::results::{Format, Nesting, Writer};
 
 use crate::{Form, Prepared, Result};
 
+/// What a value takes in nested collections beside its text, as a cell and as markup.
+const NESTED_CELL_BYTES: usize = 256;
+
 /// A stream of rows, in batches. Dropping it stops the work at every source.
 ///
 /// It is whole only if it ends without an error. The answer to a yes-or-no question has no column,
@@ -37,7 +40,16 @@ impl Answer {
     }
 
     /// Takes on the form and the nesting that the query asked for.
-    pub(crate) fn shaped_as(self, prepared: &Prepared) -> Self {
+    pub(crate) fn shaped_as(mut self, prepared: &Prepared) -> Self {
+        if prepared.nesting.is_some() {
+            // The writer keeps every row until the end, and then spells them all out.
+            let mut held = self.context.reserve();
+            let keep = move |rows: RowBatch| {
+                let bytes = 4 * rows.byte_len() + rows.len() * rows.width() * NESTED_CELL_BYTES;
+                std::future::ready(held.grow(bytes).map(|()| rows))
+            };
+            self.rows = self.rows.and_then(keep).boxed();
+        }
         Self { nesting: prepared.nesting.clone(), form: prepared.form, ..self }
     }
 

@@ -11,10 +11,15 @@ use crate::Error;
 /// The bytes of a text that some thousand rows can have between two checks without harm.
 pub(crate) const SHORT_TEXT: usize = 1024;
 
+/// The copies of a row on their way to the reader: in batches, and written out.
+const COPIES_SENT: usize = 8;
+
 /// What an evaluation may still spend. All its threads share one.
 pub(crate) struct Budget<'a> {
     context: &'a Context,
     interrupt: Option<&'a (dyn Fn() -> bool + Sync)>,
+    /// Those of the answer.
+    columns: usize,
     used: AtomicUsize,
     /// What was used at the last check.
     reserved: Mutex<Reservation>,
@@ -27,10 +32,12 @@ impl<'a> Budget<'a> {
     pub(crate) fn new(
         context: &'a Context,
         interrupt: Option<&'a (dyn Fn() -> bool + Sync)>,
+        columns: usize,
     ) -> Self {
         Self {
             context,
             interrupt,
+            columns,
             used: AtomicUsize::new(0),
             reserved: Mutex::new(context.reserve()),
             derived: AtomicUsize::new(0),
@@ -42,11 +49,12 @@ impl<'a> Budget<'a> {
         self.context.limits()
     }
 
-    /// Counts `bytes` as taken, and looks at the limits once in a mebibyte.
+    /// Counts the `bytes` of a new term, and looks at the limits once in a mebibyte.
     pub(crate) fn charge(&self, bytes: usize) {
         let before = self.used.fetch_add(bytes, Ordering::Relaxed);
-        if before >> 20 != before.wrapping_add(bytes) >> 20 {
-            self.allows(0);
+        if bytes > SHORT_TEXT || before >> 20 != before.wrapping_add(bytes) >> 20 {
+            // Every column of the answer may spell it out.
+            self.allows(bytes.saturating_mul(self.columns * COPIES_SENT));
         }
     }
 

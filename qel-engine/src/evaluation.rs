@@ -1,5 +1,6 @@
 //! Answering one query.
 
+use std::collections::HashSet;
 use std::ops::ControlFlow;
 
 use qel_backend::Context;
@@ -59,8 +60,12 @@ impl<'a> Evaluation<'a> {
         query: &Query,
         emit: &mut (impl FnMut(RowBatch) -> ControlFlow<()> + Send),
     ) -> Result<(), Error> {
-        let query = qel_rules::optimize(qel_rules::normalize(query), &|atom| self.estimate(atom));
-        let budget = Budget::new(&self.context, self.interrupt);
+        let mut query =
+            qel_rules::optimize(qel_rules::normalize(query), &|atom| self.estimate(atom));
+        // A repeated key decides nothing, and would be ranked again.
+        let mut ordered = HashSet::new();
+        query.goal.order.retain(|key| ordered.insert(key.column));
+        let budget = Budget::new(&self.context, self.interrupt, query.goal.columns.len());
         let terms = Terms::new(self.store.dictionary(), &budget);
         let externals =
             self.externals.iter().map(|(signature, external)| (signature.arity, *external));

@@ -156,6 +156,9 @@ impl Mediator {
                 "a blank node's label means nothing across sources, so a query cannot use one";
             return Err(Error::new(ErrorKind::Query, message));
         }
+        if self.provenance {
+            provenance::check_size(&query, context.limits())?;
+        }
         let Survey { scope, knowledge, missing } =
             Survey::for_query(&query, &self.sources, &self.cache, context).await?;
         let mediator = self.clone();
@@ -177,7 +180,7 @@ impl Mediator {
 
     fn rows(&self, query: &Query, prepared: &Prepared, context: &Context) -> RowStream {
         let rows = prepared.run.rows(&prepared.program, context);
-        if self.provenance { provenance::gather(rows, query.goal.clone()) } else { rows }
+        if self.provenance { provenance::gather(rows, query.goal.clone(), context) } else { rows }
     }
 }
 

@@ -6,11 +6,11 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use futures::{StreamExt, TryStreamExt, stream};
-use qel_backend::{Error, ErrorKind, RowStream};
+use qel_backend::{Context, Error, ErrorKind, RowStream};
 use qel_model::oxrdf::{self, NamedNode};
 use qel_model::{
-    Arg, Atom, EncodedTerm, Expression, Function, Goal, Literal, Output, Predicate, Query,
-    RowBatch, Rule, Signature, Variable, encode_term,
+    Arg, Atom, EncodedTerm, Expression, Function, Goal, Limit, Limits, Literal, Output, PastLimit,
+    Predicate, Query, RowBatch, Rule, Signature, Variable, encode_term,
 };
 use qel_rules::{Dependencies, Names, Use, uses, visible_variables};
 
@@ -24,6 +24,15 @@ pub(crate) fn column_name(query: &Query) -> String {
         name.push('_');
     }
     name
+}
+
+/// Refuses a query whose [`rewrite`] would be too large: that has a copy of a body for each of its literals.
+pub(crate) fn check_size(query: &Query, limits: &Limits) -> Result<(), PastLimit> {
+    let copied = |size: fn(&Literal) -> usize| {
+        query.bodies().map(|body| body.len() * body.iter().map(size).sum::<usize>()).sum()
+    };
+    limits.check(Limit::Expansion, copied(|_| 1))?;
+    limits.check(Limit::QuerySize, copied(Literal::byte_len))
 }
 
 /// A query with a last column more. It has each row of `query`, in order and without its limit,
@@ -63,12 +72,20 @@ pub(crate) fn rewrite(query: &Query) -> Query {
 }
 
 /// Turns the rows of the [`rewrite`] into those of `goal`, each with its sources.
-pub(crate) fn gather(rows: RowStream, goal: Goal) -> RowStream {
+pub(crate) fn gather(rows: RowStream, goal: Goal, context: &Context) -> RowStream {
+    let mut held = context.reserve();
     let gathered = async move {
-        let batches: Vec<_> = rows.try_collect().await?;
+        let keep = |rows: RowBatch| {
+            let bytes = 2 * rows.byte_len() + rows.len() * (rows.width() + 8) * size_of::<&str>();
+            std::future::ready(held.grow(bytes).map(|()| rows))
+        };
+        let batches: Vec<_> = rows.and_then(keep).try_collect().await?;
         let gathered = tokio::task::spawn_blocking(move || annotate(&batches, &goal)).await;
         let batches = gathered.map_err(|panic| Error::caused_by(ErrorKind::Failed, &panic))?;
-        Ok::<_, Error>(stream::iter(batches).map(Ok))
+        Ok::<_, Error>(stream::iter(batches).map(move |rows| {
+            let _until_all_are_read = &held;
+            Ok(rows)
+        }))
     };
     stream::once(gathered).try_flatten().boxed()
 }

@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 mod builtin;
+mod bytes;
 mod capabilities;
 mod diagnostic;
 mod encoded;

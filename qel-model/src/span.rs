@@ -71,6 +71,7 @@ impl Span {
     ///
     /// # Errors
     /// A refusal that points here.
+    #[doc(hidden)]
     pub fn check(&self, limit: Limit, amount: usize) -> Result<(), Diagnostic> {
         let limits = self.0.as_ref().map_or_else(Limits::default, |(source, _)| source.limits);
         limits.check(limit, amount).map_err(|past| past.at(self))

@@ -58,7 +58,14 @@ pub fn visible_variables(body: &[Literal]) -> Vec<Variable> {
 
 /// The variables of `body[index]` that another literal of `body` also has, in order of first appearance.
 pub(crate) fn shared_variables(body: &[Literal], index: usize) -> Vec<&Variable> {
-    let others = body.iter().enumerate().filter(|(other, _)| *other != index);
-    let mut elsewhere: BTreeSet<_> = others.flat_map(|(_, literal)| literal.variables()).collect();
-    body[index].variables().into_iter().filter(|variable| elsewhere.remove(variable)).collect()
+    let mut own = body[index].variables();
+    let mut only_here: BTreeSet<_> = own.iter().copied().collect();
+    for (_, other) in body.iter().enumerate().filter(|(other, _)| *other != index) {
+        if only_here.is_empty() {
+            break;
+        }
+        other.variables().iter().for_each(|variable| _ = only_here.remove(variable));
+    }
+    own.retain(|variable| only_here.insert(variable));
+    own
 }

@@ -5,6 +5,7 @@ pub mod decode;
 mod entry;
 pub mod erql;
 mod escape;
+mod growth;
 mod language;
 mod markup;
 pub mod mel;

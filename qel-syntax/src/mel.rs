@@ -16,6 +16,7 @@ use qel_model::{
     Arg, Atom, Diagnostic, Goal, Literal, Predicate, Query, Rule, SourceText, Span, Variable, vocab,
 };
 
+use crate::growth::Growth;
 use crate::scan::Result;
 use crate::{qel, qel_xml};
 
@@ -44,7 +45,16 @@ pub fn parse(source: &Arc<SourceText>) -> Result<Vec<Modification>> {
         return Err(Diagnostic::new("there is nothing to change", &Span::new(source, 0..0))
             .with_hint("start a clause with `insert`, `delete` or `update`"));
     }
-    clauses.into_iter().map(|clause| clause.lower(&rules)).collect()
+    // Each clause with a query gets all the rules.
+    let (growth, copy) = (Growth::default(), rules.iter().map(Rule::byte_len).sum());
+    let lower = |clause: Clause| {
+        growth.add(
+            if clause.body.is_empty() && clause.parts[2].is_empty() { 0 } else { copy },
+            &clause.span,
+        )?;
+        clause.lower(&rules)
+    };
+    clauses.into_iter().map(lower).collect()
 }
 
 /// The words that start the parts of a clause.

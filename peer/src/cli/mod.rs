@@ -44,10 +44,15 @@ use clap::Parser;
 
 use outcome::{Outcome, Status};
 
+/// As large as the main thread's, because any thread may read a query that is nested to the ceiling.
+const STACK_SIZE: usize = 8 << 20;
+
 /// Runs the command that the process's arguments name, and returns its exit status.
 pub fn main() -> ExitCode {
     let command = Command::parse();
-    let runtime = tokio::runtime::Runtime::new().map_err(outcome::Failure::from_runtime);
+    let mut builder = tokio::runtime::Builder::new_multi_thread();
+    let runtime = builder.enable_all().thread_stack_size(STACK_SIZE).build();
+    let runtime = runtime.map_err(outcome::Failure::from_runtime);
     let outcome = runtime.and_then(|runtime| {
         let outcome = runtime.block_on(command.run());
         // A thread that still waits for standard input must not hold the process.

@@ -139,6 +139,7 @@ impl Question {
     ) -> Result<(Turn, Prepared), Problem> {
         let Self { input, context, entailment, mode, provenance, output } = self;
         let turn = service.admit(request, &context).await?;
+        let turn = turn.reading(&input)?;
         let preparer = service.peer.preparer();
         let reading = tokio::task::spawn_blocking(move || match output {
             Some(Output::Document(format)) => preparer.prepare_for(format, input),

@@ -4,11 +4,12 @@ use std::io;
 use std::time::Duration;
 
 use axum::body::{Body, Bytes};
+use axum::http::HeaderValue;
 use axum::http::header::{CACHE_CONTROL, VARY};
-use axum::http::{HeaderValue, StatusCode};
 use axum::response::Response;
 use futures::{Stream, StreamExt, stream};
 use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
+use qel_backend::Reservation;
 use qel_model::RowBatch;
 use tokio::sync::mpsc;
 use tokio::time::{Instant, timeout_at};
@@ -19,18 +20,18 @@ use super::metrics::Tally;
 use super::parameters::Parameters;
 use super::{Problem, Service};
 use crate::gate::Pass;
-use crate::{Answer, Context, Notice};
+use crate::{Answer, Context, Input, Notice};
 
 /// An answer starts to stream when it has this many bytes, or this long after its first rows.
 const SHORT: (usize, Duration) = (64 << 10, Duration::from_millis(50));
-/// The most bytes of an answer that cannot stream.
-const MOST_HELD: usize = 128 << 20;
 
 /// A request's turn at the gate. Dropping it cancels the query.
 pub(super) struct Turn {
     pass: Pass,
     tally: Tally,
     has_framing: bool,
+    /// The query itself.
+    held: Reservation,
 }
 
 impl Service {
@@ -46,7 +47,12 @@ impl Service {
     ) -> Result<Turn, Problem> {
         self.peer.gate.pace(request.caller()).await?;
         let pass = self.peer.gate.admit(&context.clone().with_via(&request.via())).await?;
-        Ok(Turn { pass, tally: Tally::start(&self.metrics), has_framing: request.has_framing() })
+        Ok(Turn {
+            held: pass.context().reserve(),
+            pass,
+            tally: Tally::start(&self.metrics),
+            has_framing: request.has_framing(),
+        })
     }
 }
 
@@ -68,6 +74,14 @@ impl Turn {
         }
     }
 
+    /// Counts what the query in `input` will take once it is read.
+    pub(super) fn reading(mut self, input: &Input) -> Result<Self, Problem> {
+        const BYTES_PER_BYTE: usize = 16;
+        let verdict = self.held.grow(input.text.text().len() * BYTES_PER_BYTE);
+        verdict.map_err(|error| self.fail(error))?;
+        Ok(self)
+    }
+
     /// Marks the query as failed.
     pub(super) fn fail(&self, cause: impl Into<Problem>) -> Problem {
         self.tally.fail();
@@ -86,14 +100,28 @@ impl Turn {
         // A document can tell of a missing source only in a header, which is known after the last row.
         let is_held =
             output != Output::Events && (self.context().allows_partial() || !self.has_framing);
-        let mut flow = Flow { encoder: Encoder::new(output, &answer), answer, turn: self };
+        let unsent = self.context().reserve();
+        let mut flow = Flow { unsent, encoder: Encoder::new(output, &answer), answer, turn: self };
         let has_ended = if is_held { flow.hold_all().await? } else { flow.hold_start().await? };
         if has_ended {
             flow.finish()?;
-            return Ok(flow.turn.end(output.media_type(), flow.encoder.take()));
+            let body = Held { bytes: flow.encoder.take(), _held: flow.unsent };
+            return Ok(flow.turn.end(output.media_type(), Bytes::from_owner(body)));
         }
         let notices = flow.answer.notices();
         Ok(respond(output.media_type(), &notices, Body::from_stream(flow.stream(output))))
+    }
+}
+
+/// A whole body, which counts as memory until a slow reader has taken it.
+struct Held {
+    bytes: Bytes,
+    _held: Reservation,
+}
+
+impl AsRef<[u8]> for Held {
+    fn as_ref(&self) -> &[u8] {
+        &self.bytes
     }
 }
 
@@ -102,6 +130,8 @@ struct Flow {
     answer: Answer,
     encoder: Encoder,
     turn: Turn,
+    /// The body, if it is held until it ends.
+    unsent: Reservation,
 }
 
 impl Flow {
@@ -124,14 +154,11 @@ impl Flow {
     async fn hold_all(&mut self) -> Result<bool, Problem> {
         while let Some(batch) = self.next().await? {
             self.write(batch).await?;
-            if self.encoder.waiting() > MOST_HELD {
-                let detail = format!(
-                    "with `partial` or over HTTP/1.0 an answer is held until it ends, and this \
-                     one is past the limit of {} MiB: application/x-ndjson always streams",
-                    MOST_HELD >> 20
-                );
-                return Err(self.turn.fail(Problem::new(StatusCode::UNPROCESSABLE_ENTITY, detail)));
-            }
+            let how = "with `partial` or over HTTP/1.0 an answer is held until it ends, \
+                       while application/x-ndjson always streams";
+            // The buffer grows by doubling.
+            let verdict = self.unsent.resize(2 * self.encoder.waiting());
+            verdict.map_err(|error| self.turn.fail(error.context(how)))?;
         }
         Ok(true)
     }

@@ -23,6 +23,7 @@ pub(super) async fn apply(service: Shared, mut request: Parameters) -> Result<Re
 
     let turn = service.admit(&request, &service.context()).await?;
     let input = Input::new("update", text).within(*peer.limits());
+    let turn = turn.reading(&input)?;
     let parse = move || Update::parse(language, input);
     let update = tokio::task::spawn_blocking(parse).await?.map_err(|fault| turn.fail(fault))?;
     for warning in update.warnings() {

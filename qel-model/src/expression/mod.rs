@@ -48,11 +48,13 @@ pub enum Function {
 
 impl Function {
     /// Whether its second argument is a regular expression.
+    #[doc(hidden)]
     pub fn takes_regex(&self) -> bool {
         matches!(self, Self::Keyword(keyword) if matches!(&**keyword, "REGEX" | "REPLACE"))
     }
 
     /// About the most bytes that a call holds, with its value, if its arguments have these `sizes`.
+    #[doc(hidden)]
     pub fn bytes_held(&self, sizes: &[usize]) -> usize {
         let all = sizes.iter().copied().fold(0, usize::saturating_add);
         let value = match (self, sizes) {

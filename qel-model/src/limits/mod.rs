@@ -69,6 +69,7 @@ impl Limits {
     ///
     /// # Errors
     /// When it does.
+    #[doc(hidden)]
     pub fn check_digits(&self, text: &str) -> Result<(), PastLimit> {
         let digits = text.trim_start_matches(['+', '-']);
         let is_number = || digits.bytes().all(|byte| byte.is_ascii_digit() || byte == b'.');

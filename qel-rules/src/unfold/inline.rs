@@ -11,6 +11,9 @@ use crate::uses;
 /// The most calls inlined into one clause. Later ones stay calls, so that nothing grows exponentially.
 const MOST_CALLS: usize = 64;
 
+/// The literals that all rules together may gain, after which the rest stay as they are.
+const MOST_GROWN: usize = 512;
+
 /// Replaces calls of one-rule predicates by that rule's body, and drops the rules left unreachable.
 ///
 /// `query` is checked and in normal form, and so is the result. [`Unfolder`] lists the calls that stay.
@@ -20,6 +23,7 @@ pub fn inline(query: &Query) -> Query {
     inlined.goal = unfolder.inline((&query.goal).into()).into_goal(&query.goal);
     inlined.rules.clear();
 
+    let mut grown = 0;
     let mut reached = BTreeSet::new();
     let mut pending: Vec<_> = called(&inlined.goal.body).collect();
     while let Some(signature) = pending.pop() {
@@ -27,7 +31,10 @@ pub fn inline(query: &Query) -> Query {
             continue;
         }
         for rule in unfolder.dependencies.rules(&signature).to_vec() {
-            let Clause { head, body, .. } = unfolder.inline(rule.into());
+            let clause = Clause::from(rule);
+            let Clause { head, body, .. } =
+                if grown < MOST_GROWN { unfolder.inline(clause) } else { clause };
+            grown += body.len().saturating_sub(rule.body.len());
             pending.extend(called(&body));
             inlined.rules.push(Rule::new(rule.predicate.clone(), head, body).at(rule.span.clone()));
         }

@@ -14,6 +14,9 @@ pub use self::inline::inline;
 use self::resolve::Resolvent;
 use crate::{Dependencies, Names, Nulls};
 
+/// The bytes that unfolding one call may add.
+const MOST_COPIED: usize = 4 << 20;
+
 /// A head and a body: the goal, a rule, or a branch of either.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
@@ -83,6 +86,7 @@ impl From<&Rule> for Clause {
 /// - the caller joins, tests or gives a constant to a column that a starred literal or an
 ///   assignment of the rule binds;
 /// - the caller aggregates or keeps duplicates, and would come to range over other bindings;
+/// - it would add megabytes, for its long constants or its many rules;
 /// - it is under a `not`, and a head would fix or equate variables that are bound outside.
 #[derive(Debug)]
 pub struct Unfolder<'a> {
@@ -147,7 +151,16 @@ impl<'a> Unfolder<'a> {
             return None;
         }
         let mut clauses = Vec::new();
+        let caller_bytes = clause.body.iter().map(Literal::byte_len).sum::<usize>();
+        let call_bytes = clause.body[index].byte_len();
         for rule in self.dependencies.rules(&signature) {
+            // A long constant on either side can be put in for each variable of the other.
+            let copied = call_bytes
+                .max(rule.byte_len())
+                .saturating_mul(1 + rule.body.len() + clause.body.len());
+            if copied.max(caller_bytes * clauses.len()) > MOST_COPIED {
+                return None;
+            }
             let rule = crate::unify::rename_apart(rule, &mut self.names);
             match resolve::resolve(clause, index, call, rule, given, &self.nulls)? {
                 Resolvent::Clause(clause) => clauses.push(clause),

@@ -10,6 +10,7 @@ use qel_model::{Diagnostic, Limit, Prefixes, SourceText, Span, closest, vocab};
 
 use super::Result;
 use crate::decode::{self, Position, TextReader};
+use crate::growth::Growth;
 use crate::markup;
 use crate::rdf::rdf_xml;
 
@@ -42,8 +43,13 @@ impl Graph {
         let marked =
             "\u{feff}".as_bytes().chain(source.text().trim_start_matches('\u{feff}').as_bytes());
         let limits = *source.limits();
+        let (growth, whole) = (Growth::default(), Span::new(source, 0..0));
         let text = TextReader::new(marked, limits.get(Limit::RecordSize));
         let asides = rdf_xml::parse(text, limits, markup::BASE, false, |triple, position| {
+            if growth.add(triple.to_string().len(), &whole).is_err() {
+                let refusal = limits.refusal(Limit::QuerySize).to_string();
+                return Err(decode::Error::limit(position, refusal));
+            }
             if seen.insert(triple.clone()) {
                 let (subject, property) = (triple.subject.into(), triple.predicate);
                 statements.push(Statement {

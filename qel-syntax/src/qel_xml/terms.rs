@@ -1,6 +1,5 @@
 //! Tells variables, constants and predicates apart, which are all IRIs in RDF.
 
-use std::cell::Cell;
 use std::collections::{HashMap, HashSet};
 
 use percent_encoding::percent_decode_str;
@@ -9,6 +8,7 @@ use qel_model::{Arg, Builtin, Diagnostic, Limit, Predicate, Rule, Variable, voca
 
 use super::Result;
 use super::graph::{self, Graph, Node, Statement};
+use crate::growth::Growth;
 use crate::markup;
 use crate::words::{self, Callee};
 
@@ -23,7 +23,7 @@ pub(super) struct Reader<'a> {
     /// The properties that annotations mention.
     annotated: HashSet<&'a Term>,
     /// Nodes can be shared, so a small file could describe a huge query.
-    visits_left: Cell<usize>,
+    growth: Growth,
 }
 
 impl<'a> Reader<'a> {
@@ -46,7 +46,7 @@ impl<'a> Reader<'a> {
             ),
             defined: heads.flat_map(|head| head.all(&["predicate"])).map(|it| it.term).collect(),
             annotated: with(&vocab::ANNOTATIONS).flat_map(|it| [&it.subject, &it.object]).collect(),
-            visits_left: Cell::new(100_000 + 20 * graph.statements.len()),
+            growth: Growth::default(),
         }
     }
 
@@ -120,10 +120,8 @@ impl<'a> Reader<'a> {
             refusal.message.insert_str(0, "this holds itself, or ");
             refusal
         })?;
-        let left = self.visits_left.get().checked_sub(1);
-        self.visits_left
-            .set(left.ok_or_else(|| node.error("shared nodes make this query too large"))?);
-        Ok(())
+        let name = self.names.get(node.term).map_or(0, String::len);
+        self.growth.add(node.term.to_string().len() + name, node.span())
     }
 }
 

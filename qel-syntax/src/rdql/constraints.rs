@@ -15,6 +15,7 @@ use qel_model::{
 use super::lower::Names;
 use super::parse::symbol;
 use super::tree::{Expr, Kind, Operator, Value};
+use crate::growth::bytes;
 use crate::scan::Result;
 use crate::words::{self};
 
@@ -46,6 +47,15 @@ impl<'a> Constraints<'a> {
     fn test(&mut self, expr: &Expr, wanted: bool) -> Result<Vec<Literal>> {
         self.tests += 1;
         expr.span.check(Limit::Clause, self.tests)?;
+        let rules_before = self.rules.len();
+        let literals = self.lower_test(expr, wanted)?;
+        // Each new rule holds all the patterns.
+        let copied = if self.rules.len() > rules_before { bytes(self.patterns) } else { 0 };
+        self.names.growth.add(bytes(&literals) + copied, &expr.span)?;
+        Ok(literals)
+    }
+
+    fn lower_test(&mut self, expr: &Expr, wanted: bool) -> Result<Vec<Literal>> {
         let (literals, truth) = match &expr.kind {
             Kind::Not(operand) => return self.test(operand, !wanted),
             Kind::All(operands) => (self.all(operands, true)?, true),

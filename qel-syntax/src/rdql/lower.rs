@@ -8,11 +8,12 @@ use qel_model::{
 
 use super::constraints::Constraints;
 use super::tree::{Pattern, Select, Uri, Value};
+use crate::growth::Growth;
 use crate::portable;
 use crate::scan::Result;
 
 pub(super) fn query(select: Select, prefixes: Prefixes) -> Result<Query> {
-    let mut names = Names { prefixes, bound: Vec::new(), invented: 0 };
+    let mut names = Names { prefixes, bound: Vec::new(), invented: 0, growth: Growth::default() };
     let mut body = Vec::new();
     for pattern in &select.patterns {
         body.extend(names.pattern(pattern)?);
@@ -46,6 +47,7 @@ pub(super) struct Names {
     /// The variables of the patterns, in order of first appearance.
     bound: Vec<Variable>,
     invented: usize,
+    pub(super) growth: Growth,
 }
 
 impl Names {
@@ -102,7 +104,10 @@ impl Names {
             return Err(error("this URI is relative".to_owned()).with_hint("write it in full"));
         };
         let text = match self.prefixes.get(prefix) {
-            Some(namespace) => [namespace, local].concat(),
+            Some(namespace) => {
+                self.growth.add(namespace.len(), &uri.span)?;
+                [namespace, local].concat()
+            }
             None if uri.is_quoted => uri.text.clone(),
             None => {
                 let hint = match closest(prefix, self.prefixes.iter().map(|(name, _)| name)) {

@@ -8,12 +8,18 @@ use qel_model::{
 };
 
 use super::tree::{Document, Item, Select, SetOperator, Table};
+use crate::growth::{Growth, bytes};
 use crate::results::Shape;
 use crate::scan::Result;
 
 /// With `nested`, the rows carry what [`Shape`] needs to rebuild the collections.
 pub(super) fn lower(document: &Document, nested: bool) -> Result<(Query, Shape)> {
-    let mut lowering = Lowering { prefixes: &document.prefixes, rules: Vec::new(), names: 0 };
+    let mut lowering = Lowering {
+        prefixes: &document.prefixes,
+        rules: Vec::new(),
+        names: 0,
+        growth: Growth::default(),
+    };
     let clause = lowering.clause(&document.table, &Scope::default(), nested)?;
     let mut taken = BTreeSet::new();
     let columns = clause.columns.into_iter().map(|Column { name, value }| {
@@ -30,6 +36,7 @@ pub(super) struct Lowering<'a> {
     pub(super) prefixes: &'a Prefixes,
     rules: Vec<Rule>,
     names: usize,
+    pub(super) growth: Growth,
 }
 
 /// What the selects around a table have bound.
@@ -101,6 +108,7 @@ impl Lowering<'_> {
 
     fn select(&mut self, select: &Select, outer: &Scope, nested: bool) -> Result<Clause> {
         let mut body = self.patterns(&select.patterns)?;
+        self.growth.add(bytes(&outer.patterns), &select.span)?;
         let mut scope = outer.clone();
         scope.variables.extend(select.bound().cloned());
         scope.patterns.extend(body.iter().cloned());

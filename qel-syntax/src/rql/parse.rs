@@ -63,6 +63,7 @@ impl Parser<'_> {
             else {
                 return Ok(if rest.is_empty() { first } else { Table::Set(first.into(), rest) });
             };
+            self.scanner.check(Limit::Clause, rest.len() + 1)?;
             rest.push((operator, self.scanner.span_from(start), self.nested(Self::operand)?));
         }
     }
@@ -232,6 +233,7 @@ impl Parser<'_> {
     fn list<T>(&mut self, mut item: impl FnMut(&mut Self) -> Result<T>) -> Result<Vec<T>> {
         let mut items = vec![item(self)?];
         while self.scanner.eat(",") {
+            self.scanner.check(Limit::Clause, items.len() + 1)?;
             items.push(item(self)?);
         }
         Ok(items)
@@ -245,6 +247,7 @@ impl Parser<'_> {
     ) -> Result<Condition> {
         let mut parts = vec![part(self)?];
         while self.scanner.eat_keyword(keyword) {
+            self.scanner.check(Limit::Clause, parts.len() + 1)?;
             parts.push(part(self)?);
         }
         Ok(if parts.len() == 1 { parts.remove(0) } else { join(parts) })

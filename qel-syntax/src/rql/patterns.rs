@@ -83,7 +83,10 @@ impl Lowering<'_> {
             Value::Qualified(text, span) => {
                 let (prefix, local) = text.split_once(':').unwrap_or_default();
                 match self.prefixes.get(prefix) {
-                    Some(namespace) => named_node(&[namespace, local].concat(), span)?,
+                    Some(namespace) => {
+                        self.growth.add(namespace.len(), span)?;
+                        named_node(&[namespace, local].concat(), span)?
+                    }
                     None if local.contains(['/', ':', '@']) => named_node(text, span)?,
                     None => {
                         let hint = format!("end the query with `using namespace {prefix} = &...`");

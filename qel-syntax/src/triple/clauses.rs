@@ -6,6 +6,7 @@ use qel_model::{Arg, Atom, Diagnostic, Goal, Limit, Literal, Predicate, Rule, Sp
 use super::ANY_STATEMENT;
 use super::formula::{Alternatives, Formulas};
 use super::terms::{self, KEYWORDS, Scope, beyond_horn};
+use crate::growth::bytes;
 use crate::scan::{Result, Scanner};
 use crate::words;
 
@@ -50,6 +51,14 @@ impl Program {
         let is_rule = formulas.scanner.eat("<-");
         let bodies = if is_rule { formulas.disjunction(0)? } else { vec![Vec::new()] };
         scanner.check(Limit::Clause, heads.len() * bodies.len())?;
+        scanner.check(Limit::Expansion, self.rules.len())?;
+        let head_bytes =
+            heads.iter().map(|head| Literal::from(head.clone()).byte_len()).sum::<usize>();
+        let body_bytes = bytes(bodies.iter().flatten());
+        scanner.spell_out(
+            head_bytes * bodies.len().saturating_sub(1)
+                + body_bytes * heads.len().saturating_sub(1),
+        )?;
         for head in &heads {
             let rule = |body: &Vec<_>| {
                 Rule::new(head.predicate.clone(), head.args.clone(), body.clone())

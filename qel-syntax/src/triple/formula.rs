@@ -7,6 +7,7 @@ use qel_model::{Arg, Atom, Limit, Literal, Operand, Predicate, Span, Variable};
 
 use super::ANY_STATEMENT;
 use super::terms::{self, Scope, beyond_horn, eat_keyword};
+use crate::growth::bytes;
 use crate::scan::{Mark, Result, Scanner};
 use crate::words::{self, Callee};
 
@@ -42,6 +43,11 @@ impl<'s, 'a> Formulas<'s, 'a> {
             let right = self.unary(depth)?;
             self.scanner
                 .check(Limit::Clause, size(&left) * right.len() + size(&right) * left.len())?;
+            let copies = |side: &Alternatives, times: usize| match times {
+                0 | 1 => 0,
+                _ => bytes(side.iter().flatten()) * (times - 1),
+            };
+            self.scanner.spell_out(copies(&left, right.len()) + copies(&right, left.len()))?;
             let pairs = left.iter().flat_map(|a| right.iter().map(move |b| [&a[..], b].concat()));
             left = pairs.collect();
         }

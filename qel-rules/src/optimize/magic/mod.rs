@@ -14,7 +14,10 @@ use self::sideways::Sizes;
 use crate::names::stem;
 use crate::{Dependencies, Names, Use, required_variables};
 
-/// The rewritten query, or `None` if no call has a known argument or the rewrite would change the meaning.
+/// The bytes of rules after which the rewrite is given up. Each call copies the literals before it.
+const MOST_COPIED: usize = 16 << 20;
+
+/// The rewritten query, or `None` if no call has a known argument, or the rewrite would be too large or change the meaning.
 pub(super) fn rewrite(query: &Query, estimate: &dyn Fn(&Atom) -> Option<f64>) -> Option<Query> {
     let dependencies = Dependencies::of(&query.rules);
     // A guard with undefined rows would make the rows behind it undefined.
@@ -59,7 +62,7 @@ fn rewrite_within(
     reach: Reach,
 ) -> Option<Query> {
     // What one call needs whole, all calls read whole, so that it is derived once.
-    let mut whole = BTreeSet::new();
+    let (mut whole, mut copied) = (BTreeSet::new(), 0);
     loop {
         let mut rewriter = Rewriter {
             dependencies,
@@ -72,10 +75,12 @@ fn rewrite_within(
             reached: BTreeSet::new(),
             pending: Vec::new(),
             rules: Vec::new(),
+            copied,
         };
         let body = rewriter.body(&query.goal.body, None);
         // Wide predicates can be called in exponentially many ways.
         rewriter.serve_demands(query.rules.len() * 32 + 1024)?;
+        copied = rewriter.copied;
         let Rewriter { copies, rules, whole: needed_whole, .. } = rewriter;
         if copies.is_empty() {
             return None;
@@ -100,6 +105,8 @@ struct Rewriter<'r, 'q> {
     reached: BTreeSet<Demand>,
     pending: Vec<Demand>,
     rules: Vec<Rule>,
+    /// The bytes of all rules written so far, in this try and the earlier ones.
+    copied: usize,
 }
 
 impl Rewriter<'_, '_> {
@@ -119,14 +126,23 @@ impl Rewriter<'_, '_> {
                     }
                 }
             }
-            (self.rules.len() <= most_rules).then_some(())?;
+            (self.rules.len() <= most_rules && self.copied <= MOST_COPIED).then_some(())?;
         }
-        Some(())
+        (self.copied <= MOST_COPIED).then_some(())
     }
 
     fn add_rule(&mut self, mut rule: Rule, guard: Option<Atom>) {
-        rule.body = self.body(&rule.body, guard);
-        self.rules.push(rule);
+        if self.copied <= MOST_COPIED {
+            rule.body = self.body(&rule.body, guard);
+            self.keep(rule);
+        }
+    }
+
+    fn keep(&mut self, rule: Rule) {
+        self.copied += rule.byte_len();
+        if self.copied <= MOST_COPIED {
+            self.rules.push(rule);
+        }
     }
 
     /// The columns of `call` that may be given a value.
@@ -176,11 +192,10 @@ impl Rewriter<'_, '_> {
             guard: self.names.predicate(&format!("{name}_wanted")),
         });
         let wanted = Atom::new(copy.guard.clone(), given);
-        if !context.contains(&wanted.clone().into()) {
-            self.rules
-                .push(Rule::new(wanted.predicate, wanted.args, context).at(call.span.clone()));
-        }
         call.predicate = copy.answers.clone();
+        if !context.contains(&wanted.clone().into()) {
+            self.keep(Rule::new(wanted.predicate, wanted.args, context).at(call.span.clone()));
+        }
     }
 }
 
