@@ -15,6 +15,7 @@ mod federation;
 mod harvest;
 mod http;
 mod languages;
+mod limits;
 mod load;
 mod manual;
 mod mappings;
