@@ -4,7 +4,11 @@ use crate::response::{Body, Reply};
 
 /// A repository's reply. Each record that is cut out of it must be a document of its own.
 pub fn oai_reply(bytes: &[u8]) {
-    let Ok(Reply { body: Body::Page(page), .. }) = Reply::parse(bytes) else { return };
+    let Ok(Reply { body: Body::Page(page), .. }) =
+        Reply::parse(bytes, qel_model::Limits::default())
+    else {
+        return;
+    };
     for xml in page.records.iter().flat_map(|record| &record.xml) {
         roxmltree::Document::parse(xml).unwrap_or_else(|error| panic!("{error}: {xml}"));
     }

@@ -3,6 +3,7 @@
 use std::time::{Duration, SystemTime};
 
 use qel_backend::{Context, Error, ErrorKind, Result};
+use qel_model::Limit;
 use reqwest::header::RETRY_AFTER;
 use reqwest::{Response, StatusCode};
 use url::{Host, Url};
@@ -17,8 +18,6 @@ const LONGEST_WAIT: Duration = Duration::from_secs(10 * 60);
 
 /// Repositories take minutes over a page.
 const LONGEST_SILENCE: Duration = Duration::from_secs(5 * 60);
-
-const MAX_PAGE_BYTES: usize = 256 << 20;
 
 pub(crate) struct Client {
     http: reqwest::Client,
@@ -74,12 +73,10 @@ impl Client {
         while let Some(chunk) = response.chunk().await.map_err(broken)? {
             context.add_received(chunk.len());
             body.extend_from_slice(&chunk);
-            if body.len() > MAX_PAGE_BYTES {
-                let message = format!("a page is larger than {} MiB", MAX_PAGE_BYTES >> 20);
-                return Err(Error::new(ErrorKind::Limit, message));
-            }
+            context.limits().check(Limit::RecordSize, body.len())?;
         }
-        let reply = context.run_blocking(move |_| Reply::parse(&body)).await;
+        let reply =
+            context.run_blocking(move |context| Reply::parse(&body, *context.limits())).await;
         match (refusal, reply) {
             (None, reply) => reply,
             // The protocol sends its errors with 200, but Zenodo and others use 4xx.

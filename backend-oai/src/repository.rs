@@ -4,8 +4,8 @@ use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
 use qel_backend::{
-    Backend, Context, Error, Notice, Result, RowStream, SourceConfig, Translation, async_trait,
-    blocking_stream,
+    Backend, Budget, Context, Error, Notice, Result, RowStream, SourceConfig, Translation,
+    async_trait, blocking_stream,
 };
 use qel_model::{Capabilities, Feature, Query, Summary};
 use qel_xml_mapping::Mapping;
@@ -43,6 +43,8 @@ struct Keeper {
     settings: Settings,
     mapping: Mapping,
     cache: Cache,
+    /// For the harvests that no query waits for.
+    budget: Budget,
 }
 
 pub(crate) fn capabilities() -> Capabilities {
@@ -68,7 +70,10 @@ impl Repository {
         let file = format!("oai/{}.sqlite", settings.cache_name());
         let cache =
             Cache::open(source.state_dir.as_ref().map(|dir| dir.join(file)), context).await?;
-        let (name, keeper) = (settings.name.clone(), Keeper { settings, mapping, cache });
+        let (name, keeper) = (
+            settings.name.clone(),
+            Keeper { budget: Budget::new(*context.limits()), settings, mapping, cache },
+        );
         let (sender, latest) = watch::channel(keeper.update(None, context).await?);
         if !keeper.settings.options.refresh.is_zero() {
             tokio::spawn(async move {
@@ -126,7 +131,7 @@ impl Backend for Repository {
 impl Keeper {
     /// Harvests what is due, and gives the last complete harvest. `held` spares reading it again.
     async fn update(&self, held: Option<Arc<Snapshot>>, context: &Context) -> Result<Latest> {
-        let Self { settings, mapping, cache } = self;
+        let Self { settings, mapping, cache, .. } = self;
         let share = |part: f64| match context.remaining() {
             Some(left) => context.clone().with_timeout(left.mul_f64(part)),
             None => context.clone(),
@@ -156,7 +161,8 @@ impl Keeper {
             let held = Arc::clone(&latest.borrow().snapshot);
             tokio::time::sleep(time_left(held.harvest.started, refresh).max(refresh.min(RETRY)))
                 .await;
-            let outcome = self.update(Some(Arc::clone(&held)), &Context::default()).await;
+            let context = Context::default().with_budget(&self.budget);
+            let outcome = self.update(Some(Arc::clone(&held)), &context).await;
             let next =
                 outcome.unwrap_or_else(|error| Latest { snapshot: held, failure: Some(error) });
             if let Some(error) = &next.failure {

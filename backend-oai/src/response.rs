@@ -3,6 +3,7 @@
 use std::time::SystemTime;
 
 use qel_backend::{Error, ErrorKind, Result};
+use qel_model::Limits;
 use qel_syntax::xml::Normalizer;
 use roxmltree::{Document, Node};
 
@@ -40,8 +41,9 @@ pub(crate) struct Record {
 }
 
 impl Reply {
-    pub(crate) fn parse(bytes: &[u8]) -> Result<Self> {
-        let plain = Normalizer::new(bytes).repairing().into_text().map_err(malformed)?;
+    pub(crate) fn parse(bytes: &[u8], limits: Limits) -> Result<Self> {
+        let plain =
+            Normalizer::with_limits(bytes, limits).repairing().into_text().map_err(malformed)?;
         let document = Document::parse(&plain.text).map_err(malformed)?;
         let root = document.root_element();
         let mut warnings: Vec<_> = plain.warnings.into_iter().map(|flaw| flaw.message).collect();

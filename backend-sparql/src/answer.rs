@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use foldhash::quality::RandomState;
 use qel_backend::{BatchSender, Context, Error, ErrorKind, Notice, Result};
-use qel_model::{EncodedTerm, RowBatch};
+use qel_model::{EncodedTerm, Limit, RowBatch};
 use reqwest::Response;
 use tokio::runtime::Handle;
 
@@ -17,9 +17,6 @@ use crate::http::{Client, ROW_LIMIT, Reply, header, next_chunk};
 use crate::identity::Identity;
 use crate::results;
 use crate::select::Select;
-
-/// The most bytes of JSON for one row.
-const LONGEST_ROW: usize = 256 << 20;
 
 /// No server is taken to cut an answer at fewer rows.
 const LOWEST_ROW_LIMIT: u64 = 100;
@@ -222,10 +219,8 @@ impl Body<'_> {
     fn next_chunk(&mut self) -> Result<Option<bytes::Bytes>> {
         let chunk = Handle::current().block_on(next_chunk(&mut self.response, self.context))?;
         let bytes = chunk.as_ref().map_or(0, |chunk| chunk.len());
-        if self.row_bytes.replace(self.row_bytes.get() + bytes) > LONGEST_ROW {
-            let message = format!("a row of the answer is longer than {} MB", LONGEST_ROW >> 20);
-            return Err(Error::new(ErrorKind::Limit, message));
-        }
+        let so_far = self.row_bytes.replace(self.row_bytes.get() + bytes);
+        self.context.limits().check(Limit::RecordSize, so_far)?;
         Ok(chunk)
     }
 }

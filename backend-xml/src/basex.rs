@@ -45,7 +45,7 @@ impl BaseX {
         let options: Options = source.parse_options()?;
         let mapping = read_mapping(options.mapping.as_deref(), &source)?;
         let login = login(&source.url, options)?;
-        context.run(Session::open(&login)).await?;
+        context.run(Session::open(&login, *context.limits())).await?;
         Ok(Self { login, mapping })
     }
 }
@@ -63,7 +63,7 @@ impl Backend for BaseX {
     async fn execute(&self, query: &Query, context: &Context) -> Result<RowStream> {
         warn(self.mapping.warnings(), context);
         let text = translate(query, &self.mapping)?.as_lines();
-        let mut session = context.run(Session::open(&self.login)).await?;
+        let mut session = context.run(Session::open(&self.login, *context.limits())).await?;
         context.run(session.start(&text)).await?;
         let (width, context) = (query.goal.columns.len(), context.clone());
         let batches = stream::try_unfold(Some(session), move |session| {

@@ -7,12 +7,12 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::time::SystemTime;
 
 use qel_backend::{
-    Backend, Context, Error, ErrorKind, Result, RowStream, SourceConfig, Translation, async_trait,
-    blocking_stream,
+    Backend, Budget, Context, Error, ErrorKind, Result, RowStream, SourceConfig, Translation,
+    async_trait, blocking_stream,
 };
 use qel_engine::{Store, StoreBuilder};
 use qel_model::oxrdf::BlankNode;
-use qel_model::{Capabilities, Feature, Query, Summary};
+use qel_model::{Capabilities, Feature, Limits, Query, Summary};
 use qel_syntax::decode;
 use qel_syntax::xml::Normalizer;
 use qel_xml_mapping::Mapping;
@@ -111,7 +111,7 @@ impl Watcher {
     fn current(&self, context: &Context) -> Result<Arc<Snapshot>> {
         let files = list(&self.root)?;
         let mut latest = self.latest.lock().unwrap_or_else(PoisonError::into_inner);
-        let unhurried = Context::default();
+        let unhurried = Context::default().with_budget(&Budget::new(*context.limits()));
         // Reading again goes on when its query gives up, or short queries would never succeed.
         let reading = if latest.is_some() { &unhurried } else { context };
         let snapshot = match latest.take().filter(|snapshot| snapshot.files == files) {
@@ -128,7 +128,9 @@ impl Watcher {
         for (index, Stamp { path, .. }) in files.iter().enumerate() {
             context.check()?;
             context.report_progress(&format!("Reading XML file {} of {}", index + 1, files.len()));
-            if read(path, index, &self.mapping, &mut builder, &mut warnings)? == 0 {
+            if read(path, index, &self.mapping, *context.limits(), &mut builder, &mut warnings)?
+                == 0
+            {
                 idle.push(path.display());
             }
         }
@@ -152,17 +154,19 @@ fn read(
     path: &Path,
     index: usize,
     mapping: &Mapping,
+    limits: Limits,
     builder: &mut StoreBuilder,
     warnings: &mut Vec<String>,
 ) -> Result<usize> {
     let name = path.display();
     let plain = File::open(path).map_err(decode::Error::Io);
-    let plain =
-        plain.and_then(|file| Normalizer::new(file).into_text()).map_err(|error| match error {
+    let plain = plain.and_then(|file| Normalizer::with_limits(file, limits).into_text()).map_err(
+        |error| match error {
             decode::Error::Io(why) => unreadable(path, why),
             decode::Error::Limit(flaw) => Error::new(ErrorKind::Limit, format!("{name}:{flaw}")),
             other => Error::new(ErrorKind::Data, format!("{name}:{other}")),
-        })?;
+        },
+    )?;
     warnings.extend(plain.warnings.iter().map(|flaw| format!("{name}:{flaw}")));
     let document = roxmltree::Document::parse(&plain.text)
         .map_err(|why| Error::new(ErrorKind::Data, format!("{name}: {why}")))?;

@@ -6,11 +6,9 @@ use std::time::Duration;
 
 use md5::{Digest, Md5};
 use qel_backend::{Error, ErrorKind, Result};
+use qel_model::{Limit, Limits};
 use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
 use tokio::net::TcpStream;
-
-/// The longest row or message.
-const MAX_TEXT_BYTES: u64 = 256 << 20;
 
 /// The server speaks first. One for HTTP would wait for ever.
 const TIME_TO_GREET: Duration = Duration::from_secs(10);
@@ -29,10 +27,13 @@ pub(crate) struct Login {
 }
 
 /// A connection with a database open.
-pub(crate) struct Session(BufReader<TcpStream>);
+pub(crate) struct Session {
+    socket: BufReader<TcpStream>,
+    limits: Limits,
+}
 
 impl Session {
-    pub(crate) async fn open(login: &Login) -> Result<Self> {
+    pub(crate) async fn open(login: &Login, limits: Limits) -> Result<Self> {
         let Login { host, port, user, password, database } = login;
         let unreachable = |why: &dyn Display| {
             Error::new(ErrorKind::Unavailable, format!("cannot connect to {host}:{port}: {why}"))
@@ -41,7 +42,7 @@ impl Session {
             let socket = TcpStream::connect((host.as_str(), *port)).await;
             let socket = socket.map_err(|why| unreachable(&why).retry_after(Duration::ZERO))?;
             socket.set_nodelay(true).map_err(broken)?;
-            let mut session = Self(BufReader::new(socket));
+            let mut session = Self { socket: BufReader::new(socket), limits };
             session.text().await.map(|greeting| (session, greeting))
         };
         let silence = "no greeting came: is this the port of `basexserver`, and not that of HTTP?";
@@ -88,24 +89,22 @@ impl Session {
     }
 
     async fn send(&mut self, text: &str) -> Result<()> {
-        self.0.write_all(format!("{text}\0").as_bytes()).await.map_err(broken)
+        self.socket.write_all(format!("{text}\0").as_bytes()).await.map_err(broken)
     }
 
     async fn byte(&mut self) -> Result<u8> {
-        self.0.read_u8().await.map_err(broken)
+        self.socket.read_u8().await.map_err(broken)
     }
 
     /// Escapes occur in binary items only, which no query here returns.
     async fn text(&mut self) -> Result<String> {
         let mut bytes = Vec::new();
-        let read = (&mut self.0).take(MAX_TEXT_BYTES).read_until(0, &mut bytes).await;
+        let longest = self.limits.get(Limit::RecordSize);
+        let read = (&mut self.socket).take(longest as u64).read_until(0, &mut bytes).await;
         let length = read.map_err(broken)?;
         match bytes.pop() {
             Some(0) => Ok(String::from_utf8_lossy(&bytes).into_owned()),
-            _ if length as u64 == MAX_TEXT_BYTES => {
-                let message = format!("a row is longer than {} MiB", MAX_TEXT_BYTES >> 20);
-                Err(Error::new(ErrorKind::Limit, message))
-            }
+            _ if length == longest => Err(self.limits.refusal(Limit::RecordSize).into()),
             _ => Err(broken(io::ErrorKind::UnexpectedEof.into())),
         }
     }

@@ -88,7 +88,7 @@ limits! {
         "a line, statement or record is too long",
     }
     /// The XML elements inside one another.
-    XmlDepth { "xml-depth", Count, 1024, NO_CEILING, "elements are nested too deeply" }
+    XmlDepth { "xml-depth", Count, 1024, 2048, "elements are nested too deeply" }
     /// The bytes that XML entities add for each byte of their document, after the first 4 MiB.
     EntityRatio {
         "entity-ratio", Count, 20, NO_CEILING,

@@ -45,6 +45,6 @@ fn a_file_is_read_within_each_limit_and_refused_past_it_until_that_is_raised() {
         read(within, roomy).output();
         read(far_past, roomy).ends(1, &[name, &named(limit)]);
         read(just_past, roomy).ends(1, &[&named(limit)]);
-        read(just_past, &format!("{roomy},{limit}=100000000")).output();
+        read(just_past, &format!("{roomy},{limit}={}", limit.ceiling().min(100_000_000))).output();
     }
 }
