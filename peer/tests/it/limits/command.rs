@@ -40,7 +40,7 @@ fn an_evaluation_is_answered_within_each_limit_and_refused_past_it() {
 #[test]
 fn an_update_is_taken_within_each_limit_and_refused_past_it() {
     let sandbox = sandbox();
-    sandbox.run("load --source sqlite:ring.db ring.nt").output();
+    sandbox.store_ring("link");
     let update = "update --dry-run --source sqlite:ring.db";
     assert_none(UPDATES.iter().flat_map(|shape| sandbox.faults(update, shape)));
 }
@@ -48,7 +48,7 @@ fn an_update_is_taken_within_each_limit_and_refused_past_it() {
 #[test]
 fn the_deepest_queries_are_split_among_sources_and_translated_without_a_crash() {
     let sandbox = sandbox();
-    sandbox.run("load --source sqlite:ring.db ring.nt").output();
+    sandbox.store_ring("next");
     let translations = Target::all().into_iter().map(|to| format!("translate --to {}", to.name()));
     let split = "explain --analyze --data ring.nt --source sqlite:ring.db".to_owned();
     let commands: Vec<_> = translations.chain([split]).collect();

@@ -19,11 +19,22 @@ const SECONDS: usize = 120;
 /// A folder with `ring.nt`, where each of 100 nodes has one `<x:next>`.
 fn sandbox() -> Sandbox {
     let sandbox = Sandbox::new();
-    sandbox.write("ring.nt", each(100, |n| format!("<x:{n}> <x:next> <x:{}> .\n", (n + 1) % 100)));
+    sandbox.write("ring.nt", ring("next"));
     sandbox
 }
 
+fn ring(property: &str) -> String {
+    each(100, |n| format!("<x:{n}> <x:{property}> <x:{}> .\n", (n + 1) % 100))
+}
+
 impl Sandbox {
+    /// Makes `ring.db`, with a ring of `property`.
+    fn store_ring(&self, property: &str) {
+        self.write("stored.nt", ring(property))
+            .run("load --source sqlite:ring.db stored.nt")
+            .output();
+    }
+
     /// `qel` with `arguments`, which can allocate no more than `mebibytes`.
     fn capped(&self, mebibytes: usize, arguments: &str) -> Command {
         let caps = format!("ulimit -d {} && ulimit -t {SECONDS} && ulimit -c 0", mebibytes << 10);

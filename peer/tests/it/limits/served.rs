@@ -56,11 +56,11 @@ impl Served {
 #[test]
 fn a_peer_refuses_everything_by_name_and_still_answers() {
     let sandbox = sandbox();
-    sandbox.run("load --source sqlite:ring.db ring.nt").output();
+    sandbox.store_ring("link");
     let config =
         "http.write-token-env = 'KEY'\n[[source]]\nurl = 'sqlite:ring.db'\nwritable = true";
     sandbox.write("peer.toml", config);
-    let arguments = format!("--data ring.nt --config peer.toml --limit {LIMITS}");
+    let arguments = format!("--data ring.nt --config peer.toml --limit {LIMITS},time=60s");
     let served = Served::start(&sandbox, CAP, &arguments);
     let routes =
         [("query", WRITTEN), ("plan", &WRITTEN[..8]), ("query", RUNAWAY), ("update", UPDATES)];

@@ -294,7 +294,7 @@ pub(super) fn endless() -> [(&'static str, String); 4] {
 /// Updates, as [`WRITTEN`] and [`RUNAWAY`].
 pub(super) const UPDATES: &[Shape] = &[
     shape("mel", Nesting, DEEP, |n| {
-        format!("insert <x:p>(A, B) :- <x:next>(A, B), {}A = B .", "not ".repeat(n))
+        format!("insert <x:p>(A, B) :- <x:link>(A, B), {}A = B .", "not ".repeat(n))
     }),
     shape("mel", Clause, LONG, |n| {
         format!("insert {}<x:p>(<x:a>, 1) .", "<x:p>(<x:a>, 1), ".repeat(n))
@@ -305,8 +305,8 @@ pub(super) const UPDATES: &[Shape] = &[
     shape("mel", Memory, [1, 4], |n| {
         format!(
             "insert qel:quad(A0, A1, A2, A3) :- {}{}1 < 2 .",
-            product(n, "<x:next>(A#, _), "),
-            (n..4).map(|i| format!("<x:next>(<x:0>, A{i}), ")).collect::<String>()
+            product(n, "<x:link>(A#, _), "),
+            (n..4).map(|i| format!("<x:link>(<x:0>, A{i}), ")).collect::<String>()
         )
     }),
     shape("sparql", Nesting, DEEP, |n| {
@@ -316,7 +316,7 @@ pub(super) const UPDATES: &[Shape] = &[
         format!("INSERT DATA {{ <x:a> <x:p> -1{} }}", ",-1".repeat(n))
     }),
     shape("sparql", Memory, [1, 8], |n| {
-        format!("INSERT {{ [] <x:p> ?a0 }} WHERE {{ {} }}", product(n, "?a# <x:next> ?b# . "))
+        format!("INSERT {{ [] <x:p> ?a0 }} WHERE {{ {} }}", product(n, "?a# <x:link> ?b# . "))
     }),
 ];
 
