@@ -10,9 +10,19 @@ use qel_model::{
 
 use super::{Clause, clauses};
 
+/// Copies of a constant of this many bytes do not count.
+const SHORT_CONSTANT: usize = 256;
+
 /// Refuses a query that is past one of `limits`.
 pub(crate) fn check_size(query: &Query, limits: &Limits) -> Result<(), Diagnostic> {
-    let mut size = Size { limits, items: 0, patterns: HashSet::new(), pattern_bytes: 0 };
+    let mut size = Size {
+        limits,
+        items: 0,
+        patterns: HashSet::new(),
+        pattern_bytes: 0,
+        columns: 0,
+        longest: 0,
+    };
     clauses(query).try_for_each(|clause| size.clause(&clause).map_err(|past| past.at(clause.span)))
 }
 
@@ -31,6 +41,10 @@ struct Size<'a> {
     /// The regular expressions. Rewrites copy them, and a copy is not counted again.
     patterns: HashSet<&'a str>,
     pattern_bytes: usize,
+    /// The variables in heads, each of which a planner may work out to be a constant.
+    columns: usize,
+    /// The bytes of the longest constant.
+    longest: usize,
 }
 
 impl<'a> Size<'a> {
@@ -43,6 +57,9 @@ impl<'a> Size<'a> {
         }
         self.body(clause.body, 0)?;
         self.limits.check(Limit::Clause, length(clause.body).max(clause.head.len()))?;
+        self.columns += clause.head.iter().filter_map(|output| output.variable()).count();
+        let copied = self.longest.saturating_sub(SHORT_CONSTANT).saturating_mul(self.columns);
+        self.limits.check(Limit::QuerySize, copied)?;
         self.limits.check(Limit::Expansion, self.items)
     }
 
@@ -57,7 +74,7 @@ impl<'a> Size<'a> {
                 self.limits.check(Limit::Clause, table.variables.len())?;
                 let cells = table.rows.rows().flat_map(|row| row.cells()).flatten();
                 let mut texts = cells.filter_map(EncodedTerm::text);
-                texts.try_for_each(|text| self.limits.check_digits(text))
+                texts.try_for_each(|text| self.constant(text))
             }
             Literal::Builtin(call) => {
                 if call.builtin == Builtin::Regex {
@@ -74,7 +91,7 @@ impl<'a> Size<'a> {
     }
 
     /// The number of variables and constants in `operand`.
-    fn operands(&self, operand: &Operand, depth: usize) -> Result<usize, PastLimit> {
+    fn operands(&mut self, operand: &Operand, depth: usize) -> Result<usize, PastLimit> {
         self.limits.check(Limit::Nesting, depth)?;
         match operand {
             Operand::Arg(arg) => self.arg(arg).map(|()| 1),
@@ -109,12 +126,20 @@ impl<'a> Size<'a> {
         self.limits.check(Limit::RegexSize, self.pattern_bytes)
     }
 
-    fn arg(&self, arg: &Arg) -> Result<(), PastLimit> {
+    fn arg(&mut self, arg: &Arg) -> Result<(), PastLimit> {
         arg.term().map_or(Ok(()), |term| self.term(term))
     }
 
-    fn term(&self, term: &Term) -> Result<(), PastLimit> {
-        let Term::Literal(literal) = term else { return Ok(()) };
-        self.limits.check_digits(literal.value())
+    fn term(&mut self, term: &Term) -> Result<(), PastLimit> {
+        self.constant(match term {
+            Term::NamedNode(iri) => iri.as_str(),
+            Term::BlankNode(_) => "",
+            Term::Literal(literal) => literal.value(),
+        })
+    }
+
+    fn constant(&mut self, text: &str) -> Result<(), PastLimit> {
+        self.longest = self.longest.max(text.len());
+        self.limits.check_digits(text)
     }
 }

@@ -194,7 +194,7 @@ fn shared_nodes_cannot_blow_a_query_up() {
     };
     let ends = "<qel:Query><qel:literal rdf:resource='#a0'/></qel:Query><qel:Conjunction rdf:ID='a60' qel:negated='true'/>";
     let error = read(&((0..60).map(level).collect::<String>() + ends)).unwrap_err();
-    assert!(error.message.contains("too large"), "{error}");
+    assert!(error.message.contains("`query-size`"), "{error}");
 }
 
 #[test]

@@ -77,6 +77,13 @@ pub(super) const WRITTEN: &[Shape] = &[
     shape("qel", QuerySize, [15, 50_000], |n| {
         format!("@prefix p: <{}> . {} ?- q(A) .", long_iri(), "q(p:a). ".repeat(n))
     }),
+    shape("qel", QuerySize, [10, 1000], |n| {
+        format!(
+            "p('{}') . ?({}) :- p(A) .",
+            "a".repeat(200_000),
+            (0..n).map(|i| format!("A as c{i}")).collect::<Vec<_>>().join(", ")
+        )
+    }),
     shape("qel", Digits, [4000, 1_000_000], |n| {
         format!("?- <x:next>(A, B), 1 < {} .", "9".repeat(n))
     }),
@@ -194,13 +201,6 @@ pub(super) const RUNAWAY: &[Shape] = &[
     shape("qel", DerivedRows, [2, 60], |n| format!("{} ?(count(A)) :- p{n}(A, B) .", layers(n))),
     shape("qel", Memory, [100, 500_000], |n| {
         format!("?- <x:next>(A, B), qel:like(A, '{}') .", "%a".repeat(n))
-    }),
-    shape("qel", Memory, [10, 1000], |n| {
-        format!(
-            "p('{}') . ?({}) :- p(A) .",
-            "a".repeat(200_000),
-            (0..n).map(|i| format!("A as c{i}")).collect::<Vec<_>>().join(", ")
-        )
     }),
     shape("sparql", Memory, [10, 60], |n| sparql(&doubling(n, "'ab'", "CONCAT(?v#, ?v#)"))),
     shape("sparql", Memory, [2, 10], |n| sparql(&doubling(n, "'aaa'", "REPLACE(?v#, 'a', ?v#)"))),
