@@ -134,8 +134,16 @@ async fn read(body: Body, service: &Service) -> Result<(Vec<u8>, Reservation), P
     let context = service.peer.limited(&service.root);
     let mut held = context.reserve();
     while let Some(chunk) = chunks.try_next().await.map_err(Problem::bad_request)? {
-        let verdict = context.limits().check(Limit::QuerySize, bytes.len() + chunk.len());
-        verdict.map_err(|past| Problem::new(StatusCode::PAYLOAD_TOO_LARGE, past))?;
+        if let Err(past) = context.limits().check(Limit::QuerySize, bytes.len() + chunk.len()) {
+            // A client that is still sending when the connection closes may never see the refusal.
+            let mut patience = context.limits().get(Limit::QuerySize);
+            while let Ok(Some(more)) = chunks.try_next().await
+                && let Some(left) = patience.checked_sub(more.len())
+            {
+                patience = left;
+            }
+            return Err(Problem::new(StatusCode::PAYLOAD_TOO_LARGE, past));
+        }
         held.grow(chunk.len())?;
         bytes.extend_from_slice(&chunk);
     }

@@ -12,6 +12,9 @@ use crate::growth::Growth;
 use crate::markup;
 use crate::words::{self, Callee};
 
+/// What a step into a node counts beside its text: about a statement that names it.
+const VISIT_BYTES: usize = 128;
+
 /// Reads the parts of a query from its graph.
 pub(super) struct Reader<'a> {
     pub(super) graph: &'a Graph,
@@ -121,7 +124,7 @@ impl<'a> Reader<'a> {
             refusal
         })?;
         let name = self.names.get(node.term).map_or(0, String::len);
-        self.growth.add(node.term.to_string().len() + name, node.span())
+        self.growth.add(VISIT_BYTES + node.term.to_string().len() + name, node.span())
     }
 }
 
