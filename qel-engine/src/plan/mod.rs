@@ -67,6 +67,22 @@ pub(crate) enum Step<'a> {
     Emit,
 }
 
+impl Step<'_> {
+    /// Whether it has an access that `is_meant` accepts.
+    pub(crate) fn reads(&self, is_meant: &impl Fn(&Access<'_>) -> bool) -> bool {
+        match self {
+            Self::Match(access) => is_meant(access),
+            Self::Intersect(branches) => branches.iter().any(|branch| is_meant(&branch.walk)),
+            Self::Exists { steps, .. } => steps.iter().any(|step| step.reads(is_meant)),
+            Self::Optional { matches, rules_out_null } => {
+                is_meant(matches) || rules_out_null.as_ref().is_some_and(is_meant)
+            }
+            Self::Test { .. } | Self::Assign { .. } | Self::Distinct { .. } => false,
+            Self::Found | Self::Emit => false,
+        }
+    }
+}
+
 pub(crate) struct Branch<'a> {
     pub(crate) walk: Access<'a>,
     pub(crate) probe: Access<'a>,

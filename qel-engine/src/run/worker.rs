@@ -65,6 +65,8 @@ impl<'w> Candidates<'w> {
 
 pub(super) struct Worker<'w, 'a> {
     shared: &'w Shared<'w, 'a>,
+    /// The plan's steps, or in a rehearsal the first of them.
+    steps: &'w [Step<'a>],
     slots: Vec<Id>,
     key: Vec<Id>,
     text: String,
@@ -84,6 +86,7 @@ impl<'w, 'a> Worker<'w, 'a> {
         let Task { plan, wanted, .. } = shared.task;
         Self {
             shared,
+            steps: &plan.steps,
             slots: plan.initial.clone(),
             key: Vec::new(),
             text: String::new(),
@@ -105,14 +108,14 @@ impl<'w, 'a> Worker<'w, 'a> {
 
     /// Runs the plan on `portion` of its driver's rows, or on all.
     pub(super) fn run(&mut self, portion: Option<Range<usize>>) -> Result<(), Halt> {
-        let plan = self.shared.task.plan;
-        let _ = match portion.zip(plan.driver()) {
+        let steps = self.steps;
+        let _ = match portion.zip(self.shared.task.plan.driver()) {
             Some((range, driver)) => {
-                self.memos.move_on(driver, range.start, &plan.steps);
+                self.memos.move_on(driver, range.start, steps);
                 let candidates = Candidates { rows: self.rows_of(driver), range, chain: None };
-                self.each(driver, candidates, |worker| worker.step(&plan.steps[1..]))
+                self.each(driver, candidates, |worker| worker.step(&steps[1..]))
             }
-            None => self.step(&plan.steps),
+            None => self.step(steps),
         };
         self.halt.take().map_or(Ok(()), Err)
     }
@@ -122,9 +125,21 @@ impl<'w, 'a> Worker<'w, 'a> {
         mut self,
         portion: Option<Range<usize>>,
     ) -> Result<Vec<KeySet<'a>>, Halt> {
-        self.missing = Some(Vec::new());
-        self.run(portion)?;
-        Ok(self.missing.unwrap_or_default())
+        let runtime = self.shared.runtime;
+        let may_lack =
+            |access: &Access<'_>| access.remote.and_then(|it| runtime.remote(it)).is_some();
+        let Some(last) = self.steps.iter().rposition(|step| step.reads(&may_lack)) else {
+            return Ok(Vec::new());
+        };
+        (self.steps, self.missing) = (&self.steps[..=last], Some(Vec::new()));
+        let outcome = self.run(portion);
+        let mut missing = self.missing.unwrap_or_default();
+        match outcome {
+            // The other keys were not all seen, and would take two requests.
+            Err(Halt::Enough) => missing.retain(|keys| keys.columns.is_empty()),
+            outcome => outcome?,
+        }
+        Ok(missing)
     }
 
     pub(super) fn flush(&mut self) -> Result<(), Halt> {
@@ -379,6 +394,10 @@ impl<'w, 'a> Worker<'w, 'a> {
             });
         if let Err(error) = missing[position].keys.insert(&self.key) {
             self.halt = Some(error.into());
+        }
+        if columns.is_empty() {
+            // The whole relation is needed, whatever the remaining rows are.
+            self.shared.halted.store(true, Ordering::Relaxed);
         }
         self.misses += 1;
         true

@@ -1,5 +1,8 @@
 //! What the engine asks of external relations.
 
+use std::ops::ControlFlow;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
 use qel_engine::{Evaluation, Store};
 use qel_model::{EncodedTerm, Predicate, RowBatch, Signature};
 
@@ -68,4 +71,23 @@ fn a_negation_is_asked_in_one_request() {
         .with_external(binary("some"), &some);
     assert_eq!(rows(&evaluation, &query("?(X) :- all(X, _), not some(X, _) .")).unwrap().len(), 25);
     assert_eq!(request_sizes(&some), [Some(50)]);
+}
+
+#[test]
+fn a_huge_cross_product_is_not_walked_before_its_first_row() {
+    let parts = ["a", "b", "c", "d", "e"].map(|name| (name, pairs((0..100).map(|n| (n, n)))));
+    let (store, calls) = (Store::default(), AtomicUsize::new(0));
+    let interrupt = || calls.fetch_add(1, Ordering::Relaxed) > 100;
+    let evaluation = parts.iter().fold(Evaluation::new(&store), |evaluation, (name, part)| {
+        evaluation.with_external(binary(name), part)
+    });
+    let product = query("?- a(A, _), b(B, _), c(C, _), d(D, _), e(E, _) .");
+    let mut batches = 0;
+    let mut stop = |_| {
+        batches += 1;
+        ControlFlow::Break(())
+    };
+    evaluation.with_interrupt(&interrupt).run(&product, &mut stop).unwrap();
+    assert_eq!(batches, 1);
+    assert!(parts.iter().all(|(_, part)| request_sizes(part) == [None]));
 }
