@@ -31,7 +31,7 @@ pub fn rql_results(bytes: &[u8]) {
 
 #[test]
 fn the_kept_inputs_pass() {
-    for file in std::fs::read_dir("../fuzz/inputs/rql_results").unwrap() {
+    for file in std::fs::read_dir("../testing/fuzz/inputs/rql_results").unwrap() {
         rql_results(&std::fs::read(file.unwrap().path()).unwrap());
     }
 }

@@ -16,7 +16,7 @@ pub fn sparql_results(bytes: &[u8]) {
 
 #[test]
 fn the_kept_inputs_pass() {
-    for file in std::fs::read_dir("../fuzz/inputs/sparql_results").unwrap() {
+    for file in std::fs::read_dir("../testing/fuzz/inputs/sparql_results").unwrap() {
         sparql_results(&std::fs::read(file.unwrap().path()).unwrap());
     }
 }

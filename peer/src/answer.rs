@@ -7,9 +7,9 @@ use std::task::{self, Poll};
 
 use futures::{Stream, StreamExt, TryStreamExt};
 use qel_backend::{Context, Notice, RowStream};
+use qel_formats::results::{Format, Nesting, Writer};
 use qel_model::oxrdf::Term;
 use qel_model::{Prefixes, RowBatch};
-use qel_syntax::results::{Format, Nesting, Writer};
 
 use crate::{Form, Prepared, Result};
 

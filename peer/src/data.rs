@@ -6,8 +6,8 @@ use std::sync::{Arc, OnceLock};
 use futures::{StreamExt, TryStreamExt};
 use qel_backend::{BatchSender, Change, Context, ErrorKind, Notice, WriteReport, blocking_stream};
 use qel_backend_files::{Files, Options, read_error};
+use qel_formats::rdf::{self, Progress};
 use qel_model::{EncodedTerm, QuadSink, RowBatch};
-use qel_syntax::rdf::{self, Progress};
 
 use crate::open::{Member, Pending, blame};
 use crate::{Peer, Result};

@@ -23,6 +23,6 @@
 //! ```
 
 pub use qel_backend_files::Options;
-pub use qel_syntax::rdf::{Format, Progress};
+pub use qel_formats::rdf::{Format, Progress};
 
 pub use crate::data::{Data, Loaded};

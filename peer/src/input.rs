@@ -6,8 +6,9 @@ use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
 
+use qel_formats::{decode, rdf};
+use qel_languages::Language;
 use qel_model::{Diagnostic, Limit, Limits, SourceText, Span};
-use qel_syntax::{Language, decode, rdf};
 
 use crate::{Dataset, Error, Result};
 

@@ -43,10 +43,11 @@ pub use peer::Peer;
 pub use prepare::{Prepared, Preparer};
 #[doc(no_inline)]
 pub use qel_backend::{self as backend, Context, Notice, model};
+pub use qel_formats::UnknownName;
+pub use qel_languages::Language;
 pub use qel_mediator::Mode;
 pub use qel_model::{Limit, Limits};
 pub use qel_sparql::{Dataset, Form};
-pub use qel_syntax::{Language, UnknownName};
 pub use translate::Target;
 pub use update::{Patch, Update, UpdateLanguage};
 

@@ -4,10 +4,10 @@ use std::fmt;
 use std::sync::Arc;
 
 use qel_backend::{Backend, Budget, ChangeStream, Context, ErrorKind, WriteReport};
+use qel_formats::results::Format;
 use qel_mapping::{Mapped, Mapping};
 use qel_mediator::{Mediator, Mode, Plan, Source};
 use qel_model::{Diagnostic, EncodedTerm, Feature, Limits, Prefixes, Row, RowBatch};
-use qel_syntax::results::Format;
 
 use crate::entailment::first_step;
 use crate::open::{Member, blame};

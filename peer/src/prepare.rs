@@ -1,9 +1,9 @@
 //! From a text to a checked query. No source is needed for it.
 
+use qel_formats::results::{Format, Nesting};
+use qel_languages::{Language, rql};
 use qel_mediator::Mode;
 use qel_model::{Capabilities, Diagnostic, Limits, Prefixes, Query, Rule};
-use qel_syntax::results::{Format, Nesting};
-use qel_syntax::{Language, rql};
 
 use crate::{Entailment, Form, Input, Result};
 
@@ -99,7 +99,7 @@ impl Preparer {
     }
 
     fn check(&self, mut query: Query) -> Result<Prepared> {
-        qel_syntax::triple::link(&mut query);
+        qel_languages::triple::link(&mut query);
         qel_rules::check_within(&query, &self.limits)?;
         let warnings = [self.warnings.clone(), qel_rules::warnings(&query)].concat();
         Ok(Prepared {

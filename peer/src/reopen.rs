@@ -58,7 +58,7 @@ impl Backend for Reopening {
 
     fn translate(&self, query: &Query) -> Result<Translation> {
         Ok(match self.opened.get() {
-            Some(_) => Translation::new("qel", qel_syntax::qel::write(query)),
+            Some(_) => Translation::new("qel", qel_languages::qel::write(query)),
             None => Translation::new("text", "nothing: the source did not open"),
         })
     }

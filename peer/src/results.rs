@@ -19,4 +19,4 @@
 //! # Ok(()) }
 //! ```
 
-pub use qel_syntax::results::{Error, Format, Writer};
+pub use qel_formats::results::{Error, Format, Writer};

@@ -7,10 +7,10 @@ use crate::{Prepared, Result};
 
 /// The front ends that also write.
 const WRITERS: &[(&str, Writer)] = &[
-    ("qel", qel_syntax::qel::translate),
-    ("qel-xml", qel_syntax::qel_xml::write),
+    ("qel", qel_languages::qel::translate),
+    ("qel-xml", qel_languages::qel_xml::write),
     ("rdql", rdql),
-    ("triple", qel_syntax::triple::write),
+    ("triple", qel_languages::triple::write),
 ];
 
 type Writer = fn(&Query) -> Result<String, Diagnostic>;
@@ -70,5 +70,5 @@ impl Target {
 
 /// RDQL has no rules, so those that can be are worked into the goal.
 fn rdql(query: &Query) -> Result<String, Diagnostic> {
-    qel_syntax::rdql::write(&qel_rules::inline(&qel_rules::normalize(query)))
+    qel_languages::rdql::write(&qel_rules::inline(&qel_rules::normalize(query)))
 }

@@ -25,7 +25,7 @@ impl Case {
     /// # Errors
     /// For those [`refused_cases`] whose fault is one of syntax.
     pub fn query(&self) -> Result<Query, Diagnostic> {
-        qel_syntax::qel::parse_query(&SourceText::new(format!("{}.qel", self.name), self.text))
+        qel_languages::qel::parse_query(&SourceText::new(format!("{}.qel", self.name), self.text))
     }
 }
 

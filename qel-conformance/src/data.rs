@@ -18,7 +18,7 @@ use qel_model::{Query, RowBatch, SourceText};
 /// If the query is wrong.
 #[track_caller]
 pub fn query(text: &str) -> Query {
-    let parsed = qel_syntax::qel::parse_query(&SourceText::new("test", text));
+    let parsed = qel_languages::qel::parse_query(&SourceText::new("test", text));
     let checked = parsed.map_err(|fault| vec![fault]).and_then(|query| {
         qel_rules::check(&query)?;
         Ok(query)

@@ -195,7 +195,7 @@ fn constant_probes(store: &Store) -> Vec<(String, Query)> {
 
 fn parse(text: &str) -> (String, Query) {
     let source = SourceText::new("probe", format!("@prefix ex: <{NAMESPACE}> .\n{text}"));
-    let query = qel_syntax::qel::parse_query(&source).expect("every probe is QEL");
+    let query = qel_languages::qel::parse_query(&source).expect("every probe is QEL");
     (format!("probe {}", text.trim_end().replace('\n', " ")), query)
 }
 

@@ -54,7 +54,8 @@ impl<'a> Trial<'a> {
         };
         self.report.queries += 1;
         let normal = qel_rules::normalize(query);
-        let with_query = |fault| format!("{}\n{fault}", qel_syntax::qel::write(&normal).trim_end());
+        let with_query =
+            |fault| format!("{}\n{fault}", qel_languages::qel::write(&normal).trim_end());
         let direct = self.ask_directly(&normal, &expected).await;
         let routes = match direct {
             _ if *every_route => 2,

@@ -26,7 +26,7 @@ Tasks:
   package [STEP...]       Package the crates, install `qel` as a stranger would, and try it.
                           The steps are features, verify, crates and git
   new-backend NAME [--dir DIR]
-                          Write a backend's crate, by default into backend-NAME
+                          Write a backend's crate, by default into backends/NAME
   scaffold                Write one outside the workspace, test it and query through it";
 
 fn main() -> Result<()> {

@@ -28,7 +28,7 @@ pub(crate) fn run(arguments: &[OsString]) -> Result<()> {
     )?;
     let (dir, qel) = match dir {
         Some(dir) => (PathBuf::from(dir), cargo::root()),
-        None => (cargo::root().join(format!("backend-{name}")), Path::new("..")),
+        None => (cargo::root().join("backends").join(name), Path::new("../..")),
     };
     let is_free = fs::read_dir(&dir).map_or(true, |mut entries| entries.next().is_none());
     ensure!(is_free, "{} is not empty", dir.display());

@@ -23,5 +23,5 @@ async fn open(config: SourceConfig) -> Result<Arc<dyn Backend>> {
 
 fn query(text: &str) -> Query {
     let source = SourceText::new("test", format!("@prefix m: <http://m.example/v#> . {text}"));
-    qel_backend::rules::normalize(&qel_syntax::qel::parse_query(&source).unwrap())
+    qel_backend::rules::normalize(&qel_languages::qel::parse_query(&source).unwrap())
 }

@@ -24,7 +24,7 @@ pub fn r2rml(bytes: &[u8]) {
 
 #[test]
 fn the_kept_inputs_pass() {
-    for file in std::fs::read_dir("../fuzz/inputs/r2rml").unwrap() {
+    for file in std::fs::read_dir("../testing/fuzz/inputs/r2rml").unwrap() {
         r2rml(&std::fs::read(file.unwrap().path()).unwrap());
     }
 }

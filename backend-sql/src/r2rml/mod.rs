@@ -60,7 +60,7 @@ impl Mapping {
             Error::in_option("mapping", format!("{}: {cause}", path.display()))
         };
         let bytes = std::fs::read(path).map_err(|cause| in_file(&cause))?;
-        let decoded = qel_syntax::decode::text(&bytes).map_err(|cause| in_file(&cause))?;
+        let decoded = qel_formats::decode::text(&bytes).map_err(|cause| in_file(&cause))?;
         for flaw in &decoded.warnings {
             context.notify(Notice::Warning(format!("{}:{flaw}", path.display())));
         }

@@ -5,8 +5,8 @@ use std::path::PathBuf;
 
 use clap::ArgGroup;
 use qel_backend::Context;
+use qel_formats::results::Format;
 use qel_model::oxrdf::NamedNode;
-use qel_syntax::results::Format;
 
 use super::input::{one_of, read_text};
 use super::load::StoreArgs;

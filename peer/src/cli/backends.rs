@@ -1,7 +1,7 @@
 //! `qel backends`.
 
 use qel_backend::Descriptor;
-use qel_syntax::qel_xml;
+use qel_languages::qel_xml;
 
 use super::capabilities;
 use super::outcome::{Outcome, print};

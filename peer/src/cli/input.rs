@@ -4,8 +4,9 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use qel_syntax::results::Format;
-use qel_syntax::{Language, rdf};
+use qel_formats::rdf;
+use qel_formats::results::Format;
+use qel_languages::Language;
 use url::Url;
 
 use super::limits::LimitArgs;

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use indicatif::HumanCount;
 use qel_backend::Context;
 use qel_backend_files::read_error;
-use qel_syntax::rdf;
+use qel_formats::rdf;
 
 use super::input::read_config;
 use super::outcome::{Failure, Outcome};

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
 use qel_backend::Context;
-use qel_syntax::rdf::Progress;
+use qel_formats::rdf::Progress;
 
 use crate::files::Data;
 

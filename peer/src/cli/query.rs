@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use futures::StreamExt;
 use qel_backend::Context;
-use qel_syntax::results::{self, Format, Writer};
+use qel_formats::results::{self, Format, Writer};
 use tokio::sync::mpsc;
 use tokio::time::timeout;
 use tokio_util::task::AbortOnDropHandle;

@@ -3,8 +3,8 @@
 use std::collections::BTreeSet;
 
 use qel_backend::Context;
+use qel_formats::results::Format;
 use qel_model::{Literal, Predicate, Query};
-use qel_syntax::results::Format;
 
 use super::input::{QueryArgs, RuleArgs};
 use super::limits::{self, DeadlineArgs};

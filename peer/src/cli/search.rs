@@ -3,9 +3,9 @@
 use std::io;
 
 use futures::StreamExt;
+use qel_formats::results::Format;
+use qel_languages::erql::{self, Listing};
 use qel_model::SourceText;
-use qel_syntax::erql::{self, Listing};
-use qel_syntax::results::Format;
 
 use super::input::one_of;
 use super::outcome::{Failure, Outcome, Status};

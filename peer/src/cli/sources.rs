@@ -6,7 +6,7 @@ use std::time::Duration;
 use directories::ProjectDirs;
 use qel_backend::Context;
 use qel_backend_files::Options;
-use qel_syntax::rdf;
+use qel_formats::rdf;
 
 use super::input::{is_stdin, one_of};
 use super::outcome::{Failure, Outcome};

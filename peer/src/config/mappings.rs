@@ -2,9 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
+use qel_formats::rdf;
 use qel_mapping::Mapping;
 use qel_model::Rule;
-use qel_syntax::rdf;
 
 use crate::{Input, Result, SourceSpec};
 

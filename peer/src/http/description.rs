@@ -3,10 +3,10 @@
 use axum::extract::OriginalUri;
 use axum::http::header::{HOST, VARY};
 use axum::response::{IntoResponse, Response};
+use qel_formats::results::{Format, Writer};
 use qel_model::oxrdf::vocab::rdf;
 use qel_model::oxrdf::{NamedNode, NamedNodeRef};
 use qel_model::{Prefixes, RowBatch};
-use qel_syntax::results::{Format, Writer};
 
 use super::Problem;
 use super::encode::Output;

@@ -5,11 +5,11 @@ use std::str::FromStr;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use axum::body::Bytes;
+use qel_formats::UnknownName;
+use qel_formats::results::{self, Format, Writer};
 use qel_model::oxrdf::TermRef;
 use qel_model::oxrdf::vocab::xsd;
 use qel_model::{EncodedTerm, RowBatch};
-use qel_syntax::UnknownName;
-use qel_syntax::results::{self, Format, Writer};
 use serde::Serialize;
 use serde_json::json;
 

@@ -1,7 +1,7 @@
 //! Choosing a format by the `Accept` header.
 
 use axum::http::StatusCode;
-use qel_syntax::results::Format;
+use qel_formats::results::Format;
 
 use super::Problem;
 use super::encode::Output::{self, Document, Events};

@@ -13,8 +13,8 @@ use axum::http::{Method, StatusCode, Version};
 use futures::TryStreamExt;
 use percent_encoding::percent_decode;
 use qel_backend::Reservation;
+use qel_formats::decode;
 use qel_model::Limit;
-use qel_syntax::decode;
 use serde::de::{DeserializeOwned, IntoDeserializer};
 
 use super::guard::text;

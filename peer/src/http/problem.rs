@@ -6,8 +6,8 @@ use axum::http::StatusCode;
 use axum::http::header::RETRY_AFTER;
 use axum::response::{IntoResponse, Response};
 use qel_backend::{ErrorKind, hide_folders};
+use qel_formats::results;
 use qel_model::Diagnostic;
-use qel_syntax::results;
 use serde_json::{Value, json};
 
 use crate::Error;

@@ -1,9 +1,9 @@
 //! `/query`, `/plan` and `/check`: a question in any language.
 
 use axum::response::Response;
+use qel_formats::results::Format;
+use qel_languages::Language;
 use qel_model::oxrdf::NamedNode;
-use qel_syntax::Language;
-use qel_syntax::results::Format;
 use serde_json::json;
 
 use super::encode::Output;

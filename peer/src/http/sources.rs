@@ -6,9 +6,9 @@ use std::time::Duration;
 use axum::response::Response;
 use futures::{StreamExt, TryStreamExt, stream};
 use qel_backend::{Backend, Notice, hide_folders};
+use qel_languages::Language;
 use qel_mediator::Mediator;
 use qel_model::{Prefixes, SourceText, Summary};
-use qel_syntax::Language;
 use serde_json::{Value, json};
 
 use super::parameters::Parameters;

@@ -2,7 +2,7 @@
 
 use axum::http::{Method, StatusCode};
 use axum::response::Response;
-use qel_syntax::Language;
+use qel_languages::Language;
 
 use super::negotiate::{self, GRAPHS, ROWS};
 use super::parameters::Parameters;

@@ -185,7 +185,7 @@ impl TryFrom<String> for Pattern {
     type Error = String;
 
     fn try_from(written: String) -> Result<Self, String> {
-        let query = qel_syntax::qel::parse_query(&SourceText::new(
+        let query = qel_languages::qel::parse_query(&SourceText::new(
             "pattern",
             format!("?() :- {written} ."),
         ))

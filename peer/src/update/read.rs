@@ -1,7 +1,7 @@
 //! From a text to a checked update. No source is needed for it.
 
+use qel_languages::{Language, mel};
 use qel_model::{Atom, Diagnostic};
-use qel_syntax::{Language, mel};
 
 use crate::{Entailment, Input, Prepared, Preparer, Result};
 

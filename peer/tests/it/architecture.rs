@@ -92,8 +92,10 @@ struct Manifest {
 fn members() -> Vec<(String, Manifest)> {
     let patterns: Vec<String> = manifest(".")["workspace"]["members"].clone().try_into().unwrap();
     let mut folders: BTreeSet<_> = patterns.iter().cloned().collect();
-    for entry in fs::read_dir(repository()).unwrap() {
-        folders.insert(entry.unwrap().file_name().into_string().unwrap());
+    for parent in ["", "backends/", "internal/"] {
+        for entry in fs::read_dir(repository().join(parent)).unwrap() {
+            folders.insert(format!("{parent}{}", entry.unwrap().file_name().display()));
+        }
     }
     folders.retain(|it| !it.ends_with('*') && patterns.iter().any(|pattern| matches(pattern, it)));
     folders.into_iter().map(|it| (it.clone(), manifest(&it).try_into().unwrap())).collect()

@@ -1,6 +1,6 @@
 //! `qel check`, `translate`, `explain` and `backends`.
 
-use qel_syntax::rdf::{Input, Reader};
+use qel_formats::rdf::{Input, Reader};
 
 use crate::support::Sandbox;
 

@@ -147,7 +147,7 @@ impl Backend for Subject {
         if has_regex && self.tells(Lie::DeclinesRegex) {
             return Err(Error::unsupported("no regular expressions"));
         }
-        Ok(Translation::new("qel", qel_syntax::qel::write(query)))
+        Ok(Translation::new("qel", qel_languages::qel::write(query)))
     }
 
     async fn execute(&self, query: &Query, _: &Context) -> Result<RowStream> {

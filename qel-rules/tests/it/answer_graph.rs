@@ -54,7 +54,7 @@ fn a_query_without_negation_has_the_same_answer_over_its_graph() {
         assert_eq!(check(&graph), Ok(()));
         let part = restricted(&case.data, &run(&graph, &data));
         let (whole, again) = (rows(&run(&case.query, &data)), rows(&run(&case.query, &part)));
-        let text = qel_syntax::qel::write(&case.query);
+        let text = qel_languages::qel::write(&case.query);
         assert_eq!(again, whole, "{text}");
         tried += 1;
     }

@@ -4,7 +4,7 @@ use qel_model::{Capabilities, Expression, Level, Literal, Query, SourceText};
 use qel_rules::{check, needs, normalize, warnings};
 
 fn parse(text: &str) -> Query {
-    qel_syntax::qel::parse_query(&SourceText::new("q", text)).unwrap()
+    qel_languages::qel::parse_query(&SourceText::new("q", text)).unwrap()
 }
 
 #[test]

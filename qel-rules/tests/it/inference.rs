@@ -1,7 +1,7 @@
 use qel_engine::Store;
+use qel_languages::qel;
 use qel_model::{Diagnostic, Level, Query};
 use qel_rules::{Inference, Regime, needs};
-use qel_syntax::qel;
 
 use crate::support::{Rows, list, query, rows, run, store};
 

@@ -4,9 +4,9 @@ use std::collections::BTreeSet;
 use std::ops::ControlFlow;
 
 use qel_engine::{Evaluation, Store, StoreBuilder};
+use qel_languages::qel;
 use qel_model::oxrdf::Quad;
 use qel_model::{EncodedTerm, QuadSink, Query, RowBatch, SourceText, encode_term, vocab};
-use qel_syntax::qel;
 
 /// Rows, with terms in the short spelling of [`expand`].
 pub(crate) type Rows = BTreeSet<String>;

@@ -1,8 +1,8 @@
+use qel_languages::qel;
 use qel_model::oxrdf::{NamedNode, Quad};
 use qel_model::{Atom, Goal, Literal, Output, Predicate, Query, Rule, SourceText, Variable};
 use qel_oracle::{Case, evaluate};
 use qel_rules::{Clause, Unfolder, check, inline, normalize};
-use qel_syntax::qel;
 
 #[test]
 fn random_programs_keep_their_answers() {

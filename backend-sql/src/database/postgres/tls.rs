@@ -89,7 +89,7 @@ fn certificates(option: &str, path: &Path) -> Result<Vec<CertificateDer<'static>
 /// A key is often pasted into an editor, whose byte-order mark would hide its first line.
 fn text(option: &str, path: &Path) -> Result<String> {
     let bytes = std::fs::read(path).map_err(|cause| unreadable(option, path, cause))?;
-    Ok(qel_syntax::decode::text(&bytes).map_err(|cause| unreadable(option, path, cause))?.text)
+    Ok(qel_formats::decode::text(&bytes).map_err(|cause| unreadable(option, path, cause))?.text)
 }
 
 fn unreadable(option: &str, path: &Path, cause: impl std::fmt::Display) -> Error {

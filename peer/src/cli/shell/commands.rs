@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 
 use clap::{CommandFactory, Parser};
-use qel_syntax::Language;
-use qel_syntax::results::Format;
+use qel_formats::results::Format;
+use qel_languages::Language;
 
 use super::session::{Explain, Session};
 use crate::cli::input::{is_stdin, one_of};

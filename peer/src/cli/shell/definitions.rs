@@ -3,8 +3,8 @@
 use std::collections::{BTreeSet, HashSet};
 use std::path::Path;
 
+use qel_languages::{Entry, Language};
 use qel_model::{Goal, Literal, Predicate, Prefixes, Query, Rule, SourceText};
-use qel_syntax::{Entry, Language};
 
 use crate::cli::outcome::Outcome;
 use crate::cli::report;
@@ -73,7 +73,7 @@ impl Definitions {
     pub(super) fn listing(&self) -> String {
         let mut query = Query::new(self.preparer.rules.clone(), empty_goal());
         query.prefixes = self.prefixes.clone();
-        let text = qel_syntax::qel::write(&query);
+        let text = qel_languages::qel::write(&query);
         let rules = text.lines().filter(|line| !line.is_empty() && !line.starts_with(['@', '?']));
         rules.collect::<Vec<_>>().join("\n")
     }

@@ -7,8 +7,8 @@ mod editor;
 mod script;
 mod session;
 
-use qel_syntax::Language;
-use qel_syntax::results::Format;
+use qel_formats::results::Format;
+use qel_languages::Language;
 
 use super::input::one_of;
 use super::outcome::{Failure, Outcome, Status};

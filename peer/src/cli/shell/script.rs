@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::io::{self, BufRead, Read};
 
-use qel_syntax::decode;
+use qel_formats::decode;
 
 use crate::cli::report;
 

@@ -3,8 +3,8 @@
 use std::time::Instant;
 
 use qel_backend::Context;
-use qel_syntax::Language;
-use qel_syntax::results::Format;
+use qel_formats::results::Format;
+use qel_languages::Language;
 use tokio_util::task::AbortOnDropHandle;
 
 use super::complete::Vocabulary;

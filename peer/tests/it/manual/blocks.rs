@@ -3,10 +3,10 @@
 use std::fs;
 use std::path::Path;
 
+use qel_formats::rdf;
 use qel_peer::backend::{SourceConfig, registered};
 use qel_peer::model::{Arg, Atom, Goal, Query, SourceText};
 use qel_peer::{Config, Context, Input, Language, Preparer, Update, UpdateLanguage};
-use qel_syntax::rdf;
 use toml::{Table, Value};
 
 use super::assert_none;

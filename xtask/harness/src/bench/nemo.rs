@@ -7,8 +7,8 @@ use std::path::Path;
 use std::process::Command;
 
 use anyhow::{Result, bail, ensure};
+use qel_languages::qel::{parse_query, parse_rules};
 use qel_model::{Arg, Literal, Output, Predicate, Query, SourceText};
-use qel_syntax::qel::{parse_query, parse_rules};
 
 use super::measure::{lines, process, process_thrice};
 use super::workload::{Workload, cold_query, query_file, query_text};

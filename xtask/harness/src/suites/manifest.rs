@@ -4,9 +4,9 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use percent_encoding::percent_decode_str;
+use qel_formats::rdf::{Input, Reader};
 use qel_model::oxrdf::vocab::rdf;
 use qel_model::oxrdf::{Graph, NamedNodeRef, NamedOrBlankNodeRef, TermRef};
-use qel_syntax::rdf::{Input, Reader};
 
 /// The namespace of manifests.
 pub(crate) const MF: &str = "http://www.w3.org/2001/sw/DataAccess/tests/test-manifest#";

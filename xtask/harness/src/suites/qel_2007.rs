@@ -5,8 +5,9 @@ use std::fs;
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
+use qel_formats::decode;
+use qel_languages::{Language, qel_xml};
 use qel_model::{Query, SourceText};
-use qel_syntax::{Language, decode, qel_xml};
 
 use super::{Shared, Tally};
 use crate::qel;

@@ -3,10 +3,10 @@
 use std::path::Path;
 
 use anyhow::{Result, ensure};
+use qel_formats::rdf::{Error, Format, Input, Reader};
 use qel_model::oxrdf::Graph;
 use qel_model::oxrdf::graph::CanonicalizationAlgorithm;
 use qel_model::vocab::RDF;
-use qel_syntax::rdf::{Error, Format, Input, Reader};
 
 use super::manifest::{MF, Manifest, Node};
 use super::{Shared, Tally};

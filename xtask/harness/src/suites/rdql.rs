@@ -4,8 +4,8 @@ use std::fs;
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
+use qel_formats::rdf::{Input, Reader};
 use qel_model::oxrdf::Term;
-use qel_syntax::rdf::{Input, Reader};
 use regex::Regex;
 
 use super::manifest::{MF, Manifest, Node};

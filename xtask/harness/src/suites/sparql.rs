@@ -6,11 +6,11 @@ use std::sync::{Arc, LazyLock};
 
 use anyhow::{Context as _, Result, ensure};
 use qel_backend_files::{Files, Options};
+use qel_formats::rdf;
+use qel_formats::results::Format;
 use qel_model::oxrdf::{NamedNode, Term};
 use qel_model::vocab::RDF;
 use qel_peer::{Context, Dataset, Form, Input, Peer, PeerBuilder, Preparer};
-use qel_syntax::rdf;
-use qel_syntax::results::Format;
 use regex::Regex;
 
 use super::manifest::{MF, Manifest, Node};

@@ -1,0 +1,141 @@
+//! The files' contents in memory, kept in step with the files.
+
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::time::Instant;
+
+use qel_backend::{Context, Error, ErrorKind, Notice, Result};
+use qel_engine::{Store, StoreBuilder};
+use qel_formats::rdf::{Input, Progress, Report};
+use qel_model::Summary;
+
+use crate::index::Index;
+use crate::{Options, read_error};
+
+/// The wait between looks at the files, in units of the time that a look takes. One file is looked
+/// at before nearly every query, and a folder of thousands costs a small share of one core.
+const REST_FACTOR: u32 = 20;
+
+/// The files as they were at one time.
+pub(crate) struct Snapshot {
+    pub(crate) store: Store,
+    pub(crate) report: Report,
+    summary: OnceLock<Summary>,
+}
+
+impl Snapshot {
+    pub(crate) fn summary(&self) -> &Summary {
+        self.summary.get_or_init(|| self.store.summary())
+    }
+
+    fn load(
+        options: &Options,
+        inputs: &[Input],
+        progress: &(dyn Fn(Progress) + Sync),
+        context: &Context,
+    ) -> Result<Arc<Self>> {
+        let parse = || Self::parse(options, inputs, progress, context);
+        let (store, report) = match Index::of(options, inputs) {
+            None => parse()?,
+            Some(index) => match index.read() {
+                Ok(Some(indexed)) => indexed,
+                unread => {
+                    let (store, mut report) = parse()?;
+                    let faults = [
+                        ("was made anew", unread.err()),
+                        ("cannot be written", index.write(&store, &report).err()),
+                    ];
+                    let warn = |(outcome, cause): (_, Option<_>)| {
+                        Some(format!("the index {} {outcome}: {}", index.path().display(), cause?))
+                    };
+                    report.warnings.extend(faults.into_iter().filter_map(warn));
+                    (store, report)
+                }
+            },
+        };
+        Ok(Arc::new(Self { store, report, summary: OnceLock::new() }))
+    }
+
+    fn parse(
+        options: &Options,
+        inputs: &[Input],
+        progress: &(dyn Fn(Progress) + Sync),
+        context: &Context,
+    ) -> Result<(Store, Report)> {
+        let interrupt = || context.check().is_err();
+        let reader = options.reader()?.with_progress(progress).with_interrupt(&interrupt);
+        let (parts, mut report) = reader
+            .read(inputs, StoreBuilder::default)
+            .map_err(|error| read_error(error, context))?;
+        if inputs.is_empty() {
+            let empty =
+                options.paths.iter().map(|path| format!("{} holds no RDF file", path.display()));
+            report.warnings.extend(empty);
+        }
+        Ok((Store::build(parts).map_err(|error| error.in_call(context))?, report))
+    }
+}
+
+/// Gives the latest snapshot of some files. Its methods block.
+pub(crate) struct Watcher {
+    options: Options,
+    state: Mutex<State>,
+}
+
+struct State {
+    inputs: Vec<Input>,
+    /// A file that has gone bad fails each query until it is mended: old rows would pass for current.
+    latest: Result<Arc<Snapshot>>,
+    /// `None` when an input is a stream, which cannot be read again.
+    next_look: Option<Instant>,
+}
+
+impl Watcher {
+    /// Reads the files for the first time.
+    pub(crate) fn start(
+        options: Options,
+        progress: &(dyn Fn(Progress) + Sync),
+        context: &Context,
+    ) -> Result<(Self, Report)> {
+        let (inputs, next_look) = look(&options, context)?;
+        let snapshot = Snapshot::load(&options, &inputs, progress, context)?;
+        let report = snapshot.report.clone();
+        let state = Mutex::new(State { inputs, latest: Ok(snapshot), next_look });
+        Ok((Self { options, state }, report))
+    }
+
+    /// The snapshot to answer from. Its warnings go to `context`.
+    pub(crate) fn current(&self, context: &Context) -> Result<Arc<Snapshot>> {
+        let snapshot = self.refreshed()?.latest.clone()?;
+        for warning in &snapshot.report.warnings {
+            context.notify(Notice::Warning(warning.clone()));
+        }
+        Ok(snapshot)
+    }
+
+    fn refreshed(&self) -> Result<MutexGuard<'_, State>> {
+        let mut state = self.state.lock().unwrap_or_else(PoisonError::into_inner);
+        if state.next_look.is_none_or(|time| Instant::now() < time) {
+            return Ok(state);
+        }
+        // Reading goes on when the query that caused it gives up, or short queries would never succeed.
+        let unhurried = Context::default();
+        let (inputs, next_look) = look(&self.options, &unhurried)?;
+        let may_pass = |error: &Error| error.kind() == ErrorKind::Unavailable;
+        if inputs != state.inputs || state.latest.as_ref().is_err_and(may_pass) {
+            // The old store is let go first, so that memory need not hold both.
+            state.latest = Err(Error::new(ErrorKind::Unavailable, "the files are being read"));
+            state.latest = Snapshot::load(&self.options, &inputs, &|_| {}, &unhurried);
+            state.inputs = inputs;
+        }
+        state.next_look = next_look;
+        Ok(state)
+    }
+}
+
+/// The files as they are now, and when to look again.
+fn look(options: &Options, context: &Context) -> Result<(Vec<Input>, Option<Instant>)> {
+    let started = Instant::now();
+    let inputs = Input::find(&options.paths).map_err(|error| read_error(error, context))?;
+    let can_be_read_again = inputs.iter().all(|input| input.size().is_some());
+    Ok((inputs, can_be_read_again.then(|| started + started.elapsed() * REST_FACTOR)))
+}

@@ -1,0 +1,122 @@
+//! XML as people wrote it, turned into XML that any parser reads the same way.
+//!
+//! The output is UTF-8 and holds only elements and text. Entities are expanded, CDATA sections are
+//! text, and comments, processing instructions and the DTD are gone. Each tag starts on the line
+//! where it started, and the tags are known to balance. An external entity is never read.
+//!
+//! ```
+//! let old = b"<!DOCTYPE a [<!ENTITY who 'Ren&#233;e'>]>\n<a by='&who;'>x<![CDATA[<]]></a>";
+//! let plain = qel_formats::xml::Normalizer::new(&old[..]).into_text()?;
+//! assert_eq!(plain.text, "\n<a by=\"Renée\">x&lt;</a>");
+//! # Ok::<(), qel_formats::decode::Error>(())
+//! ```
+
+mod document;
+mod entities;
+mod token;
+
+use std::io::{self, BufRead, Read};
+
+use qel_model::{Limit, Limits};
+
+use self::document::Document;
+pub(crate) use self::document::{Content, Rewrite, StartTag};
+use crate::decode::{Decoded, Error, Flaw, Position, TextReader};
+
+/// Reads an XML document in any encoding, and gives its plain form, in bounded memory.
+///
+/// Its [`io::Error`]s convert back into the [`Error`] that they carry.
+pub struct Normalizer<R> {
+    input: TextReader<R>,
+    document: Document,
+    /// How much of the document's output has been handed out.
+    served: usize,
+}
+
+impl<R: Read> Normalizer<R> {
+    /// Reads `input` within the default limits.
+    pub fn new(input: R) -> Self {
+        Self::with_limits(input, Limits::default())
+    }
+
+    /// Reads `input` within `limits`.
+    pub fn with_limits(input: R, limits: Limits) -> Self {
+        Self::over(TextReader::new(input, limits.get(Limit::RecordSize)), limits, None)
+    }
+
+    /// Mends what careless servers send, with a warning for each kind of repair. Damaged and forbidden
+    /// characters become U+FFFD, an `&` that starts no known reference is text, and whatever
+    /// follows the root element is ignored.
+    #[must_use]
+    pub fn repairing(mut self) -> Self {
+        self.input = self.input.with_repairs(true);
+        self.document.repairs = true;
+        self
+    }
+
+    /// Reads the whole document.
+    ///
+    /// # Errors
+    /// When it is not well-formed, or exceeds a limit.
+    pub fn into_text(mut self) -> Result<Decoded, Error> {
+        while self.step()? {}
+        let warnings = self.take_warnings();
+        let served = self.document.output.ceil_char_boundary(self.served);
+        Ok(Decoded { text: self.document.output.split_off(served), warnings })
+    }
+
+    /// The guesses and repairs made so far.
+    pub(crate) fn take_warnings(&mut self) -> Vec<Flaw> {
+        let mut warnings = self.input.take_warnings();
+        warnings.append(&mut self.document.warnings);
+        warnings
+    }
+
+    /// Where the last tag that was handed out whole starts in the input. One read gives one tag.
+    pub fn position(&self) -> Position {
+        self.document.closed_tag
+    }
+
+    pub(crate) fn over(
+        input: TextReader<R>,
+        limits: Limits,
+        rewrite: Option<Box<dyn Rewrite>>,
+    ) -> Self {
+        Self { input, document: Document::new(limits, rewrite), served: 0 }
+    }
+
+    /// Takes in one token, and says whether there may be more.
+    fn step(&mut self) -> Result<bool, Error> {
+        if self.document.is_finished() {
+            return Ok(false);
+        }
+        match self.input.next(token::length)? {
+            Some(piece) => self.document.push(piece)?,
+            None => self.document.finish(self.input.position())?,
+        }
+        Ok(true)
+    }
+}
+
+impl<R: Read> BufRead for Normalizer<R> {
+    fn fill_buf(&mut self) -> io::Result<&[u8]> {
+        if self.served == self.document.output.len() {
+            self.document.output.clear();
+            self.served = 0;
+            while self.document.output.is_empty() && self.step()? {}
+        }
+        Ok(&self.document.output.as_bytes()[self.served..])
+    }
+
+    fn consume(&mut self, amount: usize) {
+        self.served += amount;
+    }
+}
+
+impl<R: Read> Read for Normalizer<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.fill_buf()?.read(buffer)?;
+        self.consume(count);
+        Ok(count)
+    }
+}
