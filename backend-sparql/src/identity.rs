@@ -14,7 +14,7 @@ use crate::http::{Client, Reply, header};
 
 /// A note's record is the [`Dialect`].
 const NOTES: Cache =
-    Cache { format: "qel-dialect", version: 1, folder: "dialects", most_kept: 1000 };
+    Cache { format: "qel-dialect", version: 1, folder: "dialects", max_files: 1000 };
 
 pub(crate) struct Identity {
     pub(crate) dialect: Dialect,

@@ -9,7 +9,7 @@ use qel_backend_files::{Files, Options, read_error};
 use qel_formats::rdf::{self, Progress};
 use qel_model::{EncodedTerm, QuadSink, RowBatch};
 
-use crate::open::{Member, Pending, blame};
+use crate::open::{Member, Pending, in_source};
 use crate::{Peer, Result};
 
 /// RDF files and folders, and how to read them. A path converts into one.
@@ -122,7 +122,7 @@ impl Peer {
             (_, Err(error)) => Err(error),
             (_, Ok(_)) => {
                 let cause = "the store ended the write before the files' last statement";
-                Err(blame(name, qel_backend::Error::new(ErrorKind::Truncated, cause)).into())
+                Err(in_source(name, qel_backend::Error::new(ErrorKind::Truncated, cause)).into())
             }
         }
     }

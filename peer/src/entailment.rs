@@ -64,7 +64,7 @@ pub(crate) async fn first_step(
     query: &Query,
     context: &Context,
 ) -> Result<Vec<RowBatch>> {
-    let context = context.sparing(crate::open::PATIENCE);
+    let context = context.with_deadline_share(crate::open::PRELIMINARY_SHARE_OF_DEADLINE);
     let mut held = context.reserve();
     let keep = |rows: RowBatch| std::future::ready(held.grow(rows.byte_len()).map(|()| rows));
     Ok(mediator.execute(query, &context).await?.and_then(keep).try_collect().await?)

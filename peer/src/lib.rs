@@ -1,5 +1,7 @@
 #![doc = include_str!("../README.md")]
 
+#[cfg(any(feature = "http", feature = "network"))]
+mod admission;
 mod annotation;
 mod answer;
 mod builder;
@@ -13,8 +15,6 @@ mod entailment;
 mod error;
 #[cfg(feature = "files")]
 pub mod files;
-#[cfg(any(feature = "http", feature = "network"))]
-mod gate;
 #[cfg(feature = "http")]
 pub mod http;
 mod input;

@@ -13,8 +13,8 @@ use qel_model::Capabilities;
 use crate::reopen::Reopening;
 use crate::{Error, Result};
 
-/// The share of the time left for a step that the query proper must follow.
-pub(crate) const PATIENCE: f64 = 0.5;
+/// The share of the time left that a step before the query may take, such as opening a source.
+pub(crate) const PRELIMINARY_SHARE_OF_DEADLINE: f64 = 0.5;
 
 /// A source that is yet to be opened.
 pub(crate) struct Pending {
@@ -69,7 +69,9 @@ impl Pending {
     }
 
     pub(crate) async fn open(self, context: &Context) -> Result<(Source, Member)> {
-        let member = match (self.open)(context.sparing(PATIENCE)).await {
+        let member = match (self.open)(context.with_deadline_share(PRELIMINARY_SHARE_OF_DEADLINE))
+            .await
+        {
             Err(Error::Backend(error)) if is_tolerated(&error, context) => {
                 let stand_in = Reopening::new(self.name.clone(), self.open, &error.into());
                 (self.outline)(Arc::new(stand_in))
@@ -77,7 +79,7 @@ impl Pending {
             Err(Error::Backend(error)) if self.is_files && error.kind() != ErrorKind::Timeout => {
                 return Err(error.into());
             }
-            Err(Error::Backend(error)) => return Err(blame(&self.name, error).into()),
+            Err(Error::Backend(error)) => return Err(in_source(&self.name, error).into()),
             outcome => outcome?,
         };
         let mut source = member.as_stored(&self.name);
@@ -115,7 +117,7 @@ impl Member {
 }
 
 /// `error`, with the name of the source that it came from.
-pub(crate) fn blame(name: &str, error: qel_backend::Error) -> qel_backend::Error {
+pub(crate) fn in_source(name: &str, error: qel_backend::Error) -> qel_backend::Error {
     match error.kind() {
         ErrorKind::Cancelled => error,
         _ => error.context(format_args!("source `{name}`")),

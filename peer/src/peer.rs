@@ -10,7 +10,7 @@ use qel_mediator::{Mediator, Mode, Plan, Source};
 use qel_model::{Diagnostic, EncodedTerm, Feature, Limits, Prefixes, Row, RowBatch};
 
 use crate::entailment::first_step;
-use crate::open::{Member, blame};
+use crate::open::{Member, in_source};
 use crate::{Answer, Form, Input, PeerBuilder, Prepared, Preparer, Result, sparql};
 
 /// Answers queries over the union of its sources. Clones are cheap, and share everything.
@@ -29,7 +29,7 @@ pub struct Peer {
     pub(crate) joined: Option<Arc<crate::network::Joined>>,
     /// Queries from others pass here, whichever way they arrive.
     #[cfg(any(feature = "http", feature = "network"))]
-    pub(crate) gate: Arc<crate::gate::Gate>,
+    pub(crate) admission: Arc<crate::admission::Admission>,
 }
 
 impl Peer {
@@ -53,7 +53,7 @@ impl Peer {
             #[cfg(feature = "network")]
             joined: None,
             #[cfg(any(feature = "http", feature = "network"))]
-            gate: Arc::new(crate::gate::Gate::new(budget.clone())),
+            admission: Arc::new(crate::admission::Admission::new(budget.clone())),
             budget,
         }
     }
@@ -179,7 +179,7 @@ impl Peer {
         };
         // A write that failed on its way back may still have been made.
         self.refresh();
-        Ok(written.map_err(|error| blame(name, error))?)
+        Ok(written.map_err(|error| in_source(name, error))?)
     }
 
     /// Forgets what is known about the sources' contents, so that the next query asks them again.
@@ -209,7 +209,7 @@ impl Peer {
         let mut members = self.mediator.sources().iter().zip(&*self.members);
         let found = members.find(|(source, _)| source.name() == name).map(|(_, member)| member);
         let unknown = || qel_backend::Error::config("the peer has no source of this name");
-        found.ok_or_else(|| blame(name, unknown()))
+        found.ok_or_else(|| in_source(name, unknown()))
     }
 
     /// The only source, if the peer shows just what that stores.

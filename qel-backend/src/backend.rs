@@ -34,7 +34,7 @@ pub trait Backend: Send + Sync {
     /// An answer that is cut short ends in an error, never in silence.
     async fn execute(&self, query: &Query, context: &Context) -> Result<RowStream>;
 
-    /// Describes the store's contents, so that it is spared queries that it cannot answer.
+    /// Describes the store's contents, so that it is not sent patterns that it has no triples for.
     /// By default there is no description, and the store is probed instead.
     async fn describe(&self, _context: &Context) -> Result<Option<Summary>> {
         Ok(None)
@@ -51,7 +51,7 @@ pub trait Backend: Send + Sync {
         Err(Error::unsupported("this source is read-only"))
     }
 
-    /// Where the store stands among its copies. By default it has no position.
+    /// The store's replication status. By default it is neither an origin nor a replica.
     async fn standing(&self, _context: &Context) -> Result<Standing> {
         Ok(Standing::default())
     }

@@ -23,12 +23,12 @@ struct Pool {
 }
 
 /// The budget of the calls that were given none.
-static COMMON: LazyLock<Budget> = LazyLock::new(|| Budget::new(Limits::default()));
+static DEFAULT_BUDGET: LazyLock<Budget> = LazyLock::new(|| Budget::new(Limits::default()));
 
 impl Budget {
-    /// A budget of which nothing is spent. Unless `limits` sets the memory, the machine does.
+    /// An unused budget. Unless `limits` sets the memory, it is a third of what the process may use.
     pub fn new(limits: Limits) -> Self {
-        // The rest is for the data, and for the moment in which a table that grows is held twice.
+        // A third, in whole MiB. The rest is for the data, and for the copy that a growing table makes.
         let share = |bytes: usize| Limits::default().with(Limit::Memory, (bytes / 3) >> 20 << 20);
         let limits = limits.or(machine::memory().map(share).unwrap_or_default());
         Self(Arc::new(Pool { limits, held: AtomicUsize::new(0), holders: AtomicUsize::new(0) }))
@@ -62,9 +62,9 @@ impl Reservation {
     /// As [`grow`](Self::grow), and so never when it shrinks.
     pub fn resize(&mut self, bytes: usize) -> Result<()> {
         if bytes > self.bytes {
-            self.account.take(bytes - self.bytes)?;
+            self.account.acquire(bytes - self.bytes)?;
         } else if bytes < self.bytes {
-            self.account.give_back(self.bytes - bytes);
+            self.account.release(self.bytes - bytes);
         }
         self.bytes = bytes;
         Ok(())
@@ -77,7 +77,7 @@ impl Drop for Reservation {
     }
 }
 
-/// What one call holds, with all its parts.
+/// The memory that one call and its child contexts hold.
 #[derive(Debug, Default)]
 pub(crate) struct Account {
     budget: Option<Budget>,
@@ -101,9 +101,9 @@ impl Account {
         Reservation { account: Arc::clone(self), bytes: 0 }
     }
 
-    fn take(&self, bytes: usize) -> Result<()> {
+    fn acquire(&self, bytes: usize) -> Result<()> {
         let pool = self.pool();
-        // First on its own, so that no sum can overflow and no other call sees it.
+        // Checked before the shared counters change, so that a huge request cannot overflow them.
         pool.limits
             .check(Limit::Memory, self.held.load(Ordering::Relaxed).saturating_add(bytes))?;
         let own = self.held.fetch_add(bytes, Ordering::Relaxed) + bytes;
@@ -111,17 +111,18 @@ impl Account {
         let holders = pool.holders.fetch_add(is_first, Ordering::Relaxed).wrapping_add(is_first);
         let all = pool.held.fetch_add(bytes, Ordering::Relaxed).wrapping_add(bytes);
         let limit = pool.limits.get(Limit::Memory);
-        // A large call that waits for its reader gives nothing back, so the small ones need an end too.
-        let is_spared = own <= limit / holders.max(1) && all.saturating_sub(limit) <= limit / 4;
-        if all <= limit || is_spared {
+        // A call within its equal share may overdraw the pool, but only by a quarter of the limit:
+        // the large call that fills it may be waiting for its reader, and free nothing.
+        let may_overdraw = own <= limit / holders.max(1) && all.saturating_sub(limit) <= limit / 4;
+        if all <= limit || may_overdraw {
             return Ok(());
         }
-        self.give_back(bytes);
+        self.release(bytes);
         let refusal = Error::from(pool.limits.refusal(Limit::Memory));
         Err(refusal.context("beside the other queries that run now"))
     }
 
-    fn give_back(&self, bytes: usize) {
+    fn release(&self, bytes: usize) {
         let pool = self.pool();
         pool.held.fetch_sub(bytes, Ordering::Relaxed);
         if self.held.fetch_sub(bytes, Ordering::Relaxed) == bytes {
@@ -130,7 +131,7 @@ impl Account {
     }
 
     fn pool(&self) -> &Pool {
-        &self.budget.as_ref().unwrap_or_else(|| &COMMON).0
+        &self.budget.as_ref().unwrap_or_else(|| &DEFAULT_BUDGET).0
     }
 }
 

@@ -11,7 +11,7 @@ use tokio_util::sync::CancellationToken;
 use crate::budget::Account;
 use crate::{Budget, Error, ErrorKind, Reservation, Result, hide_folders};
 
-/// The circumstances of a call. Clones share everything.
+/// The deadline, cancellation, limits and notices of one call. Clones share them.
 ///
 /// ```
 /// use std::time::Duration;
@@ -31,16 +31,16 @@ pub struct Context {
     allow_partial: bool,
     received: Arc<AtomicU64>,
     notices: Arc<Mutex<Vec<Notice>>>,
-    watcher: Option<Watcher>,
+    on_progress: Option<ProgressCallback>,
     via: Arc<[u32]>,
 }
 
 #[derive(Clone)]
-struct Watcher(Arc<dyn Fn(&str) + Send + Sync>);
+struct ProgressCallback(Arc<dyn Fn(&str) + Send + Sync>);
 
-impl fmt::Debug for Watcher {
+impl fmt::Debug for ProgressCallback {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("Watcher")
+        f.write_str("ProgressCallback")
     }
 }
 
@@ -49,7 +49,7 @@ impl fmt::Debug for Watcher {
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Notice {
-    /// The answer is complete, but this is worth telling.
+    /// A remark on an answer that is complete.
     Warning(String),
     /// The answer lacks a source. Allowed only when [`Context::allows_partial`].
     Partial {
@@ -103,7 +103,7 @@ impl Context {
         self
     }
 
-    /// Holds the call to `budget`, unless it has one already.
+    /// Counts the call against `budget`, unless it has one already.
     ///
     /// The calls without a budget have the default limits, and share their memory.
     #[must_use]
@@ -121,10 +121,10 @@ impl Context {
         self
     }
 
-    /// Passes what [`report_progress`](Self::report_progress) is told to `watch`, from any thread.
+    /// Calls `watch`, from any thread, with each line given to [`report_progress`](Self::report_progress).
     #[must_use]
     pub fn with_progress(mut self, watch: impl Fn(&str) + Send + Sync + 'static) -> Self {
-        self.watcher = Some(Watcher(Arc::new(watch)));
+        self.on_progress = Some(ProgressCallback(Arc::new(watch)));
         self
     }
 
@@ -145,16 +145,25 @@ impl Context {
         }
     }
 
-    /// A context for asking a source that the answer may lack. It has only `share` of the time left,
-    /// so that a source which hangs leaves time for the others. Without partial answers it has all.
+    /// The former name of [`with_deadline_share`](Self::with_deadline_share).
     #[must_use]
+    #[deprecated = "renamed to `with_deadline_share`"]
     pub fn sparing(&self, share: f64) -> Self {
+        self.with_deadline_share(share)
+    }
+
+    /// A context for asking one source. If partial answers are allowed, it gets only `share` of the
+    /// time left, so that a source which hangs leaves time to answer without it.
+    ///
+    /// With 10 s left and a `share` of 0.5, it ends after 5 s.
+    #[must_use]
+    pub fn with_deadline_share(&self, share: f64) -> Self {
         let left = self.remaining().filter(|_| self.allow_partial);
         let time = left.and_then(|it| Duration::try_from_secs_f64(it.as_secs_f64() * share).ok());
         time.map_or_else(|| self.clone(), |time| self.clone().with_timeout(time))
     }
 
-    /// Collects notices apart from the context that this one came from, for a caller that passes them on itself.
+    /// Starts an empty list of notices, which the context that this one was cloned from does not see.
     #[must_use]
     pub fn with_own_notices(mut self) -> Self {
         self.notices = Arc::default();
@@ -181,7 +190,7 @@ impl Context {
         self.allow_partial
     }
 
-    /// The qel servers that the call has passed, each by a number that it drew at its start.
+    /// The qel servers that the call has passed, each by the random id that it chose at its start.
     ///
     /// A backend whose store may be such a server sends them along, so that a loop is noticed.
     pub fn via(&self) -> &[u32] {
@@ -193,7 +202,7 @@ impl Context {
         self.cancellation.cancel();
     }
 
-    /// For blocking code to call now and then.
+    /// Checks that the call may go on. Blocking code should call it every few milliseconds.
     ///
     /// # Errors
     /// When the call is cancelled or past its deadline.
@@ -248,7 +257,7 @@ impl Context {
 
     /// Says in one line how far slow work has come. Each line replaces the last.
     pub fn report_progress(&self, line: &str) {
-        if let Some(Watcher(watch)) = &self.watcher {
+        if let Some(ProgressCallback(watch)) = &self.on_progress {
             watch(line);
         }
     }

@@ -1,4 +1,4 @@
-//! Keeping a machine's folders out of what its callers read.
+//! Removing local paths from the messages that remote callers get.
 
 /// `message` with each local path cut to its last name, for a caller on another machine.
 /// If any is cut, the whole message goes to the log.

@@ -4,7 +4,7 @@ use std::fs;
 use std::path::Path;
 use std::sync::LazyLock;
 
-/// The least of the machine's memory and the bounds on the process. Only Linux tells.
+/// The least of the machine's memory and the bounds on the process. `None` except on Linux.
 pub(crate) fn memory() -> Option<usize> {
     static BYTES: LazyLock<Option<usize>> =
         LazyLock::new(|| least(&|path| fs::read_to_string(path).unwrap_or_default()));

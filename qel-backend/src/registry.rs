@@ -33,7 +33,7 @@ macro_rules! register {
     };
 }
 
-/// A backend on its way to being ready.
+/// The future that opens a source, and gives its backend.
 pub type Opening = BoxFuture<'static, Result<Arc<dyn Backend>>>;
 
 /// A kind of store: its name, its URLs and how to open one.

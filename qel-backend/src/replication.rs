@@ -33,7 +33,7 @@ pub trait Replicable: Send + Sync {
     /// [`ErrorKind::Data`](crate::ErrorKind::Data) when the result lacks the feed's checksum.
     async fn apply(&self, feed: Feed, context: &Context) -> Result<()>;
 
-    /// The store's standing, with a checksum that is computed anew from every statement.
+    /// The store's replication status, with a checksum that is computed anew from every statement.
     ///
     /// # Errors
     /// When that is not the recorded checksum.
@@ -54,19 +54,19 @@ pub struct Position {
 #[serde(into = "String", try_from = "String")]
 pub struct Checksum(pub u128);
 
-/// Where a store stands among its copies.
+/// A store's replication status: its position in the log, and the origin that it follows.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Standing {
     /// A store without a log has none, nor has a replica before its first snapshot.
     pub position: Option<Position>,
-    /// Whom it follows, if it is a replica.
+    /// The origin that it follows, if it is a replica.
     pub origin: Option<String>,
     /// How long ago a replica was last known to be at its origin's position.
     pub age: Option<Duration>,
 }
 
-/// What takes a replica to its origin's position.
+/// The changes or the snapshot that bring a replica up to date with its origin.
 #[non_exhaustive]
 pub struct Feed {
     /// The position that the changes start from. A snapshot has none, and replaces everything.

@@ -1,4 +1,4 @@
-//! Stopping work whose owner has left.
+//! Cancelling work when the stream or future that started it is dropped.
 
 use std::ops::Deref;
 

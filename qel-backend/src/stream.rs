@@ -72,6 +72,10 @@ impl BatchSender {
     /// When the reader has left, or the call is cancelled or past its deadline.
     pub fn send(&self, rows: RowBatch) -> Result<()> {
         self.context.check()?;
+        let rows = match self.channel.try_send(rows) {
+            Ok(()) => return Ok(()),
+            Err(refused) => refused.into_inner(),
+        };
         let sending = async {
             let sent = self.channel.send(rows).await;
             sent.map_err(|_| Error::new(ErrorKind::Cancelled, "the reader has left"))

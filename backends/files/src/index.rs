@@ -15,7 +15,7 @@ use sha2::{Digest, Sha256};
 
 use crate::Options;
 
-const INDEXES: Cache = Cache { format: "qel-files", version: 1, folder: "indexes", most_kept: 16 };
+const INDEXES: Cache = Cache { format: "qel-files", version: 1, folder: "indexes", max_files: 16 };
 
 /// Files of fewer bytes parse about as fast as their index is read.
 const WORTH_INDEXING: u64 = 1 << 20;

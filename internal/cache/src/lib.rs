@@ -11,7 +11,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use sha2::{Digest, Sha256};
 
-const LONGEST_FIRST_LINE: u64 = 64;
+const MAX_FIRST_LINE_BYTES: u64 = 64;
 
 /// One kind of cache file.
 #[derive(Debug, Clone, Copy)]
@@ -23,7 +23,7 @@ pub struct Cache {
     /// Where the files are, within the state folder.
     pub folder: &'static str,
     /// How many files the folder keeps. Those that were written last stay.
-    pub most_kept: usize,
+    pub max_files: usize,
 }
 
 impl Cache {
@@ -79,7 +79,7 @@ impl Cache {
     pub fn decode<T: DeserializeOwned>(&self, file: &mut impl BufRead) -> io::Result<T> {
         let damaged = || io::Error::new(ErrorKind::InvalidData, "it is damaged");
         let mut line = Vec::new();
-        file.take(LONGEST_FIRST_LINE).read_until(b'\n', &mut line)?;
+        file.take(MAX_FIRST_LINE_BYTES).read_until(b'\n', &mut line)?;
         let version = self.version_in(&line).ok_or_else(damaged)?;
         if version != self.version {
             let Self { format, version: own, .. } = self;
@@ -106,13 +106,13 @@ impl Cache {
         version.parse().ok().filter(|_| format == self.format)
     }
 
-    /// Also removes, in time, what killed writers have left.
+    /// Removes all but the newest files. The temporary files of killed writers age out with them.
     fn prune(&self, folder: &Path) -> io::Result<()> {
         let dated =
             |entry: fs::DirEntry| Some((entry.metadata().ok()?.modified().ok()?, entry.path()));
         let mut files: Vec<_> = fs::read_dir(folder)?.flatten().filter_map(dated).collect();
         files.sort();
-        for (_, old) in files.iter().rev().skip(self.most_kept) {
+        for (_, old) in files.iter().rev().skip(self.max_files) {
             // Another process may be pruning too.
             let _ = fs::remove_file(old);
         }

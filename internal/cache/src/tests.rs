@@ -2,7 +2,7 @@ use std::time::{Duration, SystemTime};
 
 use super::*;
 
-const NOTES: Cache = Cache { format: "notes", version: 1, folder: "notes", most_kept: 4 };
+const NOTES: Cache = Cache { format: "notes", version: 1, folder: "notes", max_files: 4 };
 
 fn write(path: &Path, note: &str) {
     NOTES.write(path, &note, |rest| rest.write_all(note.as_bytes())).expect("a writable folder");

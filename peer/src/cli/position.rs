@@ -6,7 +6,7 @@ use qel_backend::{Context, Error, Standing};
 
 use super::load::StoreArgs;
 use super::outcome::{Outcome, print};
-use crate::open::blame;
+use crate::open::in_source;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -32,7 +32,7 @@ pub(super) async fn run(args: Args) -> Outcome {
         }
     };
     let Standing { position, origin, age, .. } =
-        standing.await.map_err(|error| blame(&name, error))?;
+        standing.await.map_err(|error| in_source(&name, error))?;
     let age = age.map(|age| humantime::format_duration(Duration::from_secs(age.as_secs())));
     let lines = [
         Some(position.map_or("position none".to_owned(), |it| format!("position {}", it.number))),

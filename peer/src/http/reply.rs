@@ -19,15 +19,15 @@ use super::encode::{Encoder, Output};
 use super::metrics::Tally;
 use super::parameters::Parameters;
 use super::{Problem, Service};
-use crate::gate::Pass;
+use crate::admission::Permit;
 use crate::{Answer, Context, Input, Notice};
 
 /// An answer starts to stream when it has this many bytes, or this long after its first rows.
 const SHORT: (usize, Duration) = (64 << 10, Duration::from_millis(50));
 
-/// A request's turn at the gate. Dropping it cancels the query.
+/// A request's turn at the admission. Dropping it cancels the query.
 pub(super) struct Turn {
-    pass: Pass,
+    pass: Permit,
     tally: Tally,
     has_framing: bool,
     /// The query itself.
@@ -45,8 +45,8 @@ impl Service {
         request: &Parameters,
         context: &Context,
     ) -> Result<Turn, Problem> {
-        self.peer.gate.pace(request.caller()).await?;
-        let pass = self.peer.gate.admit(&context.clone().with_via(&request.via())).await?;
+        self.peer.admission.throttle(request.caller()).await?;
+        let pass = self.peer.admission.admit(&context.clone().with_via(&request.via())).await?;
         Ok(Turn {
             held: pass.context().reserve(),
             pass,

@@ -10,7 +10,7 @@ use qel_net::{Network, PeerId, RemotePeer, Role, Survey};
 use tokio::sync::Mutex;
 
 use super::copies::Copies;
-use crate::open::{PATIENCE, blame};
+use crate::open::{PRELIMINARY_SHARE_OF_DEADLINE, in_source};
 
 pub(super) struct Planner {
     own: Mediator,
@@ -25,9 +25,10 @@ impl Planner {
 
     /// A mediator over this peer's own sources and every provider that `network` has now.
     pub(super) async fn mediator(&self, network: &Network, context: &Context) -> Result<Mediator> {
-        let survey = network.survey(&context.sparing(PATIENCE)).await;
+        let survey =
+            network.survey(&context.with_deadline_share(PRELIMINARY_SHARE_OF_DEADLINE)).await;
         context.check().map_err(|error| match survey.missing.first() {
-            Some(late) => blame(&late.label, error),
+            Some(late) => in_source(&late.label, error),
             None => error,
         })?;
         let mut latest = self.latest.lock().await;

@@ -11,7 +11,7 @@ use qel_net::{Call, Caller, Handler, Identity, Multiaddr, Node, Offer, PeerId, U
 use super::confined::confine;
 use super::copies::{how_old, position};
 use super::{Joined, Planner, Settings};
-use crate::gate::Gate;
+use crate::admission::Admission;
 use crate::update::flatten;
 use crate::{Input, Peer, Update, UpdateLanguage};
 
@@ -64,7 +64,7 @@ impl Server {
                 .intersection(&selection.narrow.unwrap_or_else(Capabilities::all)),
             offered,
             time_to_describe: peer.limits().time(),
-            gate: Arc::clone(&peer.gate),
+            admission: Arc::clone(&peer.admission),
             own: peer.clone(),
         };
         let node = Node::serve(config, identity, Arc::new(service)).await?;
@@ -78,7 +78,7 @@ struct Service {
     capabilities: Capabilities,
     /// Adds a hub's members to what it offers itself.
     planner: Planner,
-    gate: Arc<Gate>,
+    admission: Arc<Admission>,
     /// The peer without its network, for updates.
     own: Peer,
     /// The store, if it is exactly what is offered.
@@ -94,17 +94,18 @@ impl Handler for Service {
         if self.offered.sources().is_empty() {
             return Ok(None);
         }
-        let context = self.gate.marked(&Context::default()).with_timeout(self.time_to_describe);
+        let context =
+            self.admission.tag_context(&Context::default()).with_timeout(self.time_to_describe);
         let summary = context.run(self.offered.describe(&context)).await?;
         Ok(Some(Offer::new(self.capabilities.clone(), summary.map(Arc::new))))
     }
 
     async fn admit(&self, caller: Caller) -> Result<()> {
-        self.gate.pace(caller.ip).await
+        self.admission.throttle(caller.ip).await
     }
 
     async fn query(&self, call: Call, context: &Context) -> Result<RowStream> {
-        let pass = self.gate.admit(context).await?;
+        let pass = self.admission.admit(context).await?;
         let context = pass.context().clone();
         pass.limit(async {
             let mediator = match &call.network {
@@ -136,7 +137,7 @@ impl Handler for Service {
         request: qel_net::Update,
         context: &Context,
     ) -> Result<Updated> {
-        let pass = self.gate.admit(context).await?;
+        let pass = self.admission.admit(context).await?;
         let store = self.own.store_for_others(request.source.as_deref())?;
         let language = [UpdateLanguage::Mel, UpdateLanguage::Sparql]
             .into_iter()

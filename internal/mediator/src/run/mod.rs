@@ -132,7 +132,8 @@ impl Run {
         if self.missing.misses_again(index, ask.fragile) {
             return Ok(());
         }
-        let within = Ask { context: ask.context.sparing(PATIENCE), nested: true, ..ask.clone() };
+        let within =
+            Ask { context: ask.context.with_deadline_share(PATIENCE), nested: true, ..ask.clone() };
         self.follow(order, within).await.or_else(|error| {
             // A reader that has enough, as under a limit, is no failure of the source.
             if ask.sink.is_closed() {

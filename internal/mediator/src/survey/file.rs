@@ -10,7 +10,7 @@ use qel_model::Summary;
 use serde::{Deserialize, Serialize};
 
 pub(super) const SUMMARIES: Cache =
-    Cache { format: "qel-summary", version: 1, folder: "summaries", most_kept: 4096 };
+    Cache { format: "qel-summary", version: 1, folder: "summaries", max_files: 4096 };
 
 /// What a source said of itself, and when.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]

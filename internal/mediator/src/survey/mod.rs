@@ -73,7 +73,7 @@ impl Survey {
         let mut tasks = tokio::task::JoinSet::new();
         for (index, source) in sources.iter().enumerate().filter(|(_, s)| s.declared.is_none()) {
             let (source, cache, probes) = (source.clone(), cache.clone(), probes.clone());
-            let context = context.sparing(PATIENCE);
+            let context = context.with_deadline_share(PATIENCE);
             tasks.spawn(async move { (index, learn(&source, &cache, &probes, &context).await) });
         }
         while let Some(task) = tasks.join_next().await {

@@ -16,7 +16,7 @@ const BURST: Duration = Duration::from_secs(1);
 const PATIENCE: Duration = Duration::from_secs(5);
 
 /// Holds all callers of one server to its limits.
-pub(crate) struct Gate {
+pub(crate) struct Admission {
     budget: Budget,
     /// What this server is known by in [`Context::via`].
     mark: u32,
@@ -25,18 +25,18 @@ pub(crate) struct Gate {
     spent: Mutex<HashMap<Option<IpAddr>, Instant>>,
 }
 
-impl Gate {
+impl Admission {
     pub(crate) fn new(budget: Budget) -> Self {
         let running = Arc::new(Semaphore::new(budget.limits().get(Limit::Concurrency)));
         Self { budget, mark: fastrand::u32(..), running, spent: Mutex::default() }
     }
 
-    /// Lets a query whose request has been [paced](Self::pace) start, after a short wait if need be.
+    /// Lets a query whose request has been [throttled](Self::throttle) start, after a short wait if need be.
     ///
     /// # Errors
     /// [`ErrorKind::Unavailable`] when too many queries run, which says when to try again. Also when
     /// the query is part of one that has passed here already.
-    pub(crate) async fn admit(&self, context: &Context) -> Result<Pass> {
+    pub(crate) async fn admit(&self, context: &Context) -> Result<Permit> {
         if context.via().contains(&self.mark) {
             let message = "the query has come back to a peer that it has passed: \
                            peers use each other as sources, in a loop";
@@ -48,15 +48,18 @@ impl Gate {
             let message = limits.refusal(Limit::Concurrency).to_string();
             return Err(Error::new(ErrorKind::Unavailable, message).retry_after(BURST));
         };
-        Ok(Pass {
+        Ok(Permit {
             is_timed: context.remaining().is_none_or(|left| limits.time() < left),
-            context: self.marked(context).with_timeout(limits.time()).with_budget(&self.budget),
+            context: self
+                .tag_context(context)
+                .with_timeout(limits.time())
+                .with_budget(&self.budget),
             _turn: turn,
         })
     }
 
     /// A context for what this server asks of its sources.
-    pub(crate) fn marked(&self, context: &Context) -> Context {
+    pub(crate) fn tag_context(&self, context: &Context) -> Context {
         context.child().with_via(&[self.mark])
     }
 
@@ -64,7 +67,7 @@ impl Gate {
     ///
     /// # Errors
     /// [`ErrorKind::Limit`], which says when to try again.
-    pub(crate) async fn pace(&self, caller: Option<IpAddr>) -> Result<()> {
+    pub(crate) async fn throttle(&self, caller: Option<IpAddr>) -> Result<()> {
         let wait = self.spend(caller, Instant::now())?;
         if !wait.is_zero() {
             tokio::time::sleep(wait).await;
@@ -91,14 +94,14 @@ impl Gate {
 }
 
 /// One admitted query. Dropping it cancels the query, and lets the next one start.
-pub(crate) struct Pass {
+pub(crate) struct Permit {
     context: Context,
     /// Whether the time limit is what sets the deadline.
     is_timed: bool,
     _turn: OwnedSemaphorePermit,
 }
 
-impl Pass {
+impl Permit {
     /// The context to evaluate the query in.
     pub(crate) fn context(&self) -> &Context {
         &self.context
@@ -163,7 +166,7 @@ impl Pass {
     }
 }
 
-impl Drop for Pass {
+impl Drop for Permit {
     fn drop(&mut self) {
         self.context.cancel();
     }
@@ -175,49 +178,49 @@ mod tests {
 
     use super::*;
 
-    fn gate(limits: &str) -> Gate {
-        Gate::new(Budget::new(toml::from_str(limits).unwrap()))
+    fn admission(limits: &str) -> Admission {
+        Admission::new(Budget::new(toml::from_str(limits).unwrap()))
     }
 
-    async fn endless(gate: &Gate) -> Result<RowStream> {
+    async fn endless(admission: &Admission) -> Result<RowStream> {
         let mut row = RowBatch::new(0);
         row.push([]);
-        let pass = gate.admit(&Context::default()).await?;
+        let pass = admission.admit(&Context::default()).await?;
         pass.limit(async { Ok(stream::repeat(Ok(row)).boxed()) }).await
     }
 
     #[test]
     fn a_caller_past_its_rate_waits_and_is_then_refused_while_others_pass() {
-        let (gate, now) = (gate("rate = 2"), Instant::now());
+        let (admission, now) = (admission("rate = 2"), Instant::now());
         let [one, other] = [1, 2].map(|host| Some(IpAddr::from([127, 0, 0, host])));
-        let waits = [(); 4].map(|()| gate.spend(one, now).unwrap().as_millis());
+        let waits = [(); 4].map(|()| admission.spend(one, now).unwrap().as_millis());
         assert_eq!(waits, [0, 0, 500, 1000]);
-        assert!(gate.spend(one, now).unwrap_err().retry_delay().is_some());
-        assert_eq!(gate.spend(other, now).unwrap(), Duration::ZERO);
-        assert_eq!(gate.spend(one, now + 2 * BURST).unwrap(), Duration::ZERO);
+        assert!(admission.spend(one, now).unwrap_err().retry_delay().is_some());
+        assert_eq!(admission.spend(other, now).unwrap(), Duration::ZERO);
+        assert_eq!(admission.spend(one, now + 2 * BURST).unwrap(), Duration::ZERO);
     }
 
     #[tokio::test]
     async fn a_query_too_many_is_refused_until_another_ends() {
-        let gate = gate("concurrency = 1");
-        let first = endless(&gate).await.unwrap();
-        assert_eq!(endless(&gate).await.err().unwrap().kind(), ErrorKind::Unavailable);
+        let admission = admission("concurrency = 1");
+        let first = endless(&admission).await.unwrap();
+        assert_eq!(endless(&admission).await.err().unwrap().kind(), ErrorKind::Unavailable);
         drop(first);
-        assert!(endless(&gate).await.is_ok());
+        assert!(endless(&admission).await.is_ok());
     }
 
     #[tokio::test]
     async fn a_caller_that_stops_reading_loses_its_turn_at_the_deadline() {
-        let gate = gate("concurrency = 1\ntime = '300ms'");
-        let unread = endless(&gate).await.unwrap();
-        gate.admit(&Context::default()).await.unwrap();
+        let admission = admission("concurrency = 1\ntime = '300ms'");
+        let unread = endless(&admission).await.unwrap();
+        admission.admit(&Context::default()).await.unwrap();
         let error = unread.try_collect::<Vec<_>>().await.unwrap_err();
         assert!(error.to_string().contains("the limit `time` is 300ms"), "{error}");
     }
 
     #[tokio::test]
     async fn an_answer_may_reach_the_row_limit_but_not_pass_it() {
-        let answer: Vec<_> = endless(&gate("rows = 3")).await.unwrap().collect().await;
+        let answer: Vec<_> = endless(&admission("rows = 3")).await.unwrap().collect().await;
         let kinds: Vec<_> =
             answer.iter().map(|batch| batch.as_ref().err().map(Error::kind)).collect();
         assert_eq!(kinds, [None, None, None, Some(ErrorKind::Limit)]);
