@@ -48,10 +48,17 @@ pub(crate) fn command(program: impl AsRef<OsStr>) -> Command {
     command
 }
 
-/// `subcommand` on all packages at once, so that every task sees the same features.
-pub(crate) fn on_workspace(subcommand: &str, profile: Profile) -> Command {
+/// The subcommand `name` on all packages at once, so that every task sees the same features.
+pub(crate) fn on_workspace(name: &str, profile: Profile) -> Command {
+    let mut command = subcommand(name, profile);
+    command.arg("--workspace");
+    command
+}
+
+/// Cargo's subcommand `name`, run in the workspace's folder.
+pub(crate) fn subcommand(name: &str, profile: Profile) -> Command {
     let mut command = command(env::var_os("CARGO").unwrap_or_else(|| "cargo".into()));
-    command.current_dir(root()).args([subcommand, "--workspace"]);
+    command.current_dir(root()).arg(name);
     if matches!(profile, Profile::Release) {
         command.arg("--release");
     }

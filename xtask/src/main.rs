@@ -7,6 +7,7 @@ mod test;
 
 use std::env;
 use std::ffi::OsString;
+use std::path::Path;
 
 use anyhow::{Result, bail};
 
@@ -15,8 +16,12 @@ Usage: cargo xtask [--release] TASK
 
 Tasks:
   demo                    Run a hub and three providers, and ask them one question
+  bench DIR... [--only REGEX] [--qel FILE]
+                          Time the SPARQL workloads in DIR on qel, Oxigraph and Virtuoso
   bench [--lubm DIR] [SECTION...]
-                          Compare qel with its rivals, on the same data
+                          Compare qel with its rivals on LUBM: rules, federation, loading
+  random-queries DIR [--seed N] [--count N] [--qel FILE]
+                          Look for wrong rows and cliffs with random queries over DIR's data
   bench-network [--peers N]
                           Compare queries through 10 providers and through 200
   kill-writers            Kill updates at random points, and check the stores
@@ -43,6 +48,10 @@ fn main() -> Result<()> {
         }
         Some("test") => test::run(profile, rest),
         Some("new-backend") => new_backend::run(rest),
+        Some("random-queries") => run_workloads(profile, arguments),
+        Some("bench") if rest.first().is_some_and(|first| Path::new(first).is_dir()) => {
+            run_workloads(profile, arguments)
+        }
         Some(name) if is_listed(name) => run_harness(profile, arguments),
         _ => bail!("there is no task `{}`\n\n{USAGE}", task.display()),
     }
@@ -57,7 +66,26 @@ fn is_listed(task: &str) -> bool {
 /// Hands a task to the harness, which links the product and finds `qel` beside itself.
 fn run_harness(profile: cargo::Profile, arguments: &[OsString]) -> Result<()> {
     // With `--examples` Cargo picks the features that it picks for the tests, and reuses their build.
-    cargo::run(cargo::on_workspace("build", profile).args(["--quiet", "--bins", "--examples"]))?;
-    let harness = cargo::target_dir()?.join(profile.folder()).join("qel-harness");
-    cargo::run(cargo::command(harness).args(arguments).env("PATH", test::path_with_tools()?))
+    cargo::run(cargo::on_workspace("build", profile).args(["--bins", "--examples"]))?;
+    run_program("qel-harness", profile, arguments)
+}
+
+/// Hands a task to `qel-workloads`. `qel` is built too, unless `--qel` names one.
+fn run_workloads(profile: cargo::Profile, arguments: &[OsString]) -> Result<()> {
+    let mut build = cargo::subcommand("build", profile);
+    build.args(["--package", "qel-workloads"]);
+    if !arguments.iter().any(|it| it.to_string_lossy().split('=').next() == Some("--qel")) {
+        if matches!(profile, cargo::Profile::Dev) {
+            eprintln!("warning: this times an unoptimised qel: run `cargo xtask --release`");
+        }
+        build.args(["--package", "qel-peer"]);
+    }
+    cargo::run(&mut build)?;
+    test::install_python_tools()?;
+    run_program("qel-workloads", profile, arguments)
+}
+
+fn run_program(name: &str, profile: cargo::Profile, arguments: &[OsString]) -> Result<()> {
+    let program = cargo::target_dir()?.join(profile.folder()).join(name);
+    cargo::run(cargo::command(program).args(arguments).env("PATH", test::path_with_tools()?))
 }

@@ -1,7 +1,7 @@
 //! `cargo xtask test`: all tests, against as many real servers as can be had.
 
 use std::env;
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
@@ -25,13 +25,7 @@ const SYSTEM_TOOLS: &[(&str, &str)] = &[
 
 pub(crate) fn run(profile: Profile, arguments: &[OsString]) -> Result<()> {
     let path = path_with_tools()?;
-    let is_missing = |program: &str| !env::split_paths(&path).any(|dir| dir.join(program).exists());
-    for (package, _) in PYTHON_TOOLS.iter().filter(|(_, program)| is_missing(program)) {
-        if let Err(error) = install_python_package(package, &tools_dir()?) {
-            eprintln!("warning: cannot install {package}: {error:#}");
-        }
-    }
-
+    install_python_tools()?;
     let (libraries, (package, module)) = (tools_dir()?.join("python"), PYTHON_LIBRARY);
     if !libraries.join(module).exists()
         && let Err(error) = install_python_package(package, &libraries)
@@ -46,7 +40,7 @@ pub(crate) fn run(profile: Profile, arguments: &[OsString]) -> Result<()> {
 
     // Said last, where it cannot scroll away.
     for (installer, tools) in [("pip", PYTHON_TOOLS), ("apt-get", SYSTEM_TOOLS)] {
-        for (package, program) in tools.iter().filter(|(_, program)| is_missing(program)) {
+        for (package, program) in tools.iter().filter(|(_, program)| is_missing(program, &path)) {
             eprintln!(
                 "warning: `{program}` was not found, and tests skip a server that is missing: \
                  `{installer} install {package}` brings it"
@@ -54,6 +48,21 @@ pub(crate) fn run(profile: Profile, arguments: &[OsString]) -> Result<()> {
         }
     }
     outcome.and(in_browser)
+}
+
+/// Installs the programs from Python packages that are not on `PATH`. A failure is a warning.
+pub(crate) fn install_python_tools() -> Result<()> {
+    let path = path_with_tools()?;
+    for (package, _) in PYTHON_TOOLS.iter().filter(|(_, program)| is_missing(program, &path)) {
+        if let Err(error) = install_python_package(package, &tools_dir()?) {
+            eprintln!("warning: cannot install {package}: {error:#}");
+        }
+    }
+    Ok(())
+}
+
+fn is_missing(program: &str, path: &OsStr) -> bool {
+    !env::split_paths(path).any(|dir| dir.join(program).exists())
 }
 
 /// `PATH`, followed by the programs that this task installs.

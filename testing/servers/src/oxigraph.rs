@@ -1,6 +1,6 @@
 //! Oxigraph.
 
-use std::ffi::OsStr;
+use std::io;
 use std::path::Path;
 use std::process::Command;
 
@@ -16,12 +16,38 @@ pub struct Oxigraph {
 impl Oxigraph {
     /// An empty store in memory.
     pub fn start() -> Option<Self> {
-        Self::launch(None)
+        Self::launch(|_, command| {
+            command.arg("serve");
+            Ok(())
+        })
     }
 
     /// A store on disk, with `file` in its default graph.
     pub fn holding(file: &Path) -> Option<Self> {
-        Self::launch(Some(file))
+        Self::launch(|folder, command| {
+            let location = folder.join("store");
+            command.args(["serve", "--location"]).arg(&location);
+            Self::load(file, &location)
+        })
+    }
+
+    /// A read-only server for the store that [`load`](Self::load) made at `location`.
+    pub fn reading(location: &Path) -> Option<Self> {
+        Self::launch(|_, command| {
+            command.args(["serve-read-only", "--location"]).arg(location);
+            Ok(())
+        })
+    }
+
+    /// Makes a store in the folder `location`, with `file` in its default graph.
+    pub fn load(file: &Path, location: &Path) -> io::Result<()> {
+        let oxigraph = |subcommand| {
+            let mut command = Command::new("oxigraph");
+            command.args([subcommand, "--location"]).arg(location);
+            command
+        };
+        run(oxigraph("load").arg("--file").arg(file))?;
+        run(&mut oxigraph("optimize")).map(drop)
     }
 
     /// The `http://` URL for queries.
@@ -34,18 +60,12 @@ impl Oxigraph {
         format!("http://127.0.0.1:{}/update", self.process.port)
     }
 
-    fn launch(file: Option<&Path>) -> Option<Self> {
+    fn launch(prepare: impl Fn(&Path, &mut Command) -> io::Result<()>) -> Option<Self> {
         let program = installed::find("oxigraph", Vec::new(), "pip install oxigraph")?;
         let process = Process::start("oxigraph", |folder, port| {
             let mut command = Command::new(&program);
-            command.args(["serve", "--bind", &format!("127.0.0.1:{port}")]);
-            if let Some(file) = file {
-                let store = folder.join("store");
-                let location = [OsStr::new("--location"), store.as_os_str()];
-                run(Command::new(&program).arg("load").args(location).arg("--file").arg(file))?;
-                run(Command::new(&program).arg("optimize").args(location))?;
-                command.args(location);
-            }
+            prepare(folder, &mut command)?;
+            command.args(["--bind", &format!("127.0.0.1:{port}")]);
             Ok(Launch::new(command, "Listening for requests"))
         });
         Some(Self { process })

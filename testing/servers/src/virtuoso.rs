@@ -54,6 +54,11 @@ impl Virtuoso {
         Ok(graph)
     }
 
+    /// Stops the queries that run now.
+    pub fn cancel_queries(&self) -> io::Result<()> {
+        self.sql(&self.password, "txn_killall(6);")
+    }
+
     fn sql(&self, password: &str, statements: &str) -> io::Result<()> {
         let address = format!("127.0.0.1:{}", self.sql_port);
         let arguments = [&address, "dba", password, "ERRORS=STDOUT", &format!("EXEC={statements}")];
