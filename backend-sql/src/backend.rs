@@ -1,4 +1,4 @@
-//! A database as a backend.
+//! The [`Backend`] over a database: translates a query, runs it in one snapshot and streams its rows.
 
 use std::sync::Arc;
 
@@ -10,11 +10,11 @@ use qel_model::{
     Arithmetic, Builtin, Capabilities, Feature, Level, Query, RowBatch, Summary, Support,
 };
 
-use crate::database::{Access, Database, Session, off_thread};
-use crate::layout::plain::StatementsTable;
+use crate::database::{Access, Database, Transaction, run_to_completion};
+use crate::layout::statements_table::StatementsTable;
 use crate::layout::{Dictionary, Layout};
 use crate::r2rml::Mapping;
-use crate::statement::Scratch;
+use crate::statement::RowBuffer;
 use crate::term::Constant;
 use crate::{Dialect, SqlTerm, Statement, store};
 
@@ -48,11 +48,11 @@ impl SqlBackend {
     async fn read<T: Send + 'static>(
         &self,
         context: &Context,
-        work: fn(&Contents, &mut dyn Session) -> Result<T>,
+        work: fn(&Contents, &mut dyn Transaction) -> Result<T>,
     ) -> Result<T> {
         let source = Arc::clone(&self.source);
-        off_thread(context, move |context| {
-            source.read(context, |session| work(&source.contents, session))
+        run_to_completion(context, move |context| {
+            source.read(context, |transaction| work(&source.contents, transaction))
         })
         .await
     }
@@ -75,7 +75,7 @@ impl Backend for SqlBackend {
     async fn execute(&self, query: &Query, context: &Context) -> Result<RowStream> {
         let (source, query, width) =
             (Arc::clone(&self.source), query.clone(), query.goal.columns.len());
-        let statement = off_thread(context, move |_| source.statement(&query)).await?;
+        let statement = run_to_completion(context, move |_| source.statement(&query)).await?;
         let (source, caller) = (Arc::clone(&self.source), context.clone());
         Ok(blocking_stream(context, move |sender| {
             source.answer(&statement, width, sender, &caller)
@@ -83,10 +83,10 @@ impl Backend for SqlBackend {
     }
 
     async fn describe(&self, context: &Context) -> Result<Option<Summary>> {
-        self.read(context, |contents, session| match contents {
-            Contents::Store => store::summary(session).map(Some),
+        self.read(context, |contents, transaction| match contents {
+            Contents::Store => store::summary(transaction).map(Some),
             Contents::Table(_) => Ok(None),
-            Contents::Mapped(mapping) => mapping.summary(session),
+            Contents::Mapped(mapping) => mapping.summary(transaction),
         })
         .await
     }
@@ -94,7 +94,7 @@ impl Backend for SqlBackend {
     async fn freshness(&self, context: &Context) -> Result<Freshness> {
         match &self.source.contents {
             Contents::Store => self
-                .read(context, |_, session| store::revision(session))
+                .read(context, |_, transaction| store::revision(transaction))
                 .await
                 .map(Freshness::Revision),
             Contents::Table(_) => Ok(Freshness::Unknown),
@@ -113,12 +113,12 @@ impl Backend for SqlBackend {
             }
         }
         let database = Arc::clone(&self.source.database);
-        off_thread(context, move |context| store::write(&*database, changes, context)).await
+        run_to_completion(context, move |context| store::write(&*database, changes, context)).await
     }
 
     async fn standing(&self, context: &Context) -> Result<Standing> {
-        self.read(context, |contents, session| match contents {
-            Contents::Store => store::standing(session),
+        self.read(context, |contents, transaction| match contents {
+            Contents::Store => store::standing(transaction),
             Contents::Table(_) | Contents::Mapped(_) => Ok(Standing::default()),
         })
         .await
@@ -145,14 +145,14 @@ impl Source {
     fn read<T>(
         &self,
         context: &Context,
-        work: impl FnOnce(&mut dyn Session) -> Result<T>,
+        work: impl FnOnce(&mut dyn Transaction) -> Result<T>,
     ) -> Result<T> {
-        let mut session = match self.contents {
+        let mut transaction = match self.contents {
             Contents::Store => store::begin(&*self.database, Access::ReadStore, context)?,
             _ => self.database.begin(Access::Read, context)?,
         };
-        let result = work(&mut *session)?;
-        session.commit()?;
+        let result = work(&mut *transaction)?;
+        transaction.commit()?;
         Ok(result)
     }
 
@@ -167,11 +167,11 @@ impl Source {
             caller.add_received(rows.byte_len());
             sender.send(rows)
         };
-        let (mut rows, mut scratch) = (RowBatch::new(width), Scratch::default());
-        self.read(sender.context(), |session| {
-            let sql = store::with_ids(session, &statement.sql)?;
-            session.query(&sql, &mut |cells| {
-                statement.decode_with(&mut scratch, cells, &mut rows)?;
+        let (mut rows, mut buffer) = (RowBatch::new(width), RowBuffer::default());
+        self.read(sender.context(), |transaction| {
+            let sql = store::resolve_term_ids(transaction, &statement.sql)?;
+            transaction.query(&sql, &mut |cells| {
+                statement.decode_with(&mut buffer, cells, &mut rows)?;
                 if rows.is_full() { send(rows.take()) } else { Ok(()) }
             })
         })?;
@@ -179,7 +179,7 @@ impl Source {
     }
 }
 
-/// The most that a database can do. Whatever its dialect can say, it says exactly.
+/// What a database with this dialect can evaluate. Its translator declines what it cannot make exact.
 pub(crate) fn capabilities(dialect: &dyn Dialect) -> Capabilities {
     let sample = SqlTerm::of_constant(&Constant::from_parts("a", ""));
     let mut capabilities = Capabilities::default()

@@ -4,9 +4,9 @@ mod backend;
 mod database;
 mod dialect;
 mod layout;
-mod marks;
 mod open;
 mod options;
+mod parameters;
 mod r2rml;
 mod statement;
 mod store;
@@ -14,8 +14,8 @@ mod term;
 mod translate;
 
 pub use dialect::{Dialect, Postgres, SqlTerm, SqlType, Sqlite, Standard};
-pub use marks::{Parameter, parameter};
 pub use open::{draft_mapping, open};
+pub use parameters::{Parameter, parameter};
 #[cfg(any(test, fuzzing))]
 pub use r2rml::fuzzing;
 pub use statement::Statement;

@@ -10,8 +10,8 @@ use qel_model::Query;
 use qel_model::oxrdf::NamedNodeRef;
 
 use crate::backend::{Contents, SqlBackend, capabilities};
-use crate::database::{self, Access, Database, Session, off_thread};
-use crate::layout::plain::StatementsTable;
+use crate::database::{self, Access, Database, Transaction, run_to_completion};
+use crate::layout::statements_table::StatementsTable;
 use crate::options::{Options, is_sqlite};
 use crate::r2rml::{self, Mapping};
 use crate::{Dialect, Postgres, Sqlite, Standard, Statement, store};
@@ -40,13 +40,13 @@ qel_backend::register! {
 /// is an error too, unless the source is writable: then it is created.
 pub async fn open(config: &SourceConfig, context: &Context) -> Result<Arc<dyn Backend>> {
     let config = config.clone();
-    off_thread(context, move |context| {
+    run_to_completion(context, move |context| {
         let (url, options) = Options::of(&config)?;
-        let is_own = options.table.is_none() && options.mapping.is_none();
-        let database = connect(&url, &options, &config, is_own && config.writable, context)?;
-        let mut session = database.begin(Access::Read, context)?;
-        let found = find_contents(&mut *session, &options, &config, context)?;
-        session.commit()?;
+        let is_store = options.table.is_none() && options.mapping.is_none();
+        let database = connect(&url, &options, &config, is_store && config.writable, context)?;
+        let mut transaction = database.begin(Access::Read, context)?;
+        let found = find_contents(&mut *transaction, &options, &config, context)?;
+        transaction.commit()?;
         let contents = match found {
             Some(contents) => contents,
             None if config.writable => {
@@ -70,12 +70,12 @@ pub async fn draft_mapping(
     context: &Context,
 ) -> Result<String> {
     let (config, base) = (config.clone(), base.into_owned());
-    off_thread(context, move |context| {
+    run_to_completion(context, move |context| {
         let (url, options) = Options::of(&config)?;
-        let mut session =
+        let mut transaction =
             connect(&url, &options, &config, false, context)?.begin(Access::Read, context)?;
-        let draft = r2rml::draft(&mut *session, base.as_str())?;
-        session.commit()?;
+        let draft = r2rml::draft(&mut *transaction, base.as_str())?;
+        transaction.commit()?;
         Ok(draft)
     })
     .await
@@ -104,23 +104,27 @@ fn connect(
 }
 
 fn find_contents(
-    session: &mut dyn Session,
+    transaction: &mut dyn Transaction,
     options: &Options,
     config: &SourceConfig,
     context: &Context,
 ) -> Result<Option<Contents>> {
     if let Some(path) = &options.mapping {
-        return Ok(Some(Contents::Mapped(Mapping::open(&config.resolve(path), session, context)?)));
+        return Ok(Some(Contents::Mapped(Mapping::open(
+            &config.resolve(path),
+            transaction,
+            context,
+        )?)));
     }
     if let Some(table) = &options.table {
         let columns = options.columns.as_ref().map(|names| names.each_ref().map(String::as_str));
-        return Ok(Some(Contents::Table(StatementsTable::open(session, table, columns)?)));
+        return Ok(Some(Contents::Table(StatementsTable::open(transaction, table, columns)?)));
     }
-    if store::exists(session)? {
+    if store::exists(transaction)? {
         return Ok(Some(Contents::Store));
     }
     // Creating a store beside such a table would hide its statements.
-    Ok(StatementsTable::find(session)?.map(Contents::Table))
+    Ok(StatementsTable::find(transaction)?.map(Contents::Table))
 }
 
 fn no_store(url: &str) -> Error {

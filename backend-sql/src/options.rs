@@ -90,13 +90,13 @@ pub(crate) fn is_sqlite(url: &str) -> bool {
 
 /// A `?` may also be part of a file's name or of a password.
 fn split_query(url: &str, is_sqlite: bool) -> (&str, &str) {
-    let mark = if is_sqlite {
-        url.rfind('?').filter(|&mark| url[mark..].contains('='))
+    let position = if is_sqlite {
+        url.rfind('?').filter(|&position| url[position..].contains('='))
     } else {
         let credentials = url.find('@').filter(|&at| !url[..at].contains('=')).unwrap_or(0);
-        url[credentials..].find('?').map(|mark| credentials + mark)
+        url[credentials..].find('?').map(|position| credentials + position)
     };
-    mark.map_or((url, ""), |mark| (&url[..mark], &url[mark + 1..]))
+    position.map_or((url, ""), |position| (&url[..position], &url[position + 1..]))
 }
 
 fn typed(key: &str, value: &str) -> Value {

@@ -8,13 +8,13 @@ use qel_model::oxrdf::NamedNodeRef;
 use qel_model::{Arg, EncodedTerm, Literal, Query, RowBatch, Rule};
 use qel_rules::{Component, Dependencies};
 
-use crate::layout::plain::StatementsTable;
+use crate::layout::statements_table::StatementsTable;
 use crate::layout::{Dictionary, Layout};
-use crate::marks::{self, Mark};
+use crate::parameters::{self, Marker};
 use crate::{Dialect, Parameter, parameter, term};
 
 /// SQLite binds 32,766 parameters, and PostgreSQL 65,535.
-const MOST_PARAMETERS: usize = 16_000;
+const MAX_PARAMETERS: usize = 16_000;
 
 /// The one SQL statement that answers a query. It displays with its values written out.
 ///
@@ -23,7 +23,7 @@ const MOST_PARAMETERS: usize = 16_000;
 pub struct Statement<'a> {
     pub(crate) sql: String,
     dialect: &'a dyn Dialect,
-    is_own: bool,
+    is_store: bool,
     checks_iris: bool,
 }
 
@@ -47,7 +47,7 @@ impl<'a> Statement<'a> {
 
     /// The statement with placeholders, and their values in order.
     pub fn bind(&self) -> (String, Vec<Parameter>) {
-        marks::bind(&self.sql, self.dialect)
+        parameters::bind(&self.sql, self.dialect)
     }
 
     /// Appends the terms in one row of the statement's result to `rows`.
@@ -55,7 +55,7 @@ impl<'a> Statement<'a> {
     /// # Errors
     /// When a mapped table holds a value that makes no valid IRI.
     pub fn decode(&self, cells: &[Option<&str>], rows: &mut RowBatch) -> Result<()> {
-        self.decode_with(&mut Scratch::default(), cells, rows)
+        self.decode_with(&mut RowBuffer::default(), cells, rows)
     }
 
     pub(crate) fn new(
@@ -63,34 +63,44 @@ impl<'a> Statement<'a> {
         dialect: &'a dyn Dialect,
         layout: &dyn Layout,
     ) -> Result<Self> {
-        match rewritten(query).map(|rewritten| Self::as_written(&rewritten, dialect, layout)) {
+        match optimized(query).map(|optimized| Self::without_rewrites(&optimized, dialect, layout))
+        {
             Some(Ok(statement)) => Ok(statement),
-            _ => Self::as_written(query, dialect, layout),
+            _ => Self::without_rewrites(query, dialect, layout),
         }
     }
 
-    fn as_written(query: &Query, dialect: &'a dyn Dialect, layout: &dyn Layout) -> Result<Self> {
+    fn without_rewrites(
+        query: &Query,
+        dialect: &'a dyn Dialect,
+        layout: &dyn Layout,
+    ) -> Result<Self> {
         let sql = crate::translate::translate(query, dialect, layout)?;
-        if sql.split('\0').skip(1).step_by(2).collect::<HashSet<_>>().len() > MOST_PARAMETERS {
+        if sql.split('\0').skip(1).step_by(2).collect::<HashSet<_>>().len() > MAX_PARAMETERS {
             return Err(Error::unsupported(
                 "the query has too many constants for one SQL statement",
             ));
         }
         let mut has_nul = false;
-        let sql = marks::fill(&sql, |mark| match mark {
-            Mark::Value(Parameter::Text(text)) if layout.is_own() => {
+        let sql = parameters::replace_markers(&sql, |marker| match marker {
+            Marker::Value(Parameter::Text(text)) if layout.is_store() => {
                 parameter(&term::escape(&text, dialect))
             }
             _ => {
                 has_nul |=
-                    matches!(&mark, Mark::Value(Parameter::Text(text)) if text.contains('\0'));
-                mark.to_sql()
+                    matches!(&marker, Marker::Value(Parameter::Text(text)) if text.contains('\0'));
+                marker.to_sql()
             }
         });
         if has_nul && !dialect.stores_nul() {
             return Err(Error::unsupported("the database cannot hold the character NUL"));
         }
-        Ok(Self { sql, dialect, is_own: layout.is_own(), checks_iris: layout.may_make_bad_iris() })
+        Ok(Self {
+            sql,
+            dialect,
+            is_store: layout.is_store(),
+            checks_iris: layout.may_yield_invalid_iris(),
+        })
     }
 
     pub(crate) fn translation(&self) -> Translation {
@@ -99,17 +109,17 @@ impl<'a> Statement<'a> {
 
     pub(crate) fn decode_with(
         &self,
-        scratch: &mut Scratch,
+        buffer: &mut RowBuffer,
         cells: &[Option<&str>],
         rows: &mut RowBatch,
     ) -> Result<()> {
-        let Scratch { encodings, spans } = scratch;
+        let RowBuffer { encodings, spans } = buffer;
         encodings.clear();
         spans.clear();
         for pair in cells.as_chunks::<2>().0 {
             let start = encodings.len();
             match *pair {
-                [Some(text), Some(suffix)] if self.is_own => {
+                [Some(text), Some(suffix)] if self.is_store => {
                     term::join(&term::unescape(text, self.dialect), suffix, encodings)
                 }
                 [Some(text), Some(term::IRI)] if self.checks_iris => {
@@ -130,7 +140,7 @@ impl<'a> Statement<'a> {
 
 impl fmt::Display for Statement<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&marks::inline(&self.sql, self.dialect))
+        f.write_str(&parameters::inline(&self.sql, self.dialect))
     }
 }
 
@@ -140,31 +150,33 @@ impl fmt::Debug for Statement<'_> {
     }
 }
 
-/// Room for one row, kept from each to the next.
+/// Holds the row that is being decoded. It is reused, so that no row allocates.
 #[derive(Default)]
-pub(crate) struct Scratch {
+pub(crate) struct RowBuffer {
     encodings: String,
     spans: Vec<std::ops::Range<usize>>,
 }
 
-/// A query with the same answer that spares the database work: it derives a common table
-/// expression whole, however few of its rows are asked for.
-fn rewritten(query: &Query) -> Option<Query> {
+/// `query` with its constants pushed into its rules, by magic sets or by inlining. A database would
+/// compute each common table expression whole, however few of its rows are asked for.
+fn optimized(query: &Query) -> Option<Query> {
     let dependencies = Dependencies::of(&query.rules);
     if dependencies.components().iter().any(Component::is_recursive) {
         return Some(qel_rules::optimize(query.clone(), &|_| None));
     }
-    // A rule that hides a variable also removes duplicates, which joins would otherwise multiply.
-    let hides_nothing = |rule: &Rule| {
-        let is_shown = |arg: &Arg| arg.term().is_some() || rule.head.contains(&arg.clone().into());
-        rule.body.iter().flat_map(Literal::atoms).flat_map(|atom| &atom.args).all(is_shown)
+    // A rule that projects a variable away also removes duplicates, which joins would otherwise multiply.
+    let projects_nothing_away = |rule: &Rule| {
+        let is_in_head =
+            |arg: &Arg| arg.term().is_some() || rule.head.contains(&arg.clone().into());
+        rule.body.iter().flat_map(Literal::atoms).flat_map(|atom| &atom.args).all(is_in_head)
     };
     let mut sole_rules = query
         .rules
         .iter()
         .filter(|rule| dependencies.rules(&rule.signature()).len() == 1)
         .peekable();
-    (sole_rules.peek().is_some() && sole_rules.all(hides_nothing)).then(|| qel_rules::inline(query))
+    (sole_rules.peek().is_some() && sole_rules.all(projects_nothing_away))
+        .then(|| qel_rules::inline(query))
 }
 
 fn valid_iri(text: &str) -> Result<&str> {

@@ -1,7 +1,12 @@
 //! A term as SQL holds it: its text, and a suffix that says what the text is.
 //!
-//! The suffix is `iri`, `blank`, or what follows a literal's closing quote in N-Triples: nothing,
-//! `@tag` or `^^<datatype>`.
+//! | Term | Text | Suffix |
+//! | --- | --- | --- |
+//! | `<x:a>` | `x:a` | `iri` |
+//! | `_:b` | `b` | `blank` |
+//! | `"Logic"` | `Logic` | empty |
+//! | `"Logik"@de` | `Logik` | `@de` |
+//! | `"7"^^<x:t>` | `7` | `^^<x:t>` |
 
 use std::borrow::Cow;
 

@@ -1,4 +1,5 @@
-//! The two drivers behind one blocking interface. All SQL that passes through it may hold marks.
+//! The two drivers behind one blocking interface. SQL that passes through it may hold
+//! [parameter markers](crate::parameters).
 
 mod names;
 mod postgres;
@@ -17,7 +18,7 @@ pub(crate) trait Database: Send + Sync {
     fn dialect(&self) -> &'static dyn Dialect;
 
     /// Starts a transaction. Its statements stop when `context` does.
-    fn begin(&self, access: Access, context: &Context) -> Result<Box<dyn Session>>;
+    fn begin(&self, access: Access, context: &Context) -> Result<Box<dyn Transaction>>;
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -30,11 +31,11 @@ pub(crate) enum Access {
     Write,
 }
 
-/// Takes the cells of a row.
+/// Is called with the cells of each row of a result.
 pub(crate) type RowHandler<'a> = &'a mut dyn FnMut(&[Option<&str>]) -> Result<()>;
 
 /// One transaction. Dropping it rolls it back.
-pub(crate) trait Session: Catalog + Storage {
+pub(crate) trait Transaction: Catalog + Storage {
     fn dialect(&self) -> &'static dyn Dialect;
 
     /// Runs a statement, and gives the number of rows that it changed.
@@ -140,7 +141,7 @@ impl Column {
     }
 
     /// A column that is read as the text of a literal of `datatype`.
-    fn spelled(
+    fn lexical(
         name: &str,
         read: &'static str,
         datatype: qel_model::oxrdf::NamedNodeRef<'_>,
@@ -151,7 +152,7 @@ impl Column {
         }
     }
 
-    /// The column as it is.
+    /// The column's qualified name, without any conversion.
     pub(crate) fn reference(&self, alias: &str, dialect: &dyn Dialect) -> String {
         format!("{alias}.{}", names::delimited(&self.name, dialect))
     }
@@ -165,7 +166,7 @@ impl Column {
 /// Runs blocking `work` off the async threads. Its context is cancelled if the future is dropped.
 ///
 /// The work is awaited to its end, so that a write is never reported as failed after it committed.
-pub(crate) async fn off_thread<T: Send + 'static>(
+pub(crate) async fn run_to_completion<T: Send + 'static>(
     context: &Context,
     work: impl FnOnce(&Context) -> Result<T> + Send + 'static,
 ) -> Result<T> {

@@ -3,7 +3,7 @@
 use qel_backend::{Error, Result};
 
 use crate::Dialect;
-use crate::marks::Mark;
+use crate::parameters::Marker;
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) struct Identifier {
@@ -64,7 +64,7 @@ pub(crate) fn table_name(name: &str, dialect: &dyn Dialect) -> Result<String> {
 pub(super) fn delimited(name: &str, dialect: &dyn Dialect) -> String {
     let identifier = dialect.identifier(name);
     // Indenting a statement would change a name with a line break.
-    if name.contains('\n') { Mark::Verbatim(identifier).to_sql() } else { identifier }
+    if name.contains('\n') { Marker::Verbatim(identifier).to_sql() } else { identifier }
 }
 
 #[cfg(test)]

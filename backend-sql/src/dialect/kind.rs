@@ -1,4 +1,6 @@
-//! What a term is worth, in a shape that SQL can compare.
+//! A term's kind and value, in a shape that SQL can compare.
+//!
+//! `"1.50"^^xsd:decimal` has the kind `Decimal`, the exact value `1.5` and the nearest double `1.5`.
 
 use qel_model::EncodedTerm;
 use qel_model::oxrdf::TermRef;
@@ -26,7 +28,7 @@ pub(crate) enum Kind {
 }
 
 #[derive(Debug)]
-pub(crate) struct Meaning {
+pub(crate) struct TypedValue {
     pub(crate) kind: Kind,
     /// In decimal digits: an exact number, a time's seconds since 1970, or a Boolean's 0 or 1.
     pub(crate) exact: Option<String>,
@@ -34,18 +36,14 @@ pub(crate) struct Meaning {
     pub(crate) approximate: Option<f64>,
 }
 
-impl Meaning {
+impl TypedValue {
     /// The most characters of an exact number. PostgreSQL keeps 16,383 digits after the point.
-    pub(crate) const MOST_DIGITS: usize = 16_000;
+    pub(crate) const MAX_DIGITS: usize = 16_000;
 
-    /// The meaning of `term`, unless it is a number of more than [`Self::MOST_DIGITS`].
+    /// The kind and value of `term`, unless it is a number of more than [`Self::MAX_DIGITS`].
     pub(crate) fn of(term: EncodedTerm<'_>) -> Option<Self> {
-        let meaning = Self::unbounded(term);
-        meaning
-            .exact
-            .as_ref()
-            .is_none_or(|digits| digits.len() <= Self::MOST_DIGITS)
-            .then_some(meaning)
+        let typed = Self::unbounded(term);
+        typed.exact.as_ref().is_none_or(|digits| digits.len() <= Self::MAX_DIGITS).then_some(typed)
     }
 
     fn unbounded(term: EncodedTerm<'_>) -> Self {
@@ -56,7 +54,7 @@ impl Meaning {
         };
         let time = |kind| Some(Self::exactly(kind, Some(Value::new(term).seconds()?.to_string())));
         let truth = |digit: &str| Some(Self::exactly(Kind::Boolean, Some(digit.to_owned())));
-        let meaning = match (literal.datatype(), literal.value()) {
+        let typed = match (literal.datatype(), literal.value()) {
             _ if literal.language().is_some() => Some(Self::exactly(Kind::Tagged, None)),
             (xsd::STRING, text) => Some(match Number::from_plain_text(text) {
                 Some(number) => Self { kind: Kind::Numeral, ..Self::of_number(&number) },
@@ -68,7 +66,7 @@ impl Meaning {
             (xsd::BOOLEAN, "false" | "0") => truth("0"),
             _ => Number::from_literal(literal).as_ref().map(Self::of_number),
         };
-        meaning.unwrap_or(Self::exactly(Kind::Other, None))
+        typed.unwrap_or(Self::exactly(Kind::Other, None))
     }
 
     fn of_number(number: &Number) -> Self {

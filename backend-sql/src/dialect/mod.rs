@@ -1,6 +1,6 @@
 //! What differs from one SQL to another.
 
-mod facets;
+mod by_value;
 mod kind;
 mod postgres;
 mod sqlite;
@@ -9,10 +9,10 @@ mod terms;
 
 use qel_model::{Arithmetic, Builtin};
 
-pub(crate) use self::kind::{Kind, Meaning};
+pub(crate) use self::kind::{Kind, TypedValue};
 pub use self::postgres::Postgres;
 pub use self::sqlite::Sqlite;
-pub(crate) use self::terms::{Content, Known};
+pub(crate) use self::terms::{Domain, TermInfo};
 pub use self::terms::{SqlTerm, SqlType};
 use crate::parameter;
 
@@ -80,7 +80,7 @@ pub trait Dialect: Send + Sync {
 
     /// The condition of a comparison: a built-in for which [`Builtin::is_comparison`] holds.
     fn compare(&self, left: &SqlTerm, builtin: Builtin, right: &SqlTerm) -> Option<String> {
-        facets::compare(self, left, builtin, right)
+        by_value::compare(self, left, builtin, right)
     }
 
     /// The result of arithmetic. Its text is null where there is none, and for NaN.
@@ -100,7 +100,7 @@ pub trait Dialect: Send + Sync {
 
     /// The expressions that sort `term` as `order by` does, with nulls first in each.
     fn sort_keys(&self, term: &SqlTerm) -> Option<Vec<String>> {
-        facets::sort_keys(self, term)
+        by_value::sort_keys(self, term)
     }
 
     /// The aggregate that gives the first `value` that is not null, in the order of the list `order`.
@@ -110,12 +110,12 @@ pub trait Dialect: Send + Sync {
 
     /// The aggregate `sum(term)`.
     fn sum(&self, term: &SqlTerm) -> Option<SqlTerm> {
-        facets::sum(term)
+        by_value::sum(term)
     }
 
     /// The aggregate `avg(term)`.
     fn average(&self, term: &SqlTerm) -> Option<SqlTerm> {
-        facets::average(term)
+        by_value::average(term)
     }
 
     /// The condition that the whole of `text` matches the constant `pattern`. That uses only what

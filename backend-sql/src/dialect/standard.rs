@@ -1,4 +1,4 @@
-//! The longer defaults of a dialect.
+//! The default methods of a dialect that are too long to stand in the trait.
 
 use std::collections::BTreeSet;
 use std::sync::LazyLock;
@@ -30,7 +30,7 @@ pub(super) fn rows(columns: &[Vec<String>]) -> String {
     format!("SELECT * FROM (VALUES {}) AS v ({})", rows.join(", "), column_names(columns.len()))
 }
 
-/// A recursive table may be read only once, so several steps read a copy that hides its name.
+/// SQL allows one reference to a recursive table, so several steps read an inner table of the same name.
 pub(super) fn recursive_steps(name: &str, steps: &[String]) -> String {
     match steps {
         [step] => step.clone(),
@@ -72,7 +72,7 @@ fn like(text: &str, pattern: &str) -> String {
     format!("{text} LIKE {} ESCAPE '!'", parameter(&parts.join("%")))
 }
 
-/// `text` with the letters that `pattern` has in lower case. `LOWER` would depend on the locale.
+/// `text` with just those letters lowered that occur in `pattern`. `LOWER` would depend on the locale.
 fn lower_case_of(text: &str, pattern: &str) -> Option<String> {
     static CASED: LazyLock<Vec<(char, char)>> = LazyLock::new(|| {
         // Unicode has no cased letters beyond its first two planes.

@@ -13,13 +13,13 @@ use crate::term::{self, BLANK, Constant, IRI, STRING};
 pub struct SqlTerm {
     pub(crate) text: String,
     pub(crate) suffix: String,
-    pub(crate) known: Known,
+    pub(crate) known: TermInfo,
 }
 
 impl SqlTerm {
     /// The term that these two expressions spell.
     pub fn new(text: impl Into<String>, suffix: impl Into<String>) -> Self {
-        Self { text: text.into(), suffix: suffix.into(), known: Known::Content(Content::Any) }
+        Self { text: text.into(), suffix: suffix.into(), known: TermInfo::Domain(Domain::Any) }
     }
 
     /// The expression for the IRI, the blank node's label or the literal's text.
@@ -35,7 +35,7 @@ impl SqlTerm {
     /// The term itself, if it is the same in every row.
     pub fn constant(&self) -> Option<EncodedTerm<'_>> {
         match &self.known {
-            Known::Constant(constant) => Some(constant.term()),
+            TermInfo::Constant(constant) => Some(constant.term()),
             _ => None,
         }
     }
@@ -43,7 +43,7 @@ impl SqlTerm {
     pub(crate) fn of_constant(constant: &Constant) -> Self {
         let (text, suffix) = term::split(constant.term());
         Self {
-            known: Known::Constant(constant.clone()),
+            known: TermInfo::Constant(constant.clone()),
             ..Self::with_suffix(parameter(text), suffix)
         }
     }
@@ -53,22 +53,22 @@ impl SqlTerm {
             IRI | BLANK | STRING => format!("'{suffix}'"),
             _ => parameter(suffix),
         };
-        Self { text, suffix: sql, known: Known::Suffix(suffix.to_owned()) }
+        Self { text, suffix: sql, known: TermInfo::Suffix(suffix.to_owned()) }
     }
 
     /// The suffix, if it is the same in every row.
     pub(crate) fn fixed_suffix(&self) -> Option<&str> {
         match &self.known {
-            Known::Constant(constant) => Some(term::split(constant.term()).1),
-            Known::Suffix(suffix) | Known::Column { suffix, .. } => Some(suffix),
-            Known::Content(_) | Known::Row(_) => None,
+            TermInfo::Constant(constant) => Some(term::split(constant.term()).1),
+            TermInfo::Suffix(suffix) | TermInfo::Column { suffix, .. } => Some(suffix),
+            TermInfo::Domain(_) | TermInfo::Row(_) => None,
         }
     }
 }
 
-/// What is known of a term beyond its spelling.
+/// What the translator knows about a term besides its two expressions. It allows simpler comparisons.
 #[derive(Debug, Clone)]
-pub(crate) enum Known {
+pub(crate) enum TermInfo {
     Constant(Constant),
     /// It is the dictionary's row with this alias.
     Row(String),
@@ -78,13 +78,14 @@ pub(crate) enum Known {
         sql_type: SqlType,
         suffix: String,
     },
+    /// It has this suffix in every row.
     Suffix(String),
-    Content(Content),
+    Domain(Domain),
 }
 
-/// Which terms may occur.
+/// The set of terms that an expression may yield.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Content {
+pub(crate) enum Domain {
     /// None with a datatype.
     Untyped,
     /// Only canonical integers, decimals, floats and doubles.

@@ -1,6 +1,6 @@
 //! Where triples come from: qel's own tables, a statements table, or mapped tables.
 
-pub(crate) mod plain;
+pub(crate) mod statements_table;
 
 use qel_model::oxrdf::Term;
 
@@ -20,12 +20,12 @@ pub(crate) trait Layout: Send + Sync {
     }
 
     /// Whether qel wrote the data, and so escaped its NULs.
-    fn is_own(&self) -> bool {
+    fn is_store(&self) -> bool {
         false
     }
 
     /// Whether a value in the data can turn out to be an invalid IRI.
-    fn may_make_bad_iris(&self) -> bool {
+    fn may_yield_invalid_iris(&self) -> bool {
         false
     }
 }
@@ -37,23 +37,23 @@ pub(crate) struct Pattern<'a> {
     pub(crate) with_source: bool,
 }
 
-/// One way to read rows.
+/// A table, or a join of tables, that yields rows for an atom.
 #[derive(Debug, Clone)]
 pub(crate) struct Scan {
     /// One table at least, each with its alias.
     pub(crate) tables: Vec<String>,
     pub(crate) conditions: Vec<String>,
-    /// Of triples: subject, property, object and, if asked for, source.
+    /// One for each argument. A triple has subject, property, object and, if asked for, source.
     pub(crate) values: Vec<Value>,
-    /// The tables that a common table expression reads in turn.
-    pub(crate) weight: usize,
+    /// For a common table expression, how many tables it reads, directly or not.
+    pub(crate) table_count: usize,
     /// How deep the expressions of a common table expression nest.
     pub(crate) depth: usize,
 }
 
 impl Scan {
     pub(crate) fn of(table: String, values: Vec<Value>) -> Self {
-        Self { tables: vec![table], conditions: Vec::new(), values, weight: 0, depth: 0 }
+        Self { tables: vec![table], conditions: Vec::new(), values, table_count: 0, depth: 0 }
     }
 }
 
@@ -69,7 +69,7 @@ impl Layout for Dictionary {
         vec![Scan::of(format!("{STATEMENTS} AS {alias}"), values.collect())]
     }
 
-    fn is_own(&self) -> bool {
+    fn is_store(&self) -> bool {
         true
     }
 }

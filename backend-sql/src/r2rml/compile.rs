@@ -1,32 +1,34 @@
-//! From triples maps to productions, with the database's word on each table and column.
+//! From triples maps to triple rules, with each table and column checked against the database.
 
 use qel_backend::{Error, Result};
 
-use super::Production;
+use super::TripleRule;
 use super::parse::{LogicalTable, ObjectMap, TermMap, TriplesMap};
-use super::term_map::TermMaker;
-use crate::database::{Column, Identifier, Session, table_name};
-use crate::marks::Mark;
+use super::term_map::TermGenerator;
+use crate::database::{Column, Identifier, Transaction, table_name};
+use crate::parameters::Marker;
 use crate::term::{Constant, IRI};
 
-pub(super) fn productions(
+pub(super) fn triple_rules(
     maps: &[TriplesMap],
     base: Option<&str>,
-    session: &mut dyn Session,
-) -> Result<Vec<Production>> {
+    transaction: &mut dyn Transaction,
+) -> Result<Vec<TripleRule>> {
     let in_map =
         |map: &TriplesMap, error: Error| error.context(format_args!("triples map {}", map.name));
-    let open = |map| Source::open(map, base, session).map_err(|error| in_map(map, error));
-    let sources = maps.iter().map(open).collect::<Result<Vec<_>>>()?;
-    let mut productions = Vec::new();
-    for source in &sources {
-        source.produce(&sources, &mut productions).map_err(|error| in_map(source.map, error))?;
+    let open = |map| BoundMap::open(map, base, transaction).map_err(|error| in_map(map, error));
+    let bound_maps = maps.iter().map(open).collect::<Result<Vec<_>>>()?;
+    let mut triple_rules = Vec::new();
+    for bound in &bound_maps {
+        bound
+            .add_triple_rules(&bound_maps, &mut triple_rules)
+            .map_err(|error| in_map(bound.map, error))?;
     }
-    Ok(productions)
+    Ok(triple_rules)
 }
 
 /// A triples map with its logical table.
-struct Source<'a> {
+struct BoundMap<'a> {
     map: &'a TriplesMap,
     sql: String,
     columns: Vec<Column>,
@@ -34,47 +36,52 @@ struct Source<'a> {
     ignores_case: bool,
 }
 
-impl<'a> Source<'a> {
-    fn open(map: &'a TriplesMap, base: Option<&'a str>, session: &mut dyn Session) -> Result<Self> {
+impl<'a> BoundMap<'a> {
+    fn open(
+        map: &'a TriplesMap,
+        base: Option<&'a str>,
+        transaction: &mut dyn Transaction,
+    ) -> Result<Self> {
         let sql = match &map.table {
-            LogicalTable::Named(name) => table_name(name, session.dialect())?,
+            LogicalTable::Named(name) => table_name(name, transaction.dialect())?,
             // The line break ends a comment on the query's last line.
-            LogicalTable::Query(query) => Mark::Verbatim(format!("({query}\n)")).to_sql(),
+            LogicalTable::Query(query) => Marker::Verbatim(format!("({query}\n)")).to_sql(),
         };
-        let columns = session.columns(&sql)?;
+        let columns = transaction.columns(&sql)?;
         for (index, Column { name, .. }) in columns.iter().enumerate() {
             if columns[..index].iter().any(|earlier| earlier.name == *name) {
                 return Err(Error::config(format!("its query has two columns named `{name}`")));
             }
         }
-        let source = Self { map, sql, columns, base, ignores_case: session.ignores_case() };
-        source.maker(&map.subject)?;
-        Ok(source)
+        let bound = Self { map, sql, columns, base, ignores_case: transaction.ignores_case() };
+        bound.generator(&map.subject)?;
+        Ok(bound)
     }
 
-    fn produce(&self, all: &[Self], productions: &mut Vec<Production>) -> Result<()> {
-        let makers =
-            |maps: &[TermMap]| maps.iter().map(|map| self.maker(map)).collect::<Result<Vec<_>>>();
-        let subject = self.maker(&self.map.subject)?;
+    fn add_triple_rules(&self, all: &[Self], triple_rules: &mut Vec<TripleRule>) -> Result<()> {
+        let generators = |maps: &[TermMap]| {
+            maps.iter().map(|map| self.generator(map)).collect::<Result<Vec<_>>>()
+        };
+        let subject = self.generator(&self.map.subject)?;
         for map in &self.map.properties {
-            let (properties, graphs) = (makers(&map.properties)?, makers(&map.graphs)?);
+            let (properties, graphs) = (generators(&map.properties)?, generators(&map.graphs)?);
             // A constant graph takes every triple. Another takes none from a row with a null in its columns.
             let whole_graph = graphs.iter().position(|graph| graph.constant().is_some());
             for object in &map.objects {
                 let (object, parent) = match object {
-                    ObjectMap::Term(map) => (self.maker(map)?, None),
+                    ObjectMap::Term(map) => (self.generator(map)?, None),
                     ObjectMap::Reference(parent, keys) => {
                         let parent = &all[*parent];
-                        (parent.maker(&parent.map.subject)?, self.join(parent, keys)?)
+                        (parent.generator(&parent.map.subject)?, self.join(parent, keys)?)
                     }
                 };
                 for property in &properties {
-                    productions.extend(graphs.iter().enumerate().map(|(index, graph)| {
-                        Production {
+                    triple_rules.extend(graphs.iter().enumerate().map(|(index, graph)| {
+                        TripleRule {
                             table: self.sql.clone(),
                             parent: parent.clone(),
-                            terms: [&subject, property, &object, graph].map(TermMaker::clone),
-                            repeats_triples: whole_graph.is_some_and(|whole| whole != index),
+                            terms: [&subject, property, &object, graph].map(TermGenerator::clone),
+                            is_only_for_quads: whole_graph.is_some_and(|whole| whole != index),
                         }
                     }));
                 }
@@ -95,16 +102,16 @@ impl<'a> Source<'a> {
         Ok((!keys.is_empty()).then(|| super::Parent { table: parent.sql.clone(), keys }))
     }
 
-    fn maker(&self, map: &TermMap) -> Result<TermMaker> {
+    fn generator(&self, map: &TermMap) -> Result<TermGenerator> {
         Ok(match map {
-            TermMap::Constant(term) => TermMaker::Constant(Constant::new(term)),
+            TermMap::Constant(term) => TermGenerator::Constant(Constant::new(term)),
             TermMap::Column { column, suffix } => {
-                TermMaker::of_column(self.column(column)?, suffix.as_deref(), self.base)
+                TermGenerator::of_column(self.column(column)?, suffix.as_deref(), self.base)
             }
             TermMap::Template { texts, columns, suffix } => {
                 let columns =
                     columns.iter().map(|name| self.column(name)).collect::<Result<_>>()?;
-                TermMaker::of_template(texts.clone(), columns, suffix, suffix == IRI, self.base)
+                TermGenerator::of_template(texts.clone(), columns, suffix, suffix == IRI, self.base)
             }
         })
     }

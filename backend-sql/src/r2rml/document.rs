@@ -9,7 +9,7 @@ use qel_model::oxrdf::Term;
 use super::RR;
 
 /// What is wrong with a mapping, in words.
-pub(super) type Fault = String;
+pub(super) type Message = String;
 
 const PROPERTIES: [&str; 25] = [
     "child",
@@ -49,7 +49,7 @@ pub(super) struct Document {
 }
 
 impl Document {
-    pub(super) fn parse(text: &str, path: &Path) -> Result<Self, Fault> {
+    pub(super) fn parse(text: &str, path: &Path) -> Result<Self, Message> {
         let file =
             std::path::absolute(path).ok().and_then(|path| url::Url::from_file_path(path).ok());
         let parser =
@@ -110,7 +110,7 @@ impl<'a> Node<'a> {
             .map(move |(_, term)| Self { term, ..self })
     }
 
-    pub(super) fn optional(self, name: &str) -> Result<Option<Self>, Fault> {
+    pub(super) fn optional(self, name: &str) -> Result<Option<Self>, Message> {
         let mut values = self.all(name);
         match (values.next(), values.next()) {
             (value, None) => Ok(value),
@@ -118,11 +118,11 @@ impl<'a> Node<'a> {
         }
     }
 
-    pub(super) fn one(self, name: &str) -> Result<Self, Fault> {
+    pub(super) fn one(self, name: &str) -> Result<Self, Message> {
         self.optional(name)?.ok_or_else(|| format!("`rr:{name}` is missing"))
     }
 
-    pub(super) fn text(self, name: &str) -> Result<Option<&'a str>, Fault> {
+    pub(super) fn text(self, name: &str) -> Result<Option<&'a str>, Message> {
         match self.optional(name)?.map(|node| node.term) {
             None => Ok(None),
             Some(Term::Literal(literal)) => Ok(Some(literal.value())),
@@ -141,7 +141,7 @@ impl<'a> Node<'a> {
     }
 }
 
-fn unknown_property(name: &str) -> Fault {
+fn unknown_property(name: &str) -> Message {
     let hint =
         qel_model::closest(name, PROPERTIES).map(|known| format!("; did you mean `rr:{known}`?"));
     format!("R2RML has no property `rr:{name}`{}", hint.unwrap_or_default())

@@ -7,27 +7,27 @@ use qel_backend::{Error, Result};
 use qel_model::oxrdf::LiteralRef;
 
 use super::RR;
-use crate::database::{Column, Session};
+use crate::database::{Column, Transaction};
 use crate::translate::iri_safe;
 use crate::{Dialect, store};
 
 /// The column that a query adds to a table without a key.
 const ROW_COLUMN: &str = "qel_row";
 
-pub(crate) fn draft(session: &mut dyn Session, base: &str) -> Result<String> {
-    let mut names = session.tables()?;
+pub(crate) fn draft(transaction: &mut dyn Transaction, base: &str) -> Result<String> {
+    let mut names = transaction.tables()?;
     names.retain(|name| !store::TABLES.contains(&name.as_str()));
     if names.is_empty() {
         return Err(Error::config("the database has no tables to map"));
     }
     let tables =
-        names.into_iter().map(|name| Table::read(session, name)).collect::<Result<Vec<_>>>()?;
+        names.into_iter().map(|name| Table::read(transaction, name)).collect::<Result<Vec<_>>>()?;
     let separator = if base.ends_with(['/', '#', ':']) { "" } else { "/" };
     let draft = Draft {
         tables: &tables,
         base: format!("{base}{separator}"),
-        dialect: session.dialect(),
-        row_identity: session.row_identity(),
+        dialect: transaction.dialect(),
+        row_identity: transaction.row_identity(),
     };
     let maps: Vec<_> = tables.iter().map(|table| draft.triples_map(table)).collect();
     Ok(format!("@prefix rr: <{RR}> .\n\n{}", maps.join("\n")))
@@ -48,10 +48,10 @@ struct ForeignKey {
 }
 
 impl Table {
-    fn read(session: &mut dyn Session, name: String) -> Result<Self> {
-        let columns = session.columns(&session.dialect().identifier(&name))?;
+    fn read(transaction: &mut dyn Transaction, name: String) -> Result<Self> {
+        let columns = transaction.columns(&transaction.dialect().identifier(&name))?;
         let (mut primary_key, mut foreign_keys) = (Vec::new(), Vec::new());
-        for key in session.key_columns(&name)?.chunk_by(|a, b| a[0] == b[0]) {
+        for key in transaction.key_columns(&name)?.chunk_by(|a, b| a[0] == b[0]) {
             let cells = |index: usize| key.iter().filter_map(|row| row[index].clone()).collect();
             match (&key[0][0], key[0][2].clone()) {
                 (None, _) => primary_key = cells(1),

@@ -6,7 +6,7 @@ use super::document::Document;
 use super::parse::{LogicalTable, triples_maps};
 use crate::database::table_name;
 use crate::dialect::Standard;
-use crate::marks;
+use crate::parameters;
 
 /// A mapping, as far as it is read without a database, which its SQL could make open files.
 pub fn r2rml(bytes: &[u8]) {
@@ -15,7 +15,7 @@ pub fn r2rml(bytes: &[u8]) {
         if let LogicalTable::Named(name) = &map.table
             && let Ok(sql) = table_name(name, &Standard)
         {
-            let sql = marks::inline(&sql, &Standard);
+            let sql = parameters::inline(&sql, &Standard);
             let mut outside_quotes = sql.split('"').step_by(2);
             assert!(outside_quotes.all(|code| matches!(code, "" | ".")), "{sql}");
         }

@@ -1,7 +1,13 @@
 //! Existing tables as RDF, through a mapping in the W3C's R2RML.
 //!
-//! A mapping comes down to a list of productions, each of which makes one triple of each row of a
-//! table or of a join. An atom unfolds into the productions that could match it.
+//! A mapping is compiled to a list of triple rules, each of which makes one triple of each row of a
+//! table or of a join. An atom unfolds into the rules that could match it:
+//!
+//! ```text
+//! rule   <x:book/{id}> dc:title {title}   for each row of `book`
+//! atom   dc:title(<x:book/7>, T)
+//! SQL    SELECT title FROM book WHERE id = 7 AND title IS NOT NULL
+//! ```
 
 mod compile;
 mod document;
@@ -19,33 +25,33 @@ use qel_backend::{Context, Error, Notice, Result};
 use qel_model::{NodeSummary, PropertySummary, Summary};
 
 pub(crate) use self::draft::draft;
-use self::term_map::TermMaker;
+use self::term_map::TermGenerator;
 use crate::Dialect;
-use crate::database::{Column, Session};
+use crate::database::{Column, Transaction};
 use crate::layout::{Layout, Pattern, Scan};
 use crate::term::Constant;
 
 const RR: &str = "http://www.w3.org/ns/r2rml#";
 
 /// Rows are counted up to here for a summary, which only needs to tell large from small.
-const MOST_COUNTED: usize = 100_000;
+const MAX_COUNTED_ROWS: usize = 100_000;
 
 pub(crate) struct Mapping {
-    productions: Vec<Production>,
+    triple_rules: Vec<TripleRule>,
     digest: u64,
 }
 
 #[derive(Debug, Clone)]
-struct Production {
+struct TripleRule {
     table: String,
     parent: Option<Parent>,
     /// Subject, property, object and graph.
-    terms: [TermMaker; 4],
-    /// Whether another production makes all its triples, in another graph.
-    repeats_triples: bool,
+    terms: [TermGenerator; 4],
+    /// Whether another rule makes all its triples in another graph, so that only `qel:quad` needs it.
+    is_only_for_quads: bool,
 }
 
-/// The table that a production's object comes from, if that takes a join.
+/// The table that a rule's object comes from, if that takes a join.
 #[derive(Debug, Clone)]
 struct Parent {
     table: String,
@@ -55,7 +61,11 @@ struct Parent {
 
 impl Mapping {
     /// Reads the mapping at `path`, and checks it against the database.
-    pub(crate) fn open(path: &Path, session: &mut dyn Session, context: &Context) -> Result<Self> {
+    pub(crate) fn open(
+        path: &Path,
+        transaction: &mut dyn Transaction,
+        context: &Context,
+    ) -> Result<Self> {
         let in_file = |cause: &dyn std::fmt::Display| {
             Error::in_option("mapping", format!("{}: {cause}", path.display()))
         };
@@ -67,39 +77,40 @@ impl Mapping {
         let document =
             document::Document::parse(&decoded.text, path).map_err(|cause| in_file(&cause))?;
         let maps = parse::triples_maps(&document).map_err(|cause| in_file(&cause))?;
-        let productions =
-            compile::productions(&maps, document.base(), session).map_err(|error| {
-                let is_the_mappings_fault = matches!(
+        let triple_rules =
+            compile::triple_rules(&maps, document.base(), transaction).map_err(|error| {
+                let is_in_mapping = matches!(
                     error.kind(),
                     qel_backend::ErrorKind::Config | qel_backend::ErrorKind::Failed
                 );
-                if is_the_mappings_fault { in_file(&error) } else { error }
+                if is_in_mapping { in_file(&error) } else { error }
             })?;
         let mut hasher = DefaultHasher::new();
         decoded.text.hash(&mut hasher);
-        Ok(Self { productions, digest: hasher.finish() })
+        Ok(Self { triple_rules, digest: hasher.finish() })
     }
 
-    /// What the [`summary`](Self::summary) rules out depends on the mapping alone.
+    /// A digest of the mapping. The data may change, because the [`summary`](Self::summary) excludes
+    /// only what the mapping can never make.
     pub(crate) fn revision(&self) -> String {
         format!("{:016x}", self.digest)
     }
 
     /// What the mapping can make, unless it takes properties from the data.
-    pub(crate) fn summary(&self, session: &mut dyn Session) -> Result<Option<Summary>> {
+    pub(crate) fn summary(&self, transaction: &mut dyn Transaction) -> Result<Option<Summary>> {
         let mut summary = Summary::empty();
         let mut sizes = HashMap::new();
-        for Production { table, terms: [subject, property, object, _], .. } in &self.productions {
+        for TripleRule { table, terms: [subject, property, object, _], .. } in &self.triple_rules {
             let Some(iri) = property.constant().and_then(|property| property.term().text()) else {
                 return Ok(None);
             };
             let rows = match sizes.get(table) {
                 Some(&rows) => rows,
                 None => {
-                    let rows = session.number(
+                    let rows = transaction.number(
                         "count(*)",
                         &format!(
-                            "FROM (SELECT 1 FROM {table} AS t LIMIT {MOST_COUNTED}) AS counted"
+                            "FROM (SELECT 1 FROM {table} AS t LIMIT {MAX_COUNTED_ROWS}) AS counted"
                         ),
                     )?;
                     // A table that is empty now may fill.
@@ -134,25 +145,23 @@ impl Mapping {
 impl Layout for Mapping {
     fn scans(&self, pattern: &Pattern<'_>, alias: &str, dialect: &dyn Dialect) -> Vec<Scan> {
         let wanted = pattern.property.map(Constant::new);
-        let could_match = |production: &&Production| {
-            production.terms[1]
+        let could_match = |rule: &&TripleRule| {
+            rule.terms[1]
                 .constant()
                 .zip(wanted.as_ref())
                 .is_none_or(|(made, wanted)| made == wanted)
-                && (pattern.with_source || !production.repeats_triples)
+                && (pattern.with_source || !rule.is_only_for_quads)
         };
-        let productions = self.productions.iter().filter(could_match);
-        productions
-            .flat_map(|production| production.scans(pattern.with_source, alias, dialect))
-            .collect()
+        let triple_rules = self.triple_rules.iter().filter(could_match);
+        triple_rules.flat_map(|rule| rule.scans(pattern.with_source, alias, dialect)).collect()
     }
 
-    fn may_make_bad_iris(&self) -> bool {
+    fn may_yield_invalid_iris(&self) -> bool {
         true
     }
 }
 
-impl Production {
+impl TripleRule {
     fn scans(&self, with_graph: bool, alias: &str, dialect: &dyn Dialect) -> Vec<Scan> {
         let mut scan = Scan::of(format!("{} AS {alias}", self.table), Vec::new());
         let mut object_alias = alias.to_owned();
@@ -168,17 +177,17 @@ impl Production {
             }));
         }
         let aliases = [alias, alias, &object_alias, alias];
-        for (maker, alias) in self.terms.iter().zip(aliases) {
-            for column in maker.columns() {
+        for (generator, alias) in self.terms.iter().zip(aliases) {
+            for column in generator.columns() {
                 let present = format!("{} IS NOT NULL", column.reference(alias, dialect));
                 if !scan.conditions.contains(&present) {
                     scan.conditions.push(present);
                 }
             }
         }
-        let makers = self.terms.iter().zip(aliases).take(if with_graph { 4 } else { 3 });
-        makers.fold(vec![scan], |scans, (maker, alias)| {
-            let ways = maker.values(alias, dialect);
+        let generators = self.terms.iter().zip(aliases).take(if with_graph { 4 } else { 3 });
+        generators.fold(vec![scan], |scans, (generator, alias)| {
+            let ways = generator.values(alias, dialect);
             let extend = |scan: Scan| {
                 ways.iter().map(move |(value, condition)| {
                     let mut scan = scan.clone();

@@ -4,7 +4,7 @@ use qel_model::oxrdf::vocab::rdf;
 use qel_model::oxrdf::{Literal, NamedNode, Term};
 
 use super::RR;
-use super::document::{Document, Fault, Node};
+use super::document::{Document, Message, Node};
 use crate::term::{self, BLANK, IRI};
 
 pub(super) struct TriplesMap {
@@ -42,7 +42,7 @@ pub(super) enum TermMap {
         column: String,
         suffix: Option<String>,
     },
-    /// The texts around the columns are one more than they.
+    /// `texts` holds the fixed text before, between and after the columns.
     Template {
         texts: Vec<String>,
         columns: Vec<String>,
@@ -78,11 +78,11 @@ impl Position {
     }
 }
 
-pub(super) fn triples_maps(document: &Document) -> Result<Vec<TriplesMap>, Fault> {
-    let marks = ["logicalTable", "subjectMap", "subject", "predicateObjectMap"];
+pub(super) fn triples_maps(document: &Document) -> Result<Vec<TriplesMap>, Message> {
+    let properties = ["logicalTable", "subjectMap", "subject", "predicateObjectMap"];
     let nodes: Vec<_> = document
         .nodes()
-        .filter(|node| marks.iter().any(|mark| node.all(mark).next().is_some()))
+        .filter(|node| properties.iter().any(|property| node.all(property).next().is_some()))
         .collect();
     if nodes.is_empty() {
         return Err(format!(
@@ -90,12 +90,13 @@ pub(super) fn triples_maps(document: &Document) -> Result<Vec<TriplesMap>, Fault
         ));
     }
     let parse = |node: &Node<'_>| {
-        triples_map(*node, &nodes).map_err(|fault| format!("triples map {}: {fault}", node.name()))
+        triples_map(*node, &nodes)
+            .map_err(|message| format!("triples map {}: {message}", node.name()))
     };
     nodes.iter().map(parse).collect()
 }
 
-fn triples_map(node: Node<'_>, all: &[Node<'_>]) -> Result<TriplesMap, Fault> {
+fn triples_map(node: Node<'_>, all: &[Node<'_>]) -> Result<TriplesMap, Message> {
     let Ok([subject]) = <[_; 1]>::try_from(term_maps(node, Position::Subject)?) else {
         return Err("it needs exactly one `rr:subjectMap`".to_owned());
     };
@@ -144,7 +145,7 @@ fn triples_map(node: Node<'_>, all: &[Node<'_>]) -> Result<TriplesMap, Fault> {
     })
 }
 
-fn logical_table(node: Node<'_>) -> Result<LogicalTable, Fault> {
+fn logical_table(node: Node<'_>) -> Result<LogicalTable, Message> {
     match (node.text("tableName")?, node.text("sqlQuery")?) {
         (Some(name), None) => Ok(LogicalTable::Named(name.to_owned())),
         (None, Some(query)) => {
@@ -154,7 +155,7 @@ fn logical_table(node: Node<'_>) -> Result<LogicalTable, Fault> {
     }
 }
 
-fn object_map(node: Node<'_>, all: &[Node<'_>]) -> Result<ObjectMap, Fault> {
+fn object_map(node: Node<'_>, all: &[Node<'_>]) -> Result<ObjectMap, Message> {
     let Some(parent) = node.optional("parentTriplesMap")? else {
         return term_map(node, Position::Object).map(ObjectMap::Term);
     };
@@ -169,13 +170,13 @@ fn object_map(node: Node<'_>, all: &[Node<'_>]) -> Result<ObjectMap, Fault> {
 }
 
 /// The term maps of `node` in `position`, written as constants or in full.
-fn term_maps(node: Node<'_>, position: Position) -> Result<Vec<TermMap>, Fault> {
+fn term_maps(node: Node<'_>, position: Position) -> Result<Vec<TermMap>, Message> {
     let property = position.map_property();
     let constants = node.all(position.name()).map(|value| constant(value, position));
     constants.chain(node.all(&property).map(|map| term_map(map, position))).collect()
 }
 
-fn term_map(node: Node<'_>, position: Position) -> Result<TermMap, Fault> {
+fn term_map(node: Node<'_>, position: Position) -> Result<TermMap, Message> {
     let parsed = || match (node.optional("constant")?, node.text("column")?, node.text("template")?)
     {
         (Some(value), None, None) => constant(value, position),
@@ -184,7 +185,7 @@ fn term_map(node: Node<'_>, position: Position) -> Result<TermMap, Fault> {
         }
         (None, None, Some(template)) => {
             let (texts, columns) = split_template(template)
-                .map_err(|fault| format!("the template {template:?} {fault}"))?;
+                .map_err(|message| format!("the template {template:?} {message}"))?;
             Ok(TermMap::Template {
                 texts,
                 columns,
@@ -193,10 +194,10 @@ fn term_map(node: Node<'_>, position: Position) -> Result<TermMap, Fault> {
         }
         _ => Err("it needs exactly one of `rr:constant`, `rr:column` and `rr:template`".to_owned()),
     };
-    parsed().map_err(|fault| format!("`rr:{}`: {fault}", position.map_property()))
+    parsed().map_err(|message| format!("`rr:{}`: {message}", position.map_property()))
 }
 
-fn constant(node: Node<'_>, position: Position) -> Result<TermMap, Fault> {
+fn constant(node: Node<'_>, position: Position) -> Result<TermMap, Message> {
     match node.term {
         Term::NamedNode(_) => Ok(TermMap::Constant(node.term.clone())),
         Term::Literal(_) if position == Position::Object => {
@@ -212,7 +213,7 @@ fn constant(node: Node<'_>, position: Position) -> Result<TermMap, Fault> {
 }
 
 /// The suffix of the terms that a column or a template makes, or `None` for a literal that it leaves open.
-fn suffix(node: Node<'_>, position: Position, is_column: bool) -> Result<Option<String>, Fault> {
+fn suffix(node: Node<'_>, position: Position, is_column: bool) -> Result<Option<String>, Message> {
     let annotation = match (node.text("language")?, node.optional("datatype")?) {
         (None, None) => None,
         (Some(tag), None) => Some(language_suffix(tag)?),
@@ -246,7 +247,7 @@ fn suffix(node: Node<'_>, position: Position, is_column: bool) -> Result<Option<
     Ok(suffix)
 }
 
-fn language_suffix(tag: &str) -> Result<String, Fault> {
+fn language_suffix(tag: &str) -> Result<String, Message> {
     // BCP 47's grammar allows longer names of languages, but none is registered.
     let is_short = tag.split('-').next().is_some_and(|language| language.len() <= 3);
     match Literal::new_language_tagged_literal("", tag) {
@@ -255,7 +256,7 @@ fn language_suffix(tag: &str) -> Result<String, Fault> {
     }
 }
 
-fn iri(node: Node<'_>, property: &str) -> Result<NamedNode, Fault> {
+fn iri(node: Node<'_>, property: &str) -> Result<NamedNode, Message> {
     match node.term {
         Term::NamedNode(iri) => Ok(iri.clone()),
         other => Err(format!("`rr:{property}` takes an IRI, not {other}")),

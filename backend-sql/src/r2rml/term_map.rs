@@ -1,4 +1,4 @@
-//! How a term is made of a row.
+//! Term generators: how a term map makes a term of a row.
 
 use std::sync::LazyLock;
 
@@ -7,7 +7,7 @@ use regex::Regex;
 
 use crate::Dialect;
 use crate::database::{Column, Suffix};
-use crate::dialect::Content;
+use crate::dialect::Domain;
 use crate::term::{BLANK, Constant, IRI};
 use crate::translate::{Form, Template, Value};
 
@@ -15,7 +15,7 @@ use crate::translate::{Form, Template, Value};
 const SCHEME: &str = "[A-Za-z][A-Za-z0-9+.-]*:";
 
 #[derive(Debug, Clone)]
-pub(super) enum TermMaker {
+pub(super) enum TermGenerator {
     Constant(Constant),
     Template {
         template: Template,
@@ -27,7 +27,7 @@ pub(super) enum TermMaker {
     Dynamic(Column, &'static str),
 }
 
-impl TermMaker {
+impl TermGenerator {
     /// Without a `suffix`, the column's natural literal.
     pub(super) fn of_column(column: Column, suffix: Option<&str>, base: Option<&str>) -> Self {
         let suffix = match (suffix, &column.suffix) {
@@ -102,8 +102,8 @@ impl TermMaker {
             Self::Constant(constant) => vec![(Value::constant(constant.clone()), None)],
             Self::Template { template, base: None, .. } => vec![(value(template.clone()), None)],
             Self::Template { template, base: Some(base), .. } => {
-                let is_absolute =
-                    dialect.has_shape(&template.spelling(&parts, dialect), &format!("{SCHEME}%"));
+                let is_absolute = dialect
+                    .has_shape(&template.text_expression(&parts, dialect), &format!("{SCHEME}%"));
                 let mut resolved = template.clone();
                 resolved.texts[0].insert_str(0, base);
                 vec![
@@ -113,12 +113,12 @@ impl TermMaker {
             }
             Self::Dynamic(column, function) => {
                 parts.push(format!("{function}({})", column.reference(alias, dialect)));
-                vec![(Value::new(Form::Pair(Content::Any), parts), None)]
+                vec![(Value::new(Form::Pair(Domain::Any), parts), None)]
             }
         }
     }
 
-    /// Makes room in `nodes` for the terms made of `rows` rows.
+    /// Adds to `nodes` the kinds of term that it can make of `rows` rows.
     pub(super) fn describe(&self, nodes: &mut NodeSummary, rows: u64) {
         match self {
             Self::Constant(constant) => return nodes.add(constant.term()),

@@ -2,10 +2,10 @@
 //!
 //! `qel_term` is the dictionary. `qel_statement` has the ids of each triple and its source.
 //! `qel_store` has one row: the schema's version, the revision and the summary.
-//! A store that is replicated has two more, which `journal` keeps.
+//! A store that is replicated has two more, which `change_log` keeps.
 
-mod chunk;
-mod journal;
+mod buffer;
+mod change_log;
 mod replication;
 mod write;
 
@@ -16,8 +16,8 @@ use qel_model::{EncodedTerm, RowBatch, Summary};
 
 pub(crate) use self::replication::{Replication, standing};
 pub(crate) use self::write::write;
-use crate::database::{Access, Database, Session};
-use crate::marks::{self, Mark, integer};
+use crate::database::{Access, Database, Transaction};
+use crate::parameters::{self, Marker, integer};
 use crate::{Dialect, parameter, term};
 
 pub(crate) const TERMS: &str = "qel_term";
@@ -29,15 +29,15 @@ pub(crate) const TABLES: [&str; 5] = [TERMS, STATEMENTS, "qel_store", REPLICATIO
 const VERSION: i64 = 1;
 /// The id of no term.
 const ABSENT: i64 = 0;
-/// Rows in one statement's parameters.
-const PORTION: usize = 50_000;
+/// The most rows that one SQL statement is given as parameters.
+const ROWS_PER_STATEMENT: usize = 50_000;
 
 /// Whether the database holds a store.
 ///
 /// # Errors
 /// When it holds one of a newer version.
-pub(crate) fn exists(session: &mut dyn Session) -> Result<bool> {
-    Ok(session.has_table("qel_store")? && check_version(session).map(|()| true)?)
+pub(crate) fn exists(transaction: &mut dyn Transaction) -> Result<bool> {
+    Ok(transaction.has_table("qel_store")? && check_version(transaction).map(|()| true)?)
 }
 
 /// Starts a transaction on a store, which a newer qel may have changed since the last.
@@ -45,44 +45,44 @@ pub(crate) fn begin(
     database: &dyn Database,
     access: Access,
     context: &Context,
-) -> Result<Box<dyn Session>> {
-    let mut session = database.begin(access, context)?;
-    check_version(&mut *session)?;
-    Ok(session)
+) -> Result<Box<dyn Transaction>> {
+    let mut transaction = database.begin(access, context)?;
+    check_version(&mut *transaction)?;
+    Ok(transaction)
 }
 
 /// Creates an empty store, unless another process just has.
 pub(crate) fn create(database: &dyn Database, context: &Context) -> Result<()> {
-    let mut session = database.begin(Access::Write, context)?;
-    if !exists(&mut *session)? {
-        session.create_tables()?;
-        session.create_indexes()?;
-        session.execute("CREATE TABLE qel_store (version INTEGER PRIMARY KEY, revision TEXT NOT NULL, summary TEXT NOT NULL)")?;
-        session.execute(&format!("INSERT INTO qel_store VALUES ({VERSION}, '', '')"))?;
-        record(&mut *session, &Summary::empty())?;
+    let mut transaction = database.begin(Access::Write, context)?;
+    if !exists(&mut *transaction)? {
+        transaction.create_tables()?;
+        transaction.create_indexes()?;
+        transaction.execute("CREATE TABLE qel_store (version INTEGER PRIMARY KEY, revision TEXT NOT NULL, summary TEXT NOT NULL)")?;
+        transaction.execute(&format!("INSERT INTO qel_store VALUES ({VERSION}, '', '')"))?;
+        save_summary(&mut *transaction, &Summary::empty())?;
     }
-    session.commit()
+    transaction.commit()
 }
 
 /// A text that each write changes, and that no other store has.
-pub(crate) fn revision(session: &mut dyn Session) -> Result<String> {
-    Ok(session.values("SELECT revision FROM qel_store")?.concat())
+pub(crate) fn revision(transaction: &mut dyn Transaction) -> Result<String> {
+    Ok(transaction.values("SELECT revision FROM qel_store")?.concat())
 }
 
-pub(crate) fn summary(session: &mut dyn Session) -> Result<Summary> {
-    serde_json::from_str(&session.values("SELECT summary FROM qel_store")?.concat())
+pub(crate) fn summary(transaction: &mut dyn Transaction) -> Result<Summary> {
+    serde_json::from_str(&transaction.values("SELECT summary FROM qel_store")?.concat())
         .map_err(damaged)
 }
 
 /// `sql` with the ids of its terms looked up, so that the planner can use its statistics on them.
-pub(crate) fn with_ids(session: &mut dyn Session, sql: &str) -> Result<String> {
-    let term_of = |mark| if let Mark::IdOf(term) = mark { Some(term) } else { None };
-    let encodings: BTreeSet<_> = marks::marks(sql).filter_map(term_of).collect();
+pub(crate) fn resolve_term_ids(transaction: &mut dyn Transaction, sql: &str) -> Result<String> {
+    let term_of = |marker| if let Marker::IdOf(term) = marker { Some(term) } else { None };
+    let encodings: BTreeSet<_> = parameters::markers(sql).filter_map(term_of).collect();
     let terms: Vec<_> = encodings.iter().map(|term| EncodedTerm::new_unchecked(term)).collect();
-    let ids: HashMap<_, _> = encodings.iter().zip(look_up(session, &terms)?).collect();
-    Ok(marks::fill(sql, |mark| match &mark {
-        Mark::IdOf(term) => integer(ids[term]),
-        _ => mark.to_sql(),
+    let ids: HashMap<_, _> = encodings.iter().zip(look_up(transaction, &terms)?).collect();
+    Ok(parameters::replace_markers(sql, |marker| match &marker {
+        Marker::IdOf(term) => integer(ids[term]),
+        _ => marker.to_sql(),
     }))
 }
 
@@ -93,8 +93,8 @@ pub(crate) fn id_query(encoding: &str, dialect: &dyn Dialect) -> String {
     format!("(SELECT id FROM {TERMS} WHERE text = {text} AND suffix = {suffix})")
 }
 
-fn check_version(session: &mut dyn Session) -> Result<()> {
-    match session.number("version", "FROM qel_store")? {
+fn check_version(transaction: &mut dyn Transaction) -> Result<()> {
+    match transaction.number("version", "FROM qel_store")? {
         VERSION => Ok(()),
         newer if newer > VERSION => Err(Error::new(
             ErrorKind::Data,
@@ -107,26 +107,26 @@ fn check_version(session: &mut dyn Session) -> Result<()> {
 }
 
 /// Stores `summary` under a new revision.
-fn record(session: &mut dyn Session, summary: &Summary) -> Result<()> {
+fn save_summary(transaction: &mut dyn Transaction, summary: &Summary) -> Result<()> {
     let summary = parameter(&serde_json::to_string(summary).map_err(damaged)?);
     let revision = parameter(&format!("{:032x}", fastrand::u128(..)));
-    session
+    transaction
         .execute(&format!("UPDATE qel_store SET revision = {revision}, summary = {summary}"))
         .map(drop)
 }
 
 /// The id of each of `terms`, or [`ABSENT`].
-fn look_up(session: &mut dyn Session, terms: &[EncodedTerm<'_>]) -> Result<Vec<i64>> {
-    let dialect = session.dialect();
+fn look_up(transaction: &mut dyn Transaction, terms: &[EncodedTerm<'_>]) -> Result<Vec<i64>> {
+    let dialect = transaction.dialect();
     let mut ids = vec![ABSENT; terms.len()];
-    for (terms, ids) in terms.chunks(PORTION).zip(ids.chunks_mut(PORTION)) {
-        let places = (0..terms.len()).map(|place| place.to_string()).collect();
+    for (terms, ids) in terms.chunks(ROWS_PER_STATEMENT).zip(ids.chunks_mut(ROWS_PER_STATEMENT)) {
+        let positions = (0..terms.len()).map(|position| position.to_string()).collect();
         let (texts, suffixes) = terms.iter().map(|term| stored(*term, dialect).into()).unzip();
         let sql = format!(
             "SELECT w.v1, CAST(k.id AS VARCHAR) FROM ({}) AS w CROSS JOIN {TERMS} AS k WHERE k.text = w.v2 AND k.suffix = w.v3",
-            dialect.rows(&[places, texts, suffixes])
+            dialect.rows(&[positions, texts, suffixes])
         );
-        session.query(&sql, &mut |cells| {
+        transaction.query(&sql, &mut |cells| {
             let mut note = || {
                 *ids.get_mut(cells[0]?.parse::<usize>().ok()?)? = cells[1]?.parse().ok()?;
                 Some(())
@@ -148,7 +148,7 @@ fn query_of<const N: usize>(rows: &[[i64; N]], width: usize, dialect: &dyn Diale
 
 /// Passes on the statements whose ids the query `ids` has in the columns `v1` to `v4`.
 fn read_statements(
-    session: &mut dyn Session,
+    transaction: &mut dyn Transaction,
     ids: &str,
     each: &mut dyn FnMut(RowBatch) -> Result<()>,
 ) -> Result<()> {
@@ -157,9 +157,9 @@ fn read_statements(
          CROSS JOIN {TERMS} AS s CROSS JOIN {TERMS} AS p CROSS JOIN {TERMS} AS o CROSS JOIN {TERMS} AS g \
          WHERE s.id = q.v1 AND p.id = q.v2 AND o.id = q.v3 AND g.id = q.v4"
     );
-    let dialect = session.dialect();
+    let dialect = transaction.dialect();
     let (mut rows, mut encodings) = (RowBatch::new(4), [const { String::new() }; 4]);
-    session.query(&sql, &mut |cells| {
+    transaction.query(&sql, &mut |cells| {
         for (encoding, cells) in encodings.iter_mut().zip(cells.chunks(2)) {
             let [text, suffix] =
                 [cells[0], cells[1]].map(|cell| term::unescape(cell.unwrap_or_default(), dialect));

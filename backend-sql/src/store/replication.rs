@@ -9,17 +9,17 @@ use qel_backend::{
 };
 use tokio::sync::{mpsc, oneshot};
 
-use super::journal::{self, State};
+use super::change_log::{self, State};
 use super::{STATEMENTS, begin, damaged, read_statements, write};
-use crate::database::{Access, Database, Session, off_thread};
+use crate::database::{Access, Database, Transaction, run_to_completion};
 
 pub(crate) struct Replication {
     pub(crate) database: Arc<dyn Database>,
     pub(crate) writable: bool,
 }
 
-pub(crate) fn standing(session: &mut dyn Session) -> Result<Standing> {
-    Ok(State::read(session)?.map(State::standing).unwrap_or_default())
+pub(crate) fn standing(transaction: &mut dyn Transaction) -> Result<Standing> {
+    Ok(State::read(transaction)?.map(State::standing).unwrap_or_default())
 }
 
 #[async_trait]
@@ -34,9 +34,9 @@ impl Replicable for Replication {
 
     async fn follow(&self, origin: &str, context: &Context) -> Result<()> {
         let origin = Some(origin.to_owned());
-        self.change_state(context, move |session, state| {
+        self.change_state(context, move |transaction, state| {
             if state.origin.is_none()
-                && session.number("1", &format!("FROM {STATEMENTS} LIMIT 1"))? == 1
+                && transaction.number("1", &format!("FROM {STATEMENTS} LIMIT 1"))? == 1
             {
                 return Err(Error::config(
                     "the store has statements of its own, which a snapshot would replace: follow into a new store",
@@ -54,11 +54,11 @@ impl Replicable for Replication {
         let (database, context) = (Arc::clone(&self.database), context.clone());
         let ((announce, announced), (sender, parts)) = (oneshot::channel(), mpsc::channel(4));
         let reader = tokio::task::spawn_blocking(move || {
-            let mut session = begin(&*database, Access::ReadStore, &context)?;
+            let mut transaction = begin(&*database, Access::ReadStore, &context)?;
             let left = |_| Error::new(ErrorKind::Cancelled, "the follower has left");
             let send = &mut |change| sender.blocking_send(change).map_err(left);
-            read_feed(&mut *session, since, announce, send)?;
-            session.commit()
+            read_feed(&mut *transaction, since, announce, send)?;
+            transaction.commit()
         });
         let crashed = |panic| Error::caused_by(ErrorKind::Failed, &panic);
         let Ok((from, to)) = announced.await else {
@@ -75,15 +75,15 @@ impl Replicable for Replication {
 
     async fn apply(&self, feed: Feed, context: &Context) -> Result<()> {
         let database = self.for_writing()?;
-        off_thread(context, move |context| write::apply(&*database, feed, context)).await
+        run_to_completion(context, move |context| write::apply(&*database, feed, context)).await
     }
 
     async fn verify(&self, context: &Context) -> Result<Standing> {
         let database = Arc::clone(&self.database);
-        off_thread(context, move |context| {
-            let mut session = begin(&*database, Access::ReadStore, context)?;
-            let (state, found) = (State::read(&mut *session)?, checksum(&mut *session)?);
-            session.commit()?;
+        run_to_completion(context, move |context| {
+            let mut transaction = begin(&*database, Access::ReadStore, context)?;
+            let (state, found) = (State::read(&mut *transaction)?, checksum(&mut *transaction)?);
+            transaction.commit()?;
             let state = state.unwrap_or_else(|| first_state(found));
             match state.position.checksum {
                 recorded if recorded == found => Ok(state.standing()),
@@ -106,21 +106,21 @@ impl Replication {
     async fn change_state(
         &self,
         context: &Context,
-        change: impl FnOnce(&mut dyn Session, &mut State) -> Result<()> + Send + 'static,
+        change: impl FnOnce(&mut dyn Transaction, &mut State) -> Result<()> + Send + 'static,
     ) -> Result<()> {
         let database = self.for_writing()?;
-        off_thread(context, move |context| {
-            let mut session = begin(&*database, Access::Write, context)?;
-            let mut state = match State::read(&mut *session)? {
+        run_to_completion(context, move |context| {
+            let mut transaction = begin(&*database, Access::Write, context)?;
+            let mut state = match State::read(&mut *transaction)? {
                 Some(state) => state,
                 None => {
-                    State::create_tables(&mut *session)?;
-                    first_state(checksum(&mut *session)?)
+                    State::create_tables(&mut *transaction)?;
+                    first_state(checksum(&mut *transaction)?)
                 }
             };
-            change(&mut *session, &mut state)?;
-            state.save(&mut *session)?;
-            session.commit()
+            change(&mut *transaction, &mut state)?;
+            state.save(&mut *transaction)?;
+            transaction.commit()
         })
         .await
     }
@@ -128,23 +128,25 @@ impl Replication {
 
 /// Announces where the feed starts and ends, and then sends its changes.
 fn read_feed(
-    session: &mut dyn Session,
+    transaction: &mut dyn Transaction,
     since: Option<Position>,
     announce: oneshot::Sender<(Option<Position>, Position)>,
     send: &mut dyn FnMut(Change) -> Result<()>,
 ) -> Result<()> {
     let state =
-        State::read(session)?.ok_or_else(|| Error::unsupported("the store keeps no log"))?;
-    let place = match since {
+        State::read(transaction)?.ok_or_else(|| Error::unsupported("the store keeps no log"))?;
+    let offset = match since {
         Some(since) if since == state.position => Some(state.changed),
-        Some(since) => journal::find(session, since)?,
+        Some(since) => change_log::find(transaction, since)?,
         None => None,
     };
     // If nobody listens, the first change fails to be sent.
-    let _ = announce.send((place.and(since), state.position));
-    match place {
-        Some(place) => journal::replay(session, place, send),
-        None => read_statements(session, &everything(), &mut |rows| send(Change::Insert(rows))),
+    let _ = announce.send((offset.and(since), state.position));
+    match offset {
+        Some(offset) => change_log::replay(transaction, offset, send),
+        None => {
+            read_statements(transaction, &all_statements(), &mut |rows| send(Change::Insert(rows)))
+        }
     }
 }
 
@@ -152,15 +154,15 @@ fn first_state(checksum: Checksum) -> State {
     State { position: Position { number: 0, checksum }, ..State::default() }
 }
 
-fn checksum(session: &mut dyn Session) -> Result<Checksum> {
+fn checksum(transaction: &mut dyn Transaction) -> Result<Checksum> {
     let mut checksum = Checksum::default();
-    read_statements(session, &everything(), &mut |rows| {
-        checksum = journal::add(checksum, &rows);
+    read_statements(transaction, &all_statements(), &mut |rows| {
+        checksum = change_log::add_to_checksum(checksum, &rows);
         Ok(())
     })?;
     Ok(checksum)
 }
 
-fn everything() -> String {
+fn all_statements() -> String {
     format!("SELECT subject AS v1, property AS v2, object AS v3, source AS v4 FROM {STATEMENTS}")
 }

@@ -1,12 +1,20 @@
 //! Aggregates, and the order that `min`, `max` and `order by` share.
+//!
+//! Rules derive sets, so the body's distinct bindings come first and are grouped afterwards.
+//! `?(A, count(B) as N) :- dc:creator(B, A) .` is about:
+//!
+//! ```sql
+//! WITH bindings (b, a) AS (SELECT DISTINCT subject, object FROM qel_statement WHERE property = 5)
+//! SELECT a, COUNT(b) FROM bindings GROUP BY a
+//! ```
 
 use qel_backend::Result;
 use qel_model::{AggregateFunction, Literal, Output, Variable};
 
-use super::branch::Branch;
-use super::relation::{Relation, Select, head_hints};
+use super::block::QueryBlock;
+use super::relation::{Relation, Select, column_names_of};
 use super::{Form, Target, Translator, Value};
-use crate::dialect::{Content, Known};
+use crate::dialect::{Domain, TermInfo};
 use crate::term;
 
 impl Translator<'_> {
@@ -17,45 +25,49 @@ impl Translator<'_> {
         head: &[Output],
         body: &[Literal],
     ) -> Result<Relation> {
-        let branch = self.bindings(&qel_rules::visible_variables(body), body)?;
-        let Select { mut branch, mut values } = Select::new(branch, head);
+        let block = self.bindings(&qel_rules::visible_variables(body), body)?;
+        let Select { mut block, mut values } = Select::new(block, head);
         let keys: Vec<_> = values.iter().flat_map(|value| value.parts.clone()).collect();
         let is_grouped =
             head.iter().any(|output| !output.is_aggregate() && output.variable().is_some());
-        branch.grouping = Some(match &keys[..] {
-            // A grouping variable that has one value needs no key, but makes no group of nothing.
+        block.grouping = Some(match &keys[..] {
+            // A constant grouping variable needs no `GROUP BY`, but an empty input then has no group.
             [] => format!("HAVING COUNT(*) >= {}", u8::from(is_grouped)),
             _ => format!("GROUP BY {}", keys.join(", ")),
         });
-        for (place, output) in values.iter_mut().zip(head) {
+        for (slot, output) in values.iter_mut().zip(head) {
             if let Output::Aggregate(aggregate) = output {
                 let value =
-                    branch.variables.get(&aggregate.variable).cloned().unwrap_or(Value::NULL);
-                *place = branch.fold(&self.target, aggregate.function, &value)?;
+                    block.variables.get(&aggregate.variable).cloned().unwrap_or(Value::NULL);
+                *slot = block.aggregate_value(&self.target, aggregate.function, &value)?;
             }
         }
-        // SQLite takes `HAVING` only in a query that returns an aggregate, which a folded one need not.
-        let mut hints = head_hints(head);
+        // SQLite takes `HAVING` only in a query that returns an aggregate, and ours may have become a constant.
+        let mut names = column_names_of(head);
         if keys.is_empty() {
             values.push(Value::integer("COUNT(*)".to_owned()));
-            hints.push("matches");
+            names.push("matches");
         }
-        let mut relation = self.define(name, hints, vec![Select { branch, values }])?;
+        let mut relation = self.define(name, names, vec![Select { block, values }])?;
         relation.columns.truncate(head.len());
         Ok(relation)
     }
 
-    /// A branch with one row for each distinct binding of `variables` in `body`.
-    pub(super) fn bindings(&mut self, variables: &[Variable], body: &[Literal]) -> Result<Branch> {
-        let branches = self.body(body, Branch::default())?;
-        let relation = self.define_bindings("bindings", variables, branches, false)?;
-        let Select { mut branch, values } = self.read(&relation.scan(&self.target.alias("t")));
-        branch.variables = variables.iter().cloned().zip(values).collect();
-        Ok(branch)
+    /// A block with one row for each distinct binding of `variables` in `body`.
+    pub(super) fn bindings(
+        &mut self,
+        variables: &[Variable],
+        body: &[Literal],
+    ) -> Result<QueryBlock> {
+        let blocks = self.body(body, QueryBlock::default())?;
+        let relation = self.define_bindings("bindings", variables, blocks, false)?;
+        let Select { mut block, values } = self.read(&relation.scan(&self.target.alias("t")));
+        block.variables = variables.iter().cloned().zip(values).collect();
+        Ok(block)
     }
 }
 
-impl Branch {
+impl QueryBlock {
     /// The items of an `ORDER BY` list that sort by `value`.
     pub(super) fn order_by(
         &mut self,
@@ -67,15 +79,15 @@ impl Branch {
             Form::Constant(_) | Form::Null => Vec::new(),
             _ if value.is_integer() => value.parts.clone(),
             _ => {
-                let term = self.spell_result(target, value);
+                let term = self.as_result_term(target, value);
                 if term.fixed_suffix().is_some_and(term::is_untyped) {
                     vec![target.dialect.by_code_point(&term.text)]
                 } else {
                     let keys = target
                         .dialect
                         .sort_keys(&term)
-                        .ok_or_else(|| target.lacks("the order of these terms"))?;
-                    value.presence().into_iter().chain(keys).collect()
+                        .ok_or_else(|| target.unsupported("the order of these terms"))?;
+                    value.not_null().into_iter().chain(keys).collect()
                 }
             }
         };
@@ -83,7 +95,7 @@ impl Branch {
         Ok(keys.iter().map(|key| format!("{key} {direction}")).collect())
     }
 
-    fn fold(
+    fn aggregate_value(
         &mut self,
         target: &Target<'_>,
         function: AggregateFunction,
@@ -95,12 +107,12 @@ impl Branch {
             }
             AggregateFunction::Sum | AggregateFunction::Avg => {
                 let (term, is_sum) =
-                    (self.spell_result(target, value), function == AggregateFunction::Sum);
+                    (self.as_result_term(target, value), function == AggregateFunction::Sum);
                 let result =
                     if is_sum { target.dialect.sum(&term) } else { target.dialect.average(&term) };
-                let result = result.ok_or_else(|| target.lacks("a sum of these terms"))?;
-                let is_known = matches!(result.known, Known::Content(Content::Numbers));
-                let form = Form::Pair(if is_known { Content::Numbers } else { Content::Any });
+                let result = result.ok_or_else(|| target.unsupported("a sum of these terms"))?;
+                let is_known = matches!(result.known, TermInfo::Domain(Domain::Numbers));
+                let form = Form::Pair(if is_known { Domain::Numbers } else { Domain::Any });
                 let suffix = if is_sum {
                     result.suffix
                 } else {
@@ -109,7 +121,7 @@ impl Branch {
                 Ok(Value { form, parts: vec![result.text, suffix], nullable: !is_sum })
             }
             AggregateFunction::Min | AggregateFunction::Max => {
-                self.extreme(target, value, function == AggregateFunction::Max)
+                self.min_or_max(target, value, function == AggregateFunction::Max)
             }
         }
     }
@@ -119,7 +131,7 @@ impl Branch {
             [] if value.nullable => "NULL".to_owned(),
             [] => "1".to_owned(),
             [_, _, ..] if distinct => {
-                let term = self.spell_result(target, value);
+                let term = self.as_result_term(target, value);
                 format!("{} || '\"' || {}", term.suffix, term.text)
             }
             [first, ..] => first.clone(),
@@ -128,7 +140,7 @@ impl Branch {
         Value::integer(format!("COUNT({quantifier}{counted})"))
     }
 
-    fn extreme(&mut self, target: &Target<'_>, value: &Value, greatest: bool) -> Result<Value> {
+    fn min_or_max(&mut self, target: &Target<'_>, value: &Value, greatest: bool) -> Result<Value> {
         let order = self.order_by(target, value, greatest)?.join(", ");
         let form = value.form.clone().nullable();
         let first = |part: &String| match greatest {
@@ -139,7 +151,7 @@ impl Branch {
         let parts: Option<_> = self.convert(target, value, &form).iter().map(first).collect();
         Ok(Value {
             form,
-            parts: parts.ok_or_else(|| target.lacks("`min` and `max`"))?,
+            parts: parts.ok_or_else(|| target.unsupported("`min` and `max`"))?,
             nullable: true,
         })
     }

@@ -1,29 +1,35 @@
-//! A body as a union of branches.
+//! A rule's body as a union of query blocks.
 //!
-//! There is one branch unless an atom has several scans, as a property that several tables are
-//! mapped to has. Each choice of scans is then a branch, less those that can never match.
+//! There is one block unless an atom has several scans, as a property that several tables are
+//! mapped to has. Each choice of scans is then a block, less those that can never match:
+//!
+//! ```text
+//! body     dc:title(X, T), ex:pages(X, N)
+//! scans    dc:title from `book` or `film`; ex:pages from `book`
+//! blocks   book JOIN book         (film JOIN book is dropped: their IRI templates differ)
+//! ```
 
 use qel_backend::Result;
 use qel_model::oxrdf::Term;
 use qel_model::{Arg, Atom, Literal, Predicate, Table, Variable, vocab};
 
-use super::branch::{Branch, Join, conjunction};
+use super::block::{Join, QueryBlock, conjunction};
 use super::builtin::has_suffix;
 use super::{Form, Translator, Value, indent};
-use crate::dialect::Content;
+use crate::dialect::Domain;
 use crate::layout::{Pattern, Scan};
 use crate::parameter;
 use crate::term::IRI;
 
-/// Past this many branches, an atom's scans are united before they are joined.
-const MOST_BRANCHES: usize = 64;
+/// Past this many blocks, an atom is joined as one union of its scans.
+const MAX_BLOCKS: usize = 64;
 
 impl Translator<'_> {
-    /// The branches that extend `start` with the matches of `body`.
-    pub(super) fn body(&mut self, body: &[Literal], start: Branch) -> Result<Vec<Branch>> {
+    /// The blocks that extend `start` with the matches of `body`.
+    pub(super) fn body(&mut self, body: &[Literal], start: QueryBlock) -> Result<Vec<QueryBlock>> {
         let (mut atoms, mut tables, mut calls) = (Vec::new(), Vec::new(), Vec::new());
         let (mut negations, mut optionals) = (Vec::new(), Vec::new());
-        let (tests, others) = self.split_off_tests(body);
+        let (semi_joins, others) = self.split_off_semi_joins(body);
         for literal in others {
             match literal {
                 Literal::Atom(atom) => atoms.push((atom, self.scans(atom)?)),
@@ -32,33 +38,33 @@ impl Translator<'_> {
                 Literal::Not(inner) => negations.push(inner),
                 Literal::Optional(atom) => optionals.push(atom),
                 Literal::Condition(_) | Literal::Assign(..) => {
-                    return Err(self.target.lacks("a SPARQL expression"));
+                    return Err(self.target.unsupported("a SPARQL expression"));
                 }
             }
         }
-        // The atoms with the fewest scans rule out the most branches.
+        // The atoms with the fewest scans rule out the most blocks.
         atoms.sort_by_key(|(_, scans)| scans.len());
-        let mut branches = vec![start];
+        let mut blocks = vec![start];
         for (atom, scans) in atoms {
-            branches = self.join(&branches, atom, &scans)?;
+            blocks = self.join(&blocks, atom, &scans)?;
         }
-        for (variable, literal) in tests {
-            for branch in std::mem::take(&mut branches) {
-                branches.extend(self.test(branch, variable, literal)?);
+        for (variable, literal) in semi_joins {
+            for block in std::mem::take(&mut blocks) {
+                blocks.extend(self.semi_join(block, variable, literal)?);
             }
         }
         let mut matches = Vec::new();
-        for branch in branches {
+        for block in blocks {
             let joined =
-                tables.iter().try_fold(branch, |branch, table| self.join_table(branch, table));
-            let Some(mut branch) = joined else { continue };
-            let Some(conditions) = branch.builtins(&self.target, calls.clone())? else { continue };
-            branch.require(conditions);
+                tables.iter().try_fold(block, |block, table| self.join_table(block, table));
+            let Some(mut block) = joined else { continue };
+            let Some(conditions) = block.builtins(&self.target, calls.clone())? else { continue };
+            block.add_filters(conditions);
             for inner in &negations {
-                self.exclude(&mut branch, inner)?;
+                self.anti_join(&mut block, inner)?;
             }
             matches.push(
-                optionals.iter().try_fold(branch, |branch, atom| self.outer_join(branch, atom))?,
+                optionals.iter().try_fold(block, |block, atom| self.outer_join(block, atom))?,
             );
         }
         Ok(matches)
@@ -75,13 +81,13 @@ impl Translator<'_> {
             Predicate::Triple => data(property, false),
             Predicate::Quad if self.layout.has_sources() => data(property, true),
             Predicate::Quad => {
-                return Err(self.target.lacks("`qel:quad` on a table without sources"));
+                return Err(self.target.unsupported("`qel:quad` on a table without sources"));
             }
             Predicate::Member => {
                 data(None, false).into_iter().filter_map(|scan| self.members(scan)).collect()
             }
             Predicate::Iri(_) => {
-                return Err(self.target.lacks("a query that is not in normal form"));
+                return Err(self.target.unsupported("a query that is not in normal form"));
             }
             Predicate::Name(_) => self
                 .relations
@@ -98,8 +104,8 @@ impl Translator<'_> {
         if let Form::Constant(constant) = &property.form {
             return vocab::member_index(constant.term().text()?).map(|_| scan);
         }
-        let mut lookup = Branch::default();
-        let term = lookup.spell(&self.target, &property);
+        let mut lookup = QueryBlock::default();
+        let term = lookup.as_term(&self.target, &property);
         let (text, prefix) = (&term.text, format!("{}_", vocab::RDF));
         let digits = prefix.len() + 1;
         let mut conditions = has_suffix(&term, &[IRI], true)?;
@@ -109,7 +115,7 @@ impl Translator<'_> {
             format!("LTRIM(SUBSTR({text}, {digits}), '0123456789') = ''"),
         ]);
         if property.form == Form::Id {
-            lookup.require(conditions);
+            lookup.add_filters(conditions);
             conditions =
                 vec![format!("EXISTS (\n{})", indent(&lookup.select("SELECT", &[]).ok()?))];
         }
@@ -117,52 +123,56 @@ impl Translator<'_> {
         Some(scan)
     }
 
-    fn join(&mut self, branches: &[Branch], atom: &Atom, scans: &[Scan]) -> Result<Vec<Branch>> {
-        let most = MOST_BRANCHES.max(scans.len()).max(branches.len());
-        let pairs = branches.iter().flat_map(|branch| scans.iter().map(move |scan| (branch, scan)));
-        let joined = pairs.filter_map(|(branch, scan)| {
-            branch.joined(&self.target, &atom.args, scan, Join::Inner)
-        });
+    fn join(
+        &mut self,
+        blocks: &[QueryBlock],
+        atom: &Atom,
+        scans: &[Scan],
+    ) -> Result<Vec<QueryBlock>> {
+        let most = MAX_BLOCKS.max(scans.len()).max(blocks.len());
+        let pairs = blocks.iter().flat_map(|block| scans.iter().map(move |scan| (block, scan)));
+        let joined = pairs
+            .filter_map(|(block, scan)| block.joined(&self.target, &atom.args, scan, Join::Inner));
         let joined: Vec<_> = joined.take(most + 1).collect();
         if joined.len() <= most {
             return Ok(joined);
         }
-        let (args, scan) = self.unite(atom, scans, false)?;
-        Ok(branches
+        let (args, scan) = self.union_scan(atom, scans, false)?;
+        Ok(blocks
             .iter()
-            .filter_map(|branch| branch.joined(&self.target, &args, &scan, Join::Inner))
+            .filter_map(|block| block.joined(&self.target, &args, &scan, Join::Inner))
             .collect())
     }
 
-    /// Passed-in rows are taken apart to suit what they are joined with, so that its indexes serve.
-    fn join_table(&self, branch: Branch, table: &Table) -> Option<Branch> {
+    /// Converts passed-in rows to the form of the columns that they join, so that those columns' indexes serve.
+    fn join_table(&self, block: QueryBlock, table: &Table) -> Option<QueryBlock> {
         if table.variables.is_empty() {
-            return (!table.rows.is_empty()).then_some(branch);
+            return (!table.rows.is_empty()).then_some(block);
         }
         let form = |variable| {
-            branch
+            block
                 .variables
                 .get(variable)
-                .map_or(Form::Pair(Content::Any), |value| value.form.clone())
+                .map_or(Form::Pair(Domain::Any), |value| value.form.clone())
         };
         let forms: Vec<_> = table.variables.iter().map(form).collect();
         let scan =
             self.target.scan_rows(&forms, table.rows.rows().map(|row| row.cells().flatten()))?;
         let args: Vec<_> = table.variables.iter().cloned().map(Arg::from).collect();
-        branch.joined(&self.target, &args, &scan, Join::Inner)
+        block.joined(&self.target, &args, &scan, Join::Inner)
     }
 
-    /// Keeps the rows of `branch` for which `inner` has no match.
-    fn exclude(&mut self, branch: &mut Branch, inner: &[Literal]) -> Result<()> {
+    /// Keeps the rows of `block` for which `inner` has no match.
+    fn anti_join(&mut self, block: &mut QueryBlock, inner: &[Literal]) -> Result<()> {
         let calls = inner.iter().map(|literal| match literal {
             Literal::Builtin(call) => Some(call),
             _ => None,
         });
         if let Some(calls) = calls.collect() {
-            let outer = branch.variables.clone();
-            let conditions = branch.builtins(&self.target, calls)?;
-            branch.variables = outer;
-            branch.require(
+            let outer = block.variables.clone();
+            let conditions = block.builtins(&self.target, calls)?;
+            block.variables = outer;
+            block.add_filters(
                 conditions
                     .iter()
                     .map(|all| format!("({}) IS NOT TRUE", conjunction(all)))
@@ -170,47 +180,50 @@ impl Translator<'_> {
             );
             return Ok(());
         }
-        self.body(inner, branch.nested())?
-            .iter()
-            .try_for_each(|inner| branch.require_none_of(inner))
+        self.body(inner, block.nested())?.iter().try_for_each(|inner| block.add_anti_join(inner))
     }
 
-    fn outer_join(&mut self, mut branch: Branch, atom: &Atom) -> Result<Branch> {
+    fn outer_join(&mut self, mut block: QueryBlock, atom: &Atom) -> Result<QueryBlock> {
         let mut scans = self.scans(atom)?;
-        scans.retain(|scan| branch.joined(&self.target, &atom.args, scan, Join::Inner).is_some());
+        scans.retain(|scan| block.joined(&self.target, &atom.args, scan, Join::Inner).is_some());
         let joined = match &scans[..] {
             [] => None,
-            [scan] if joins_directly(&branch, atom, scan) => {
-                branch.joined(&self.target, &atom.args, scan, Join::Left)
+            [scan] if joins_directly(&block, atom, scan) => {
+                block.joined(&self.target, &atom.args, scan, Join::Left)
             }
             _ => {
-                let (args, scan) = self.unite(atom, &scans, true)?;
-                branch.joined(&self.target, &args, &scan, Join::Left)
+                let (args, scan) = self.union_scan(atom, &scans, true)?;
+                block.joined(&self.target, &args, &scan, Join::Left)
             }
         };
         Ok(joined.unwrap_or_else(|| {
             for variable in atom.variables() {
-                branch.variables.entry(variable.clone()).or_insert(Value::NULL);
+                block.variables.entry(variable.clone()).or_insert(Value::NULL);
             }
-            branch
+            block
         }))
     }
 
     /// One scan of all the matches of `atom`, and the variables that it has columns for.
-    fn unite(&mut self, atom: &Atom, scans: &[Scan], nullable: bool) -> Result<(Vec<Arg>, Scan)> {
+    fn union_scan(
+        &mut self,
+        atom: &Atom,
+        scans: &[Scan],
+        nullable: bool,
+    ) -> Result<(Vec<Arg>, Scan)> {
         let variables: Vec<Variable> = qel_rules::visible_variables(&[atom.clone().into()]);
-        let start = Branch::default();
-        let branches = scans
+        let start = QueryBlock::default();
+        let blocks = scans
             .iter()
             .filter_map(|scan| start.joined(&self.target, &atom.args, scan, Join::Inner));
-        let relation = self.define_bindings("matches", &variables, branches.collect(), nullable)?;
+        let relation = self.define_bindings("matches", &variables, blocks.collect(), nullable)?;
         Ok((variables.into_iter().map(Arg::from).collect(), relation.scan(&self.target.alias("t"))))
     }
 }
 
 /// Whether `scan` can be the right side of a left join as it is: each new variable must turn null with it.
-fn joins_directly(branch: &Branch, atom: &Atom, scan: &Scan) -> bool {
-    let is_new = |variable: &&Variable| !branch.variables.contains_key(variable);
+fn joins_directly(block: &QueryBlock, atom: &Atom, scan: &Scan) -> bool {
+    let is_new = |variable: &&Variable| !block.variables.contains_key(variable);
     let mut seen = std::collections::BTreeSet::new();
     scan.tables.len() == 1
         && atom.args.iter().zip(&scan.values).all(|(arg, value)| {

@@ -1,19 +1,22 @@
-//! Built-ins as conditions.
+//! Built-ins as SQL conditions.
+//!
+//! `qel:language(T, L)` requires `k.suffix LIKE '@%'`, and binds `L` to `SUBSTR(k.suffix, 2)`.
+//! Comparisons and patterns are left to the dialect.
 
 use qel_backend::Result;
 use qel_model::oxrdf::vocab::{rdf, xsd};
 use qel_model::{Arg, Builtin, BuiltinCall, NodeType, Operand};
 
-use super::branch::{Branch, Conditions};
+use super::block::{Conditions, QueryBlock};
 use super::{Form, Target, Value};
-use crate::dialect::{Kind, Meaning, SqlTerm};
+use crate::dialect::{Kind, SqlTerm, TypedValue};
 use crate::parameter;
 use crate::term::{BLANK, Constant, IRI, STRING};
 
 /// Deeper arithmetic is left to the engine, because SQLite's parser limits nesting.
-const MOST_OPERANDS: usize = 50;
+const MAX_OPERANDS: usize = 50;
 
-impl Branch {
+impl QueryBlock {
     /// The conditions under which all `calls` hold, or `None` if they never do. Binds what they bind.
     pub(super) fn builtins(
         &mut self,
@@ -25,15 +28,17 @@ impl Branch {
             let is_ready = |call: &&BuiltinCall| {
                 call.inputs().iter().all(|input| self.variables.contains_key(input))
             };
-            let next =
-                calls.iter().position(is_ready).ok_or_else(|| target.lacks("an unsafe query"))?;
+            let next = calls
+                .iter()
+                .position(is_ready)
+                .ok_or_else(|| target.unsupported("an unsafe query"))?;
             let call = calls.remove(next);
             let values: Vec<_> =
                 call.variables().into_iter().filter_map(|name| self.variables.get(name)).collect();
             if values.iter().any(|value| value.form == Form::Null) {
                 return Ok(None);
             }
-            conditions.extend(values.into_iter().filter_map(Value::presence));
+            conditions.extend(values.into_iter().filter_map(Value::not_null));
             let Some(holds) = self.builtin(target, call)? else { return Ok(None) };
             conditions.extend(holds);
         }
@@ -46,10 +51,10 @@ impl Branch {
         if let (Builtin::Equals, Some(left), Some(right)) = (builtin, &left, &right)
             && (equals_only_itself(left) || equals_only_itself(right))
         {
-            return Ok(self.equate(target, left, right));
+            return Ok(self.equality(target, left, right));
         }
         let subject = self.operand(target, &call.left)?;
-        let inexact = || target.lacks(&format!("this use of `{builtin}`"));
+        let inexact = || target.unsupported(&format!("this use of `{builtin}`"));
         Ok(match builtin {
             Builtin::NodeType => match NodeType::of(&call.right) {
                 Some(NodeType::Literal) => is_literal(&subject),
@@ -59,8 +64,8 @@ impl Branch {
                 Some(NodeType::Container) | None => return Err(inexact()),
             },
             Builtin::DataType | Builtin::Language | Builtin::StringValue => {
-                derive(builtin, &subject).and_then(|(fits, result)| {
-                    Some([fits, self.unify(target, call.right.arg()?, result)?].concat())
+                accessor(builtin, &subject).and_then(|(conditions, result)| {
+                    Some([conditions, self.unify(target, call.right.arg()?, result)?].concat())
                 })
             }
             Builtin::Like | Builtin::Ilike | Builtin::Regex => {
@@ -82,17 +87,17 @@ impl Branch {
 
     fn operand(&mut self, target: &Target<'_>, operand: &Operand) -> Result<SqlTerm> {
         match operand {
-            Operand::Arg(Arg::Any) => Err(target.lacks("an unsafe query")),
-            Operand::Arg(arg) => Ok(self.spell(target, &self.value(arg).unwrap_or(Value::NULL))),
-            Operand::Arithmetic(..) if operand.args().len() > MOST_OPERANDS => {
-                Err(target.lacks("such long arithmetic"))
+            Operand::Arg(Arg::Any) => Err(target.unsupported("an unsafe query")),
+            Operand::Arg(arg) => Ok(self.as_term(target, &self.value(arg).unwrap_or(Value::NULL))),
+            Operand::Arithmetic(..) if operand.args().len() > MAX_OPERANDS => {
+                Err(target.unsupported("such long arithmetic"))
             }
             Operand::Arithmetic(operator, left, right) => {
                 let (left, right) = (self.operand(target, left)?, self.operand(target, right)?);
                 target
                     .dialect
                     .calculate(&left, *operator, &right)
-                    .ok_or_else(|| target.lacks("arithmetic"))
+                    .ok_or_else(|| target.unsupported("arithmetic"))
             }
         }
     }
@@ -101,9 +106,9 @@ impl Branch {
 /// Whether `=` holds between `value` and the same term alone, so that an index can find it.
 fn equals_only_itself(value: &Value) -> bool {
     match &value.form {
-        Form::Constant(constant) => Meaning::of(constant.term()).is_some_and(|meaning| {
+        Form::Constant(constant) => TypedValue::of(constant.term()).is_some_and(|typed| {
             use Kind::{Blank, Boolean, Iri, Other, String, Tagged};
-            matches!(meaning.kind, Blank | Iri | Boolean | String | Tagged | Other)
+            matches!(typed.kind, Blank | Iri | Boolean | String | Tagged | Other)
         }),
         Form::Template(template) => matches!(template.suffix.as_str(), IRI | BLANK),
         _ => false,
@@ -111,7 +116,7 @@ fn equals_only_itself(value: &Value) -> bool {
 }
 
 /// The conditions under which `builtin` has a result for `term`, and that result.
-fn derive(builtin: Builtin, term: &SqlTerm) -> Option<(Conditions, Value)> {
+fn accessor(builtin: Builtin, term: &SqlTerm) -> Option<(Conditions, Value)> {
     let suffix = &term.suffix;
     let fixed = |text: &str, suffix| Value::constant(Constant::from_parts(text, suffix));
     Some(match (builtin, term.fixed_suffix()) {

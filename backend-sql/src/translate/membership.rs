@@ -1,57 +1,64 @@
-//! Literals that only test a variable, in a query with recursion.
+//! Semi-joins, for literals that only restrict one variable in a query with recursion.
 //!
 //! A common table expression has neither an index nor statistics, and a database that joins two of
 //! them often compares every pair of rows. Passed-in bindings and the guards of magic sets are joined
-//! with a recursion's tables at every step, so they become tests of membership instead.
+//! with a recursion's tables at every step, so they become tests of membership, which are hashed:
+//!
+//! ```text
+//! before   FROM reach AS r JOIN wanted AS w ON w.x = r.x
+//! after    FROM reach AS r WHERE (r.x IN (SELECT DISTINCT x FROM wanted)) IS TRUE
+//! ```
 
 use qel_backend::Result;
 use qel_model::{Literal, Variable};
 
 use super::Translator;
-use super::branch::Branch;
+use super::block::QueryBlock;
 
 impl Translator<'_> {
-    /// The literals of `body` that are better tested than joined, with their variables, and the others.
-    pub(super) fn split_off_tests<'b>(
+    /// The literals of `body` that become semi-joins, with their variables, and the others.
+    pub(super) fn split_off_semi_joins<'b>(
         &self,
         body: &'b [Literal],
     ) -> (Vec<(&'b Variable, &'b Literal)>, Vec<&'b Literal>) {
         let is_step = body.iter().any(|literal| self.is_recursive_call(literal));
-        // Outside a step, a small set does better to lead into the indexes of the data.
+        // Outside a recursive rule, a small set is better joined: it then drives index lookups in the data.
         let can_bind = |literal: &Literal| matches!(literal, Literal::Atom(atom) if is_step || !atom.predicate.is_data());
-        let (mut tests, mut others) = (Vec::new(), Vec::new());
+        let (mut semi_joins, mut others) = (Vec::new(), Vec::new());
         for (index, literal) in body.iter().enumerate() {
             let mut rest = others.iter().copied().chain(&body[index + 1..]);
-            match self.tested_variable(literal) {
+            match self.semi_join_variable(literal) {
                 Some(it)
                     if rest.any(|other| can_bind(other) && other.variables().contains(&it)) =>
                 {
-                    tests.push((it, literal));
+                    semi_joins.push((it, literal));
                 }
                 _ => others.push(literal),
             }
         }
-        (tests, others)
+        (semi_joins, others)
     }
 
-    /// `branch`, narrowed to the rows in which `variable` is among those of `literal`.
-    pub(super) fn test(
+    /// `block`, narrowed to the rows in which `variable` is among those of `literal`.
+    pub(super) fn semi_join(
         &mut self,
-        mut branch: Branch,
+        mut block: QueryBlock,
         variable: &Variable,
         literal: &Literal,
-    ) -> Result<Vec<Branch>> {
+    ) -> Result<Vec<QueryBlock>> {
         let alone = std::slice::from_ref(literal);
-        let Some(set) = self.body(alone, Branch::default())?.pop() else { return Ok(Vec::new()) };
-        if branch.require_member_of(&self.target, variable, set)? {
-            Ok(vec![branch])
+        let Some(set) = self.body(alone, QueryBlock::default())?.pop() else {
+            return Ok(Vec::new());
+        };
+        if block.add_semi_join(&self.target, variable, set)? {
+            Ok(vec![block])
         } else {
-            self.body(alone, branch)
+            self.body(alone, block)
         }
     }
 
-    /// The only variable of passed-in rows, or of a call whose rows are all known by now.
-    fn tested_variable<'b>(&self, literal: &'b Literal) -> Option<&'b Variable> {
+    /// The only variable of passed-in rows, or of a call to a predicate outside the current recursion.
+    fn semi_join_variable<'b>(&self, literal: &'b Literal) -> Option<&'b Variable> {
         let is_set = match literal {
             Literal::Atom(atom) => !atom.predicate.is_data() && !self.is_recursive_call(literal),
             other => matches!(other, Literal::Table(_)),
@@ -63,6 +70,6 @@ impl Translator<'_> {
     }
 
     fn is_recursive_call(&self, literal: &Literal) -> bool {
-        matches!(literal, Literal::Atom(atom) if self.unfinished.contains(&atom.signature()))
+        matches!(literal, Literal::Atom(atom) if self.current_recursion.contains(&atom.signature()))
     }
 }

@@ -1,11 +1,19 @@
 //! From a query to one SQL statement.
 //!
-//! Each predicate becomes a common table expression. The matching runs on whatever the [`Layout`]
-//! keeps terms as, and the last `SELECT` spells out the terms of the answer.
+//! Each predicate becomes a common table expression. Joins run on the [`Layout`]'s own
+//! representation of terms, and only the last `SELECT` turns them into text. On qel's store, where
+//! a term is an id, `book(X) :- rdf:type(X, ex:Book) . ?- book(X) .` is about:
+//!
+//! ```sql
+//! WITH qel1_book (x_1) AS (
+//!   SELECT DISTINCT t1.subject FROM qel_statement AS t1 WHERE t1.property = 3 AND t1.object = 17
+//! )
+//! SELECT k1.text, k1.suffix FROM qel1_book AS t2 LEFT JOIN qel_term AS k1 ON k1.id = t2.x_1
+//! ```
 
 mod aggregate;
+mod block;
 mod body;
-mod branch;
 mod builtin;
 mod membership;
 mod recursion;
@@ -26,7 +34,7 @@ pub(crate) use self::value::{Form, Value};
 use crate::Dialect;
 use crate::layout::{Layout, Scan};
 
-/// The statement for `query`, with marks. It returns a text and a suffix for each column.
+/// The statement for `query`, with parameter markers. It returns a text and a suffix for each column.
 pub(crate) fn translate(
     query: &Query,
     dialect: &dyn Dialect,
@@ -34,7 +42,7 @@ pub(crate) fn translate(
 ) -> Result<String> {
     let is_match = |literal: &Literal| matches!(literal, Literal::Atom(_) | Literal::Table(_));
     let only_matches = query.rules.is_empty() && query.goal.body.iter().all(is_match);
-    let nul_never_matches = only_matches && !dialect.stores_nul() && !layout.is_own();
+    let nul_never_matches = only_matches && !dialect.stores_nul() && !layout.is_store();
     let dependencies = Dependencies::of(&query.rules);
     let mut translator = Translator {
         target: Target { dialect, nul_never_matches, aliases: RefCell::default() },
@@ -42,13 +50,13 @@ pub(crate) fn translate(
         relations: HashMap::new(),
         tables: Vec::new(),
         is_recursive: dependencies.components().iter().any(Component::is_recursive),
-        unfinished: BTreeSet::new(),
+        current_recursion: BTreeSet::new(),
     };
     for component in dependencies.components() {
         if component.is_recursive() {
-            translator.unfinished.clone_from(&component.members);
+            translator.current_recursion.clone_from(&component.members);
             translator.recursion(component)?;
-            translator.unfinished.clear();
+            translator.current_recursion.clear();
         } else if let Some(signature) = component.members.first() {
             let relation =
                 translator.predicate(&signature.predicate.to_string(), &component.rules)?;
@@ -69,13 +77,13 @@ struct Translator<'a> {
     tables: Vec<String>,
     is_recursive: bool,
     /// The predicates of the recursion that is being translated.
-    unfinished: BTreeSet<Signature>,
+    current_recursion: BTreeSet<Signature>,
 }
 
 impl Translator<'_> {
     fn goal(&mut self, goal: &Goal) -> Result<String> {
         let head: Vec<_> = goal.outputs().cloned().collect();
-        let Select { mut branch, values } = if goal.aggregates() {
+        let Select { mut block, values } = if goal.aggregates() {
             let groups = self.aggregate("groups", &head, &goal.body)?;
             self.read(&groups.scan(&self.target.alias("t")))
         } else {
@@ -89,7 +97,7 @@ impl Translator<'_> {
         let (target, dialect) = (&self.target, self.target.dialect);
         let mut columns = Vec::new();
         for (value, column) in values.iter().zip(&goal.columns) {
-            let (term, name) = (branch.spell_result(target, value), plain_name(&column.name));
+            let (term, name) = (block.as_result_term(target, value), identifier_part(&column.name));
             columns.push(format!("{} AS {}", term.text, dialect.identifier(&name)));
             columns.push(format!("{} AS {name}_suffix", term.suffix));
         }
@@ -98,13 +106,13 @@ impl Translator<'_> {
         }
         let mut order = Vec::new();
         for key in &goal.order {
-            order.extend(branch.order_by(
+            order.extend(block.order_by(
                 target,
                 values.get(key.column).unwrap_or(&Value::NULL),
                 key.descending,
             )?);
         }
-        let mut clauses = vec![branch.select("SELECT", &columns)?];
+        let mut clauses = vec![block.select("SELECT", &columns)?];
         if !order.is_empty() {
             clauses.push(format!("ORDER BY {}", order.join(",\n  ")));
         }
@@ -134,16 +142,16 @@ impl Target<'_> {
         format!("{prefix}{count}")
     }
 
-    fn lacks(&self, construct: &str) -> Error {
+    fn unsupported(&self, construct: &str) -> Error {
         Error::unsupported(format!(
             "the dialect `{}` has no exact counterpart of {construct}",
             self.dialect.name()
         ))
     }
 
-    fn take_apart(&self, form: &Form, term: EncodedTerm<'_>) -> Option<Vec<String>> {
-        let texts = form.take_apart(term)?;
-        let is_data = matches!(form, Form::Template(_) | Form::Plain);
+    fn decompose(&self, form: &Form, term: EncodedTerm<'_>) -> Option<Vec<String>> {
+        let texts = form.decompose(term)?;
+        let is_data = matches!(form, Form::Template(_) | Form::Cell);
         let cannot_match =
             self.nul_never_matches && is_data && texts.iter().any(|text| text.contains('\0'));
         (!cannot_match).then_some(texts)
@@ -155,9 +163,9 @@ impl Target<'_> {
         forms: &[Form],
         rows: impl Iterator<Item = impl Iterator<Item = EncodedTerm<'t>>>,
     ) -> Option<Scan> {
-        let take_apart =
-            |row| forms.iter().zip(row).map(|(form, term)| self.take_apart(form, term)).collect();
-        let mut rows = rows.filter_map::<Vec<Vec<String>>, _>(take_apart).peekable();
+        let decompose =
+            |row| forms.iter().zip(row).map(|(form, term)| self.decompose(form, term)).collect();
+        let mut rows = rows.filter_map::<Vec<Vec<String>>, _>(decompose).peekable();
         let widths: Vec<_> = rows.peek()?.iter().map(Vec::len).collect();
         let mut columns = vec![Vec::new(); widths.iter().sum()];
         for row in rows {
@@ -169,7 +177,7 @@ impl Target<'_> {
         let alias = self.alias("t");
         let mut names = (1..).map(|number| format!("{alias}.v{number}"));
         let value = |(form, width): (&Form, usize)| {
-            form.put_together(names.by_ref().take(width).collect(), self.dialect)
+            form.compose(names.by_ref().take(width).collect(), self.dialect)
         };
         let values = forms.iter().zip(widths).map(value).collect();
         Some(Scan::of(format!("({}) AS {alias}", self.dialect.rows(&columns)), values))
@@ -177,13 +185,13 @@ impl Target<'_> {
 }
 
 /// The letters and digits of a user's name, as the start of an identifier.
-fn plain_name(name: &str) -> String {
+fn identifier_part(name: &str) -> String {
     let plain = name.chars().filter(char::is_ascii_alphanumeric).skip_while(char::is_ascii_digit);
     let plain: String = plain.take(24).collect();
     if plain.is_empty() { "c".to_owned() } else { plain.to_ascii_lowercase() }
 }
 
-/// Indents each line. That changes no value, because a mark has no line break.
+/// Indents each line. That changes no value, because a marker has no line break.
 fn indent(sql: &str) -> String {
     format!("  {}", sql.replace('\n', "\n  "))
 }

@@ -1,13 +1,18 @@
 //! Linear recursion as `WITH RECURSIVE`. `UNION` drops the rows seen before, so it ends on cycles.
 //!
-//! Predicates that are defined through each other share one table: each has columns of its own,
-//! and a last column tells whose row it is.
+//! ```text
+//! later(X, Y) :- next(X, Y) .               later (x, y) AS (SELECT x, y FROM next
+//! later(X, Z) :- later(X, Y), next(Y, Z) .    UNION SELECT l.x, n.y FROM later l JOIN next n ON n.x = l.y)
+//! ```
+//!
+//! SQL has no mutual recursion, so predicates that are defined through each other share one table:
+//! each has columns of its own, and a last column tells which predicate a row belongs to.
 
 use qel_backend::Result;
 use qel_model::{Rule, Signature};
 use qel_rules::Component;
 
-use super::relation::{MOST_UNITED, Relation, Select, head_hints};
+use super::relation::{MAX_UNION_INPUTS, Relation, Select, column_names_of};
 use super::{Form, Translator, Value};
 
 /// One predicate of a recursive component.
@@ -22,10 +27,10 @@ struct Member<'a> {
 impl Translator<'_> {
     pub(super) fn recursion(&mut self, component: &Component<'_>) -> Result<()> {
         if component.recurses_through_negation() {
-            return Err(self.target.lacks("recursion through `not`"));
+            return Err(self.target.unsupported("recursion through `not`"));
         }
         if !component.is_linear() {
-            return Err(self.target.lacks("a rule with two recursive calls"));
+            return Err(self.target.unsupported("a rule with two recursive calls"));
         }
         let (members, hints) = members(component);
         let name = self.table_name(&members[0].signature.predicate.to_string());
@@ -37,7 +42,7 @@ impl Translator<'_> {
         // The steps read the table, and what they derive may widen its columns in turn.
         let known_tables = self.tables.len();
         let steps = loop {
-            self.publish(&members, &relation);
+            self.register_members(&members, &relation);
             let assumed = relation.columns.clone();
             let steps = self.derive(&members, |member| &member.steps, &mut relation)?;
             if relation.columns == assumed {
@@ -45,10 +50,10 @@ impl Translator<'_> {
             }
             self.tables.truncate(known_tables);
         };
-        bases.iter().chain(&steps).for_each(|select| relation.account_for(&select.branch));
+        bases.iter().chain(&steps).for_each(|select| relation.add_size_of(&select.block));
         let query = self.fixpoint(&relation, bases, steps)?;
         self.add_table(&relation, &query)?;
-        self.publish(&members, &relation);
+        self.register_members(&members, &relation);
         Ok(())
     }
 
@@ -61,21 +66,21 @@ impl Translator<'_> {
     ) -> Result<Vec<Select>> {
         let mut selects = Vec::new();
         for (tag, member) in members.iter().enumerate() {
-            for Select { branch, values: own } in self.rules(rules(member))? {
+            for Select { block, values: own } in self.rules(rules(member))? {
                 let mut values = vec![Value::NULL; relation.columns.len()];
                 if let Some(last) = values.last_mut().filter(|_| members.len() > 1) {
                     *last = Value::integer(tag.to_string());
                 }
                 values.splice(member.columns.clone(), own);
-                relation.admit(&values);
-                selects.push(Select { branch, values });
+                relation.widen_to_hold(&values);
+                selects.push(Select { block, values });
             }
         }
         Ok(selects)
     }
 
-    /// Lets bodies read each member's part of the shared table.
-    fn publish(&mut self, members: &[Member<'_>], shared: &Relation) {
+    /// Defines each member as its columns and rows of the shared table.
+    fn register_members(&mut self, members: &[Member<'_>], shared: &Relation) {
         let tag_column = shared
             .columns
             .last()
@@ -98,14 +103,14 @@ impl Translator<'_> {
         steps: Vec<Select>,
     ) -> Result<String> {
         let (target, dialect) = (&self.target, self.target.dialect);
-        if bases.len() + steps.len() > MOST_UNITED {
-            return Err(target.lacks("so many recursive rules"));
+        if bases.len() + steps.len() > MAX_UNION_INPUTS {
+            return Err(target.unsupported("so many recursive rules"));
         }
         let start = if bases.len() + steps.len() == 1 { "SELECT DISTINCT" } else { "SELECT" };
-        let query = |Select { mut branch, values }| {
+        let query = |Select { mut block, values }| {
             let mut parts = Vec::new();
             for (value, column) in values.iter().zip(&relation.columns) {
-                let typed = branch
+                let typed = block
                     .convert(target, value, &column.form)
                     .into_iter()
                     .zip(column.form.part_types());
@@ -114,7 +119,7 @@ impl Translator<'_> {
                     _ => dialect.recursive_column(&part, sql_type),
                 }));
             }
-            branch.select(start, &parts)
+            block.select(start, &parts)
         };
         let mut queries = bases.into_iter().map(query).collect::<Result<Vec<_>>>()?;
         let steps = steps.into_iter().map(query).collect::<Result<Vec<_>>>()?;
@@ -122,7 +127,7 @@ impl Translator<'_> {
             queries.push(
                 dialect
                     .recursive_steps(&relation.name, &steps)
-                    .ok_or_else(|| target.lacks("this recursion"))?,
+                    .ok_or_else(|| target.unsupported("this recursion"))?,
             );
         }
         Ok(queries.join("\nUNION\n"))
@@ -136,7 +141,7 @@ fn members<'a>(component: &'a Component<'a>) -> (Vec<Member<'a>>, Vec<&'a str>) 
         let rules: Vec<_> =
             component.rules.iter().copied().filter(|rule| rule.signature() == *signature).collect();
         let columns = hints.len()..hints.len() + signature.arity;
-        hints.extend(head_hints(&rules[0].head));
+        hints.extend(column_names_of(&rules[0].head));
         let (bases, steps) =
             rules.into_iter().partition(|rule| component.recursive_calls(rule).next().is_none());
         members.push(Member { signature, columns, bases, steps });

@@ -1,34 +1,37 @@
-//! Common table expressions: one for each predicate, and for each step on the way to one.
+//! Common table expressions: one for each predicate, and one for each intermediate result.
+//!
+//! A predicate is the `UNION` of its rules. Where they represent a column's terms differently, as
+//! an id in one rule and a constant in another, the column is widened to a text and a suffix.
 
 use qel_backend::{Error, Result};
 use qel_model::{Arg, Output, Rule, Variable};
 
-use super::branch::{Branch, Join};
-use super::{Form, Translator, Value, indent, plain_name};
-use crate::dialect::Content;
+use super::block::{Join, QueryBlock};
+use super::{Form, Translator, Value, identifier_part, indent};
+use crate::dialect::Domain;
 use crate::layout::Scan;
 use crate::term::Constant;
 
-/// SQLite writes out every reference to a common table expression, and recurses as deep as they nest.
-const MOST_WEIGHT: usize = 8000;
-const MOST_TABLES: usize = 200;
+/// SQLite expands every reference to a common table expression, and its stack grows with their nesting.
+const MAX_EXPANDED_TABLES: usize = 8000;
+const MAX_COMMON_TABLES: usize = 200;
 /// SQLite unites 500 queries at a time.
-pub(super) const MOST_UNITED: usize = 400;
+pub(super) const MAX_UNION_INPUTS: usize = 400;
 
-/// A branch with the values that it returns.
+/// A block with the values that it returns.
 pub(super) struct Select {
-    pub(super) branch: Branch,
+    pub(super) block: QueryBlock,
     pub(super) values: Vec<Value>,
 }
 
 impl Select {
-    /// `head` over `branch`. An aggregate's place is null.
-    pub(super) fn new(branch: Branch, head: &[Output]) -> Self {
+    /// `head` over `block`. An aggregate's place is null.
+    pub(super) fn new(block: QueryBlock, head: &[Output]) -> Self {
         let value = |output: &Output| match output {
-            Output::Arg(arg) => branch.value(arg).unwrap_or(Value::NULL),
+            Output::Arg(arg) => block.value(arg).unwrap_or(Value::NULL),
             Output::Aggregate(_) | Output::Null => Value::NULL,
         };
-        Self { values: head.iter().map(value).collect(), branch }
+        Self { values: head.iter().map(value).collect(), block }
     }
 }
 
@@ -39,11 +42,11 @@ pub(super) struct Relation {
     pub(super) columns: Vec<Column>,
     /// The column and its value that mark this predicate's rows.
     pub(super) tag: Option<(String, usize)>,
-    pub(super) weight: usize,
+    pub(super) table_count: usize,
     pub(super) depth: usize,
 }
 
-/// A place for a term, in as many SQL columns as its form has parts.
+/// One argument of a predicate. It takes as many SQL columns as its form has parts.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(super) struct Column {
     name: String,
@@ -55,7 +58,7 @@ impl Relation {
     /// A relation whose columns hold nothing yet. They are named after `hints`.
     pub(super) fn new<'a>(name: String, hints: impl IntoIterator<Item = &'a str>) -> Self {
         let column = |(index, hint)| Column {
-            name: format!("{}_{}", plain_name(hint), index + 1),
+            name: format!("{}_{}", identifier_part(hint), index + 1),
             form: Form::Null,
             nullable: false,
         };
@@ -63,7 +66,7 @@ impl Relation {
             name,
             columns: hints.into_iter().enumerate().map(column).collect(),
             tag: None,
-            weight: 1,
+            table_count: 1,
             depth: 0,
         }
     }
@@ -82,19 +85,19 @@ impl Relation {
                 .map(|(column, tag)| format!("{alias}.{column} = {tag}"))
                 .collect(),
             values: self.columns.iter().map(value).collect(),
-            weight: self.weight,
+            table_count: self.table_count,
             depth: self.depth,
         }
     }
 
-    /// Takes note of the size of one of the branches that it unites.
-    pub(super) fn account_for(&mut self, branch: &Branch) {
-        self.weight += branch.weight();
-        self.depth = self.depth.max(branch.depth());
+    /// Counts the tables and the depth of one input of its union.
+    pub(super) fn add_size_of(&mut self, block: &QueryBlock) {
+        self.table_count += block.table_count();
+        self.depth = self.depth.max(block.depth());
     }
 
     /// Widens the columns to hold `values` too.
-    pub(super) fn admit(&mut self, values: &[Value]) {
+    pub(super) fn widen_to_hold(&mut self, values: &[Value]) {
         for (column, value) in self.columns.iter_mut().zip(values) {
             column.nullable |= value.nullable;
             column.form = column.form.widen(&value.form);
@@ -123,7 +126,7 @@ impl Translator<'_> {
             [rule] if rule.aggregates() => self.aggregate(name, &rule.head, &rule.body),
             _ => {
                 let selects = self.rules(rules)?;
-                self.define(name, head_hints(&rules[0].head), selects)
+                self.define(name, column_names_of(&rules[0].head), selects)
             }
         }
     }
@@ -138,11 +141,11 @@ impl Translator<'_> {
                 let groups = self.aggregate("groups", &rule.head, &rule.body)?;
                 selects.push(self.read(&groups.scan(&self.target.alias("t"))));
             } else {
-                let branches = self.body(&rule.body, Branch::default())?;
-                selects.extend(branches.into_iter().map(|branch| Select::new(branch, &rule.head)));
+                let blocks = self.body(&rule.body, QueryBlock::default())?;
+                selects.extend(blocks.into_iter().map(|block| Select::new(block, &rule.head)));
             }
         }
-        let forms = vec![Form::Pair(Content::Any); rules.first().map_or(0, |rule| rule.head.len())];
+        let forms = vec![Form::Pair(Domain::Any); rules.first().map_or(0, |rule| rule.head.len())];
         let facts =
             self.target.scan_rows(&forms, facts.iter().map(|fact| fact.iter().map(Constant::term)));
         selects.extend(facts.map(|scan| self.read(&scan)));
@@ -151,25 +154,25 @@ impl Translator<'_> {
 
     /// Everything that `scan` has.
     pub(super) fn read(&self, scan: &Scan) -> Select {
-        let branch = Branch::default().joined(&self.target, &[], scan, Join::Inner);
-        Select { branch: branch.expect("a scan has a table"), values: scan.values.clone() }
+        let block = QueryBlock::default().joined(&self.target, &[], scan, Join::Inner);
+        Select { block: block.expect("a scan has a table"), values: scan.values.clone() }
     }
 
-    /// The relation of the distinct bindings of `variables` in `branches`. With `nullable`, its columns can hold null.
+    /// The relation of the distinct bindings of `variables` in `blocks`. With `nullable`, its columns can hold null.
     pub(super) fn define_bindings(
         &mut self,
         name: &str,
         variables: &[Variable],
-        branches: Vec<Branch>,
+        blocks: Vec<QueryBlock>,
         nullable: bool,
     ) -> Result<Relation> {
         let head: Vec<_> = variables.iter().cloned().map(Output::from).collect();
         let mut selects: Vec<_> =
-            branches.into_iter().map(|branch| Select::new(branch, &head)).collect();
+            blocks.into_iter().map(|block| Select::new(block, &head)).collect();
         for value in selects.iter_mut().flat_map(|select| &mut select.values) {
             value.nullable |= nullable;
         }
-        self.define(name, head_hints(&head), selects)
+        self.define(name, column_names_of(&head), selects)
     }
 
     /// The relation of the distinct rows of `selects`.
@@ -181,18 +184,18 @@ impl Translator<'_> {
     ) -> Result<Relation> {
         let mut relation = Relation::new(self.table_name(name), hints);
         for select in &selects {
-            relation.admit(&select.values);
-            relation.account_for(&select.branch);
+            relation.widen_to_hold(&select.values);
+            relation.add_size_of(&select.block);
         }
         let is_distinct =
-            selects.len() > 1 || selects.iter().all(|select| select.branch.grouping.is_some());
+            selects.len() > 1 || selects.iter().all(|select| select.block.grouping.is_some());
         let start = if is_distinct { "SELECT" } else { "SELECT DISTINCT" };
-        let queries = selects.into_iter().map(|Select { mut branch, values }| {
+        let queries = selects.into_iter().map(|Select { mut block, values }| {
             let columns = values.iter().zip(&relation.columns);
             let parts: Vec<_> = columns
-                .flat_map(|(value, column)| branch.convert(&self.target, value, &column.form))
+                .flat_map(|(value, column)| block.convert(&self.target, value, &column.form))
                 .collect();
-            branch.select(start, &parts)
+            block.select(start, &parts)
         });
         let query = union(queries.collect::<Result<_>>()?);
         self.add_table(&relation, &query)?;
@@ -201,11 +204,11 @@ impl Translator<'_> {
 
     /// A name for the next common table expression. Its prefix keeps it from hiding a user's table.
     pub(super) fn table_name(&self, hint: &str) -> String {
-        format!("{}_{}", self.target.alias("qel"), plain_name(hint))
+        format!("{}_{}", self.target.alias("qel"), identifier_part(hint))
     }
 
     pub(super) fn add_table(&mut self, relation: &Relation, query: &str) -> Result<()> {
-        if relation.weight > MOST_WEIGHT || self.tables.len() >= MOST_TABLES {
+        if relation.table_count > MAX_EXPANDED_TABLES || self.tables.len() >= MAX_COMMON_TABLES {
             return Err(Error::unsupported(
                 "the query reads too many tables for one SQL statement",
             ));
@@ -217,7 +220,7 @@ impl Translator<'_> {
     }
 }
 
-pub(super) fn head_hints(head: &[Output]) -> Vec<&str> {
+pub(super) fn column_names_of(head: &[Output]) -> Vec<&str> {
     head.iter().map(|output| output.variable().map_or("", Variable::name)).collect()
 }
 
@@ -225,12 +228,12 @@ pub(super) fn head_hints(head: &[Output]) -> Vec<&str> {
 fn union(queries: Vec<String>) -> String {
     match queries.len() {
         0 => "SELECT 1 WHERE FALSE".to_owned(),
-        1..=MOST_UNITED => queries.join("\nUNION\n"),
+        1..=MAX_UNION_INPUTS => queries.join("\nUNION\n"),
         _ => {
             let nest = |some: &[String]| {
                 format!("SELECT * FROM (\n{}\n) AS part", indent(&union(some.to_vec())))
             };
-            union(queries.chunks(MOST_UNITED).map(nest).collect())
+            union(queries.chunks(MAX_UNION_INPUTS).map(nest).collect())
         }
     }
 }

@@ -1,16 +1,22 @@
-//! Terms that are made of fixed text and column values.
+//! Terms that are made of fixed text and column values, such as `<x:book/{id}>`.
 //!
-//! Such a term is compared through its columns, so that the tables' own indexes serve.
+//! Such a term is compared through its columns, so that the tables' own indexes serve:
+//!
+//! | `<x:book/{id}>` is compared with | Condition |
+//! | --- | --- |
+//! | `<x:book/7>` | `id = 7` |
+//! | `<x:book/{sequel}>` | `id = sequel` |
+//! | `<x:film/{id}>`, `<x:book/07>` | never true |
 
 use percent_encoding::percent_decode_str;
 use qel_model::EncodedTerm;
 use qel_model::value::Number;
 
-use crate::dialect::{Dialect, Known, Meaning, SqlTerm, SqlType};
+use crate::dialect::{Dialect, SqlTerm, SqlType, TermInfo, TypedValue};
 use crate::parameter;
 use crate::term::{self, BLANK};
 
-/// How a term is spelled from columns. Different values always spell different terms.
+/// Makes a term of column values. Different values always give different terms.
 ///
 /// A blank node's label is `b` and the spelling in hexadecimal, because a label cannot be any text.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -41,7 +47,7 @@ impl Template {
             return (self, values);
         }
         let ends = [0, self.columns.len()].map(|index| std::mem::take(&mut self.texts[index]));
-        let middle = self.spelling(&values, dialect);
+        let middle = self.text_expression(&values, dialect);
         (Self { texts: ends.into(), ..Self::of_column(SqlType::Text, &self.suffix) }, vec![middle])
     }
 
@@ -51,30 +57,31 @@ impl Template {
         (*self == Self::of_column(sql_type, &sql_type.natural_suffix())).then_some(sql_type)
     }
 
-    pub(crate) fn spell(&self, values: &[String], dialect: &dyn Dialect) -> SqlTerm {
-        let mut text = self.spelling(values, dialect);
+    pub(crate) fn as_term(&self, values: &[String], dialect: &dyn Dialect) -> SqlTerm {
+        let mut text = self.text_expression(values, dialect);
         if self.suffix == BLANK {
             text = format!("('b' || {})", dialect.hexadecimal(&text));
         }
         let mut term = SqlTerm::with_suffix(text, &self.suffix);
         if let Some(sql_type) = self.natural_type().filter(|_| !term::is_untyped(&self.suffix)) {
             let suffix = self.suffix.clone();
-            term.known = Known::Column { value: values[0].clone(), sql_type, suffix };
+            term.known = TermInfo::Column { value: values[0].clone(), sql_type, suffix };
         }
         term
     }
 
     /// The conditions under which two templates give the same term, or `None` if they never do.
-    pub(crate) fn equate(
+    pub(crate) fn equality(
         (a, a_values): (&Self, &[String]),
         (b, b_values): (&Self, &[String]),
         dialect: &dyn Dialect,
     ) -> Option<Vec<String>> {
-        if !a.may_meet(b) {
+        if !a.may_overlap(b) {
             return None;
         }
         if a.texts != b.texts || a.encodes != b.encodes {
-            let (x, y) = (a.spelling(a_values, dialect), b.spelling(b_values, dialect));
+            let (x, y) =
+                (a.text_expression(a_values, dialect), b.text_expression(b_values, dialect));
             return Some(vec![format!("{x} = {y}")]);
         }
         let pairs = a_values.iter().zip(&a.columns).zip(b_values.iter().zip(&b.columns));
@@ -89,7 +96,7 @@ impl Template {
     }
 
     /// The spelling of each column's value in `term`, or `None` if no values give it.
-    pub(crate) fn take_apart(&self, term: EncodedTerm<'_>) -> Option<Vec<String>> {
+    pub(crate) fn decompose(&self, term: EncodedTerm<'_>) -> Option<Vec<String>> {
         let (text, suffix) = term::split(term);
         let text = match suffix {
             _ if suffix != self.suffix => return None,
@@ -111,24 +118,24 @@ impl Template {
         values.into_iter().zip(&self.columns).map(read).collect()
     }
 
-    /// The template and values for what [`take_apart`](Self::take_apart) gave, as expressions.
-    pub(crate) fn put_together(
+    /// The template and values for what [`decompose`](Self::decompose) gave, as expressions.
+    pub(crate) fn compose(
         &self,
-        mut spellings: Vec<String>,
+        mut lexical_forms: Vec<String>,
         dialect: &dyn Dialect,
     ) -> (Self, Vec<String>) {
         let mut template = self.clone();
-        for (value, sql_type) in spellings.iter_mut().zip(&mut template.columns) {
+        for (value, sql_type) in lexical_forms.iter_mut().zip(&mut template.columns) {
             // Only a checked spelling is safe to parse. Any other is compared as text.
             match is_canonical("", *sql_type) {
                 Some(_) => *value = dialect.parse(value, *sql_type),
                 None => *sql_type = SqlType::Text,
             }
         }
-        (template, spellings)
+        (template, lexical_forms)
     }
 
-    pub(crate) fn spelling(&self, values: &[String], dialect: &dyn Dialect) -> String {
+    pub(crate) fn text_expression(&self, values: &[String], dialect: &dyn Dialect) -> String {
         let mut columns = values.iter().zip(&self.columns).map(|(value, &sql_type)| {
             use SqlType::{Binary, Decimal, Double, Integer, Uuid};
             let text = dialect.lexical(value, sql_type);
@@ -144,7 +151,7 @@ impl Template {
         }
     }
 
-    fn may_meet(&self, other: &Self) -> bool {
+    fn may_overlap(&self, other: &Self) -> bool {
         let ends = |template: &Self| {
             [0, template.columns.len()].map(|index| template.texts[index].clone())
         };
@@ -227,7 +234,7 @@ fn is_canonical(text: &str, sql_type: SqlType) -> Option<bool> {
         SqlType::Integer => text.parse::<i64>().is_ok_and(|value| value.to_string() == text),
         SqlType::Decimal => {
             let number =
-                Number::from_plain_text(text).filter(|_| text.len() <= Meaning::MOST_DIGITS);
+                Number::from_plain_text(text).filter(|_| text.len() <= TypedValue::MAX_DIGITS);
             number.is_some_and(|number| number.to_literal().value() == text)
                 || matches!(text, "NaN" | "Infinity" | "-Infinity")
         }
@@ -264,7 +271,7 @@ mod tests {
             ("x:{}", &[Text], "<x:%61>", None),
             ("x:{}", &[Text], "\"x:a\"", None),
         ] {
-            let values = template(pattern, columns).take_apart(EncodedTerm::new_unchecked(iri));
+            let values = template(pattern, columns).decompose(EncodedTerm::new_unchecked(iri));
             let values: Option<Vec<_>> =
                 values.as_ref().map(|all| all.iter().map(String::as_str).collect());
             assert_eq!(values, expected, "{iri} in {pattern}");
@@ -282,10 +289,11 @@ mod tests {
 
     #[test]
     fn templates_meet_unless_their_fixed_text_rules_it_out() {
-        let meet = |a, b| template(a, &[SqlType::Text]).may_meet(&template(b, &[SqlType::Text]));
-        assert!(meet("x:{}", "x:book{}"));
-        assert!(!meet("x:{}", "x:book/{}"));
-        assert!(!meet("x:a{}", "x:b{}"));
-        assert!(!meet("x:{}.a", "x:{}.b"));
+        let overlap =
+            |a, b| template(a, &[SqlType::Text]).may_overlap(&template(b, &[SqlType::Text]));
+        assert!(overlap("x:{}", "x:book{}"));
+        assert!(!overlap("x:{}", "x:book/{}"));
+        assert!(!overlap("x:a{}", "x:b{}"));
+        assert!(!overlap("x:{}.a", "x:{}.b"));
     }
 }

@@ -1,10 +1,13 @@
-//! What a variable stands for in SQL.
+//! How SQL represents the term that a variable is bound to.
+//!
+//! `<x:book/7>` may be the dictionary's id `42`, the value `7` of a template's column, or the pair
+//! `('x:book/7', 'iri')`. A value stays in the cheapest form for as long as it can.
 
 use qel_model::EncodedTerm;
 
 use super::Template;
-use crate::dialect::{Content, Dialect, Known, SqlTerm, SqlType};
-use crate::layout::plain;
+use crate::dialect::{Dialect, Domain, SqlTerm, SqlType, TermInfo};
+use crate::layout::statements_table;
 use crate::term::{self, Constant};
 
 /// A term or null, as expressions. Two values of one form are the same term exactly when their
@@ -16,7 +19,7 @@ pub(crate) struct Value {
     pub(crate) nullable: bool,
 }
 
-/// How parts spell a term.
+/// How the parts of a value represent a term.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) enum Form {
     /// An id in the dictionary.
@@ -26,9 +29,9 @@ pub(crate) enum Form {
     /// The columns of a template.
     Template(Template),
     /// A cell of a statements table.
-    Plain,
+    Cell,
     /// A text and a suffix. Every other form converts to this one.
-    Pair(Content),
+    Pair(Domain),
     /// Null in every row.
     Null,
 }
@@ -55,14 +58,14 @@ impl Value {
     }
 
     /// The value as text and suffix, unless that takes a lookup in the dictionary.
-    pub(crate) fn spelled(&self, dialect: &dyn Dialect) -> Option<SqlTerm> {
+    pub(crate) fn as_term_without_lookup(&self, dialect: &dyn Dialect) -> Option<SqlTerm> {
         Some(match &self.form {
             Form::Id => return None,
             Form::Constant(constant) => SqlTerm::of_constant(constant),
-            Form::Template(template) => template.spell(&self.parts, dialect),
-            Form::Plain => plain::spell(&self.parts[0], dialect),
-            Form::Pair(content) => SqlTerm {
-                known: Known::Content(*content),
+            Form::Template(template) => template.as_term(&self.parts, dialect),
+            Form::Cell => statements_table::as_term(&self.parts[0], dialect),
+            Form::Pair(domain) => SqlTerm {
+                known: TermInfo::Domain(*domain),
                 ..SqlTerm::new(&self.parts[0], &self.parts[1])
             },
             Form::Null => SqlTerm::with_suffix(null(SqlType::Text, dialect), term::STRING),
@@ -70,7 +73,7 @@ impl Value {
     }
 
     /// The condition that the value is not null, if it could be.
-    pub(crate) fn presence(&self) -> Option<String> {
+    pub(crate) fn not_null(&self) -> Option<String> {
         self.parts.first().filter(|_| self.nullable).map(|part| format!("{part} IS NOT NULL"))
     }
 
@@ -86,7 +89,7 @@ impl Form {
             Self::Id => vec![SqlType::Integer],
             Self::Constant(_) | Self::Null => Vec::new(),
             Self::Template(template) => template.columns.clone(),
-            Self::Plain => vec![SqlType::Text],
+            Self::Cell => vec![SqlType::Text],
             Self::Pair(_) => vec![SqlType::Text; 2],
         }
     }
@@ -96,14 +99,14 @@ impl Form {
         match (self, other) {
             (Self::Null, form) | (form, Self::Null) => form.clone(),
             _ if self == other => self.clone(),
-            _ if self.content() == other.content() => Self::Pair(self.content()),
-            _ => Self::Pair(Content::Any),
+            _ if self.domain() == other.domain() => Self::Pair(self.domain()),
+            _ => Self::Pair(Domain::Any),
         }
     }
 
     /// This form, or a pair if it cannot hold a null.
     pub(crate) fn nullable(self) -> Self {
-        if matches!(self, Self::Constant(_)) { Self::Pair(self.content()) } else { self }
+        if matches!(self, Self::Constant(_)) { Self::Pair(self.domain()) } else { self }
     }
 
     /// Of two forms of one term, the one with the lower rank is the cheaper to go on with.
@@ -111,44 +114,44 @@ impl Form {
         match self {
             Self::Id => 0,
             Self::Constant(_) => 1,
-            Self::Template(_) | Self::Plain => 2,
+            Self::Template(_) | Self::Cell => 2,
             Self::Pair(_) | Self::Null => 3,
         }
     }
 
     /// The texts that stand for `term` next to a value of this form, or `None` if no such value is `term`.
-    pub(crate) fn take_apart(&self, term: EncodedTerm<'_>) -> Option<Vec<String>> {
+    pub(crate) fn decompose(&self, term: EncodedTerm<'_>) -> Option<Vec<String>> {
         match self {
-            Self::Template(template) => template.take_apart(term),
-            Self::Plain => Some(vec![plain::cell_of(term)?]),
+            Self::Template(template) => template.decompose(term),
+            Self::Cell => Some(vec![statements_table::cell_of(term)?]),
             _ => Some(<[&str; 2]>::from(term::split(term)).map(str::to_owned).into()),
         }
     }
 
-    /// The value for the expressions that hold what [`take_apart`](Self::take_apart) gave.
-    pub(crate) fn put_together(&self, texts: Vec<String>, dialect: &dyn Dialect) -> Value {
+    /// The value for the expressions that hold what [`decompose`](Self::decompose) gave.
+    pub(crate) fn compose(&self, texts: Vec<String>, dialect: &dyn Dialect) -> Value {
         match self {
             Self::Template(template) => {
-                let (template, parts) = template.put_together(texts, dialect);
+                let (template, parts) = template.compose(texts, dialect);
                 Value::new(Self::Template(template), parts)
             }
-            Self::Plain => Value::new(Self::Plain, texts),
-            _ => Value::new(Self::Pair(Content::Any), texts),
+            Self::Cell => Value::new(Self::Cell, texts),
+            _ => Value::new(Self::Pair(Domain::Any), texts),
         }
     }
 
-    fn content(&self) -> Content {
+    fn domain(&self) -> Domain {
         match self {
-            Self::Pair(content) => *content,
-            Self::Plain | Self::Null => Content::Untyped,
-            Self::Template(template) if term::is_untyped(&template.suffix) => Content::Untyped,
+            Self::Pair(domain) => *domain,
+            Self::Cell | Self::Null => Domain::Untyped,
+            Self::Template(template) if term::is_untyped(&template.suffix) => Domain::Untyped,
             Self::Template(template) if template.natural_type() == Some(SqlType::Integer) => {
-                Content::Numbers
+                Domain::Numbers
             }
             Self::Constant(constant) if term::is_untyped(term::split(constant.term()).1) => {
-                Content::Untyped
+                Domain::Untyped
             }
-            Self::Id | Self::Template(_) | Self::Constant(_) => Content::Any,
+            Self::Id | Self::Template(_) | Self::Constant(_) => Domain::Any,
         }
     }
 }

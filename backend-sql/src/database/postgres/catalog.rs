@@ -4,13 +4,13 @@ use qel_backend::Result;
 use qel_model::oxrdf::vocab::xsd;
 use tokio_postgres::types::Type;
 
-use super::PostgresSession;
-use crate::database::{Catalog, Column, Session};
-use crate::{Dialect, Postgres, SqlType, marks, parameter};
+use super::PostgresTransaction;
+use crate::database::{Catalog, Column, Transaction};
+use crate::{Dialect, Postgres, SqlType, parameter, parameters};
 
 const AS_TEXT: &str = r#"(CAST({} AS TEXT) COLLATE "default")"#;
 
-impl Catalog for PostgresSession {
+impl Catalog for PostgresTransaction {
     fn has_table(&mut self, name: &str) -> Result<bool> {
         // `to_regclass` could answer from a cache that predates the wait for another writer.
         let rest = format!(
@@ -23,10 +23,10 @@ impl Catalog for PostgresSession {
     fn columns(&mut self, table: &str) -> Result<Vec<Column>> {
         let statement = self.wait(
             self.client()
-                .prepare(&marks::inline(&format!("SELECT * FROM {table} AS t"), &Postgres)),
+                .prepare(&parameters::inline(&format!("SELECT * FROM {table} AS t"), &Postgres)),
         )?;
         // Under some collations different strings are equal.
-        let lenient = self.values(
+        let nondeterministic = self.values(
             "SELECT concat(a.attrelid, '.', a.attnum) FROM pg_collation AS c
              LEFT JOIN pg_attribute AS a ON a.attcollation = c.oid WHERE NOT c.collisdeterministic",
         )?;
@@ -34,8 +34,8 @@ impl Catalog for PostgresSession {
             .table_oid()
             .zip(declared.column_id())
         {
-            Some((table, number)) => !lenient.contains(&format!("{table}.{number}")),
-            None => lenient.is_empty(),
+            Some((table, number)) => !nondeterministic.contains(&format!("{table}.{number}")),
+            None => nondeterministic.is_empty(),
         };
         Ok(statement
             .columns()
@@ -101,9 +101,9 @@ fn column(declared: &tokio_postgres::Column, compares_exactly: bool) -> Column {
         Type::TIMESTAMPTZ => Column::new(name, "({} AT TIME ZONE 'UTC')", SqlType::UtcTimestamp),
         Type::BYTEA => as_it_is(SqlType::Binary),
         Type::UUID => as_it_is(SqlType::Uuid),
-        Type::BOOL => Column::spelled(name, AS_TEXT, xsd::BOOLEAN),
-        Type::TIME => Column::spelled(name, AS_TEXT, xsd::TIME),
-        Type::TIMETZ => Column::spelled(
+        Type::BOOL => Column::lexical(name, AS_TEXT, xsd::BOOLEAN),
+        Type::TIME => Column::lexical(name, AS_TEXT, xsd::TIME),
+        Type::TIMETZ => Column::lexical(
             name,
             "(CAST(CAST({} AT TIME ZONE 'UTC' AS TIME) AS TEXT) || 'Z')",
             xsd::TIME,

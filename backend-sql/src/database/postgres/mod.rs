@@ -18,22 +18,23 @@ use tokio_postgres::types::{ToSql, Type};
 use tokio_postgres_rustls::MakeRustlsConnect;
 
 pub(crate) use self::pool::PostgresPool;
-use super::{Access, RowHandler, Session};
-use crate::{Dialect, Parameter, Postgres, marks};
+use super::{Access, RowHandler, Transaction};
+use crate::{Dialect, Parameter, Postgres, parameters};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 const RETRY_DELAY: Duration = Duration::from_millis(100);
 
-/// Compiling a generated statement takes longer than running it. The other two pin how values are spelled.
+/// JIT compilation of a generated statement takes longer than running it. The next two settings
+/// fix how values are written as text, and the last lets the planner reorder longer joins.
 const SETTINGS: &str = "SET LOCAL jit = off; SET LOCAL standard_conforming_strings = on; SET LOCAL extra_float_digits = 1; SET LOCAL join_collapse_limit = 12";
 const READ: &str = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY";
 /// The lock comes before the snapshot, so that a reader sees all of a first load or none. The
 /// store's indexes are compact and mostly cached, which the default costs do not expect.
 const READ_STORE: &str = "LOCK qel_term IN ACCESS SHARE MODE; SET LOCAL random_page_cost = 1.1; SET LOCAL work_mem = '32MB'";
-/// The lock's number spells `qel`.
+/// Writers take turns on an advisory lock, whose key is `qel` in ASCII.
 const WRITE: &str = "BEGIN ISOLATION LEVEL READ COMMITTED; SELECT pg_advisory_xact_lock(7431532); SET LOCAL random_page_cost = 1.1";
 
-struct PostgresSession {
+struct PostgresTransaction {
     /// Gone once the transaction has ended.
     client: Option<Object>,
     tls: MakeRustlsConnect,
@@ -44,7 +45,7 @@ struct PostgresSession {
     is_loading: bool,
 }
 
-impl PostgresSession {
+impl PostgresTransaction {
     fn start(
         client: Object,
         access: Access,
@@ -53,24 +54,26 @@ impl PostgresSession {
     ) -> Result<Self> {
         let (tls, context, runtime) = (tls.clone(), context.clone(), Handle::current());
         let is_write = access == Access::Write;
-        let session =
+        let transaction =
             Self { client: Some(client), tls, context, runtime, is_write, is_loading: false };
-        let timeout = session.context.remaining().map(keeping_deadline).unwrap_or_default();
+        let timeout = transaction.context.remaining().map(statement_timeout).unwrap_or_default();
         let start = match access {
             Access::Read => [READ, ""],
             Access::ReadStore => [READ, READ_STORE],
             Access::Write => [WRITE, ""],
         };
-        session.script(&[start[0], start[1], SETTINGS, &timeout].join("; ")).map(|()| session)
+        transaction
+            .script(&[start[0], start[1], SETTINGS, &timeout].join("; "))
+            .map(|()| transaction)
     }
 
     fn client(&self) -> &Client {
-        self.client.as_ref().expect("only the end of a session takes its client")
+        self.client.as_ref().expect("only the end of a transaction takes its client")
     }
 
     fn wait<T>(&self, work: impl Future<Output = Result<T, tokio_postgres::Error>>) -> Result<T> {
         self.runtime
-            .block_on(self.context.run(async { work.await.map_err(|cause| failure(&cause)) }))
+            .block_on(self.context.run(async { work.await.map_err(|cause| convert_error(&cause)) }))
     }
 
     fn script(&self, sql: &str) -> Result<()> {
@@ -78,20 +81,20 @@ impl PostgresSession {
     }
 }
 
-impl Session for PostgresSession {
+impl Transaction for PostgresTransaction {
     fn dialect(&self) -> &'static dyn Dialect {
         &Postgres
     }
 
     fn execute(&mut self, sql: &str) -> Result<u64> {
-        let (sql, parameters) = marks::bind(sql, &Postgres);
+        let (sql, parameters) = parameters::bind(sql, &Postgres);
         self.wait(
             self.client().execute_typed(&sql, &parameters.iter().map(typed).collect::<Vec<_>>()),
         )
     }
 
     fn query(&mut self, sql: &str, each: RowHandler<'_>) -> Result<()> {
-        let (sql, parameters) = marks::bind(sql, &Postgres);
+        let (sql, parameters) = parameters::bind(sql, &Postgres);
         let rows = self.wait(self.client().query_typed_raw(&sql, parameters.iter().map(typed)))?;
         let mut arrivals = pin!(rows.ready_chunks(1024));
         while let Some(rows) = self
@@ -101,7 +104,7 @@ impl Session for PostgresSession {
             for row in &rows {
                 cells.clear();
                 for index in 0..row.len() {
-                    cells.push(row.try_get(index).map_err(|cause| failure(&cause))?);
+                    cells.push(row.try_get(index).map_err(|cause| convert_error(&cause))?);
                 }
                 each(&cells)?;
             }
@@ -113,7 +116,7 @@ impl Session for PostgresSession {
         self.context.check()?;
         // Giving up now would leave the outcome unknown.
         let committed = self.runtime.block_on(self.client().batch_execute("COMMIT"));
-        committed.map_err(|cause| match failure(&cause) {
+        committed.map_err(|cause| match convert_error(&cause) {
             lost if self.is_write && lost.kind() == ErrorKind::Unavailable => {
                 Error::new(lost.kind(), format!("the write may or may not be applied: {lost}"))
             }
@@ -124,7 +127,7 @@ impl Session for PostgresSession {
     }
 }
 
-impl Drop for PostgresSession {
+impl Drop for PostgresTransaction {
     /// Stops what the server is doing, and closes the connection: a late request to cancel must not
     /// hit another query.
     fn drop(&mut self) {
@@ -138,9 +141,9 @@ impl Drop for PostgresSession {
     }
 }
 
-/// Has the server keep the deadline too, in case this process cannot tell it to stop. A shorter
+/// Makes the server enforce the deadline too, in case this process cannot cancel the query. A shorter
 /// limit that its administrator has set stays.
-fn keeping_deadline(left: Duration) -> String {
+fn statement_timeout(left: Duration) -> String {
     let milliseconds = (left.as_millis() + 1).min(i32::MAX as u128);
     let own = "1000 * extract(epoch FROM CAST(current_setting('statement_timeout') AS INTERVAL))";
     format!(
@@ -155,7 +158,7 @@ fn typed(parameter: &Parameter) -> (&(dyn ToSql + Sync), Type) {
     }
 }
 
-fn failure(cause: &tokio_postgres::Error) -> Error {
+fn convert_error(cause: &tokio_postgres::Error) -> Error {
     let Some(reply) = cause.as_db_error() else {
         let error = Error::caused_by(ErrorKind::Unavailable, cause);
         return if cause.is_closed() { error.retry_after(RETRY_DELAY) } else { error };

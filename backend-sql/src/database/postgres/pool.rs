@@ -8,14 +8,14 @@ use tokio::runtime::Handle;
 use tokio_postgres::Config;
 use tokio_postgres_rustls::MakeRustlsConnect;
 
-use super::{CONNECT_TIMEOUT, PostgresSession, failure, tls};
-use crate::database::{Access, Database, Session};
+use super::{CONNECT_TIMEOUT, PostgresTransaction, convert_error, tls};
+use crate::database::{Access, Database, Transaction};
 use crate::options::Options;
 use crate::{Dialect, Postgres};
 
 const POOL_SIZE: u16 = 16;
 const POOL_WAIT: Duration = Duration::from_secs(60);
-/// The silence after which a server is asked whether it is still there. The driver would wait two hours.
+/// The idle time before the first TCP keepalive probe. The driver's default is two hours.
 const KEEPALIVE: Duration = Duration::from_secs(30);
 const OLDEST_VERSION: i64 = 14;
 
@@ -38,15 +38,15 @@ impl PostgresPool {
 
     /// Refuses a server on which the statements would not mean what they should.
     pub(crate) fn check_server(&self, context: &Context) -> Result<()> {
-        let mut session = self.begin(Access::Read, context)?;
-        let version = session.number("current_setting('server_version_num')", "")? / 10_000;
-        let encoding = session.values("SELECT current_setting('server_encoding')")?.concat();
+        let mut transaction = self.begin(Access::Read, context)?;
+        let version = transaction.number("current_setting('server_version_num')", "")? / 10_000;
+        let encoding = transaction.values("SELECT current_setting('server_encoding')")?.concat();
         if version < OLDEST_VERSION || encoding != "UTF8" {
             return Err(Error::config(format!(
                 "qel needs PostgreSQL {OLDEST_VERSION} or later and a database in UTF8, not version {version} in {encoding}"
             )));
         }
-        session.commit()
+        transaction.commit()
     }
 }
 
@@ -55,16 +55,18 @@ impl Database for PostgresPool {
         &Postgres
     }
 
-    fn begin(&self, access: Access, context: &Context) -> Result<Box<dyn Session>> {
+    fn begin(&self, access: Access, context: &Context) -> Result<Box<dyn Transaction>> {
         let pool = if access == Access::Write { &self.writer } else { &self.readers };
         // An idle connection may have died unnoticed, as when a firewall forgets it.
-        let mut doubtful = pool.status().size;
+        let mut possibly_stale = pool.status().size;
         loop {
             let client = context.run(async { pool.get().await.map_err(cannot_connect) });
             let client = Handle::current().block_on(client)?;
-            match PostgresSession::start(client, access, &self.tls, context) {
-                Err(error) if doubtful > 0 && error.retry_delay().is_some() => doubtful -= 1,
-                started => return started.map(|session| Box::new(session) as _),
+            match PostgresTransaction::start(client, access, &self.tls, context) {
+                Err(error) if possibly_stale > 0 && error.retry_delay().is_some() => {
+                    possibly_stale -= 1
+                }
+                started => return started.map(|transaction| Box::new(transaction) as _),
             }
         }
     }
@@ -100,7 +102,7 @@ fn pool(
     wait: Option<Duration>,
 ) -> Result<Pool> {
     // The server then notices a killed client in mid-query. Where it cannot, it refuses the setting.
-    let watch_client = Hook::async_fn(|client: &mut deadpool_postgres::ClientWrapper, _| {
+    let detect_lost_client = Hook::async_fn(|client: &mut deadpool_postgres::ClientWrapper, _| {
         Box::pin(async move {
             client.batch_execute("SET client_connection_check_interval = 1000").await.ok();
             Ok(())
@@ -114,14 +116,14 @@ fn pool(
         .max_size(size)
         .wait_timeout(wait)
         .create_timeout(time_to_connect)
-        .post_create(watch_client)
+        .post_create(detect_lost_client)
         .build()
         .map_err(|cause| Error::caused_by(ErrorKind::Config, &cause))
 }
 
 fn cannot_connect(cause: PoolError) -> Error {
     let error = match cause {
-        PoolError::Backend(cause) => failure(&cause),
+        PoolError::Backend(cause) => convert_error(&cause),
         PoolError::Timeout(deadpool_postgres::TimeoutType::Wait) => Error::new(
             ErrorKind::Unavailable,
             "every connection of the pool stayed busy (see the option `pool-size`)",

@@ -8,16 +8,16 @@ use futures::SinkExt;
 use qel_backend::{Error, ErrorKind, Result};
 use qel_model::EncodedTerm;
 
-use super::PostgresSession;
+use super::PostgresTransaction;
 use crate::database::Storage;
-use crate::dialect::Meaning;
+use crate::dialect::TypedValue;
 use crate::{Postgres, term};
 
-const ROWS_AT_ONCE: usize = 2048;
+const ROWS_PER_BATCH: usize = 2048;
 /// The signature, flags and extension length that start binary `COPY` data, and the mark at its end.
 const BINARY_FRAME: [&[u8]; 2] = [b"PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0", b"\xff\xff"];
 
-impl Storage for PostgresSession {
+impl Storage for PostgresTransaction {
     fn create_tables(&mut self) -> Result<()> {
         self.script(
             "CREATE TABLE qel_term (
@@ -57,8 +57,8 @@ impl Storage for PostgresSession {
 
     fn append_terms(&mut self, terms: &[(i64, EncodedTerm<'_>)]) -> Result<()> {
         self.copy("qel_term", "text", [b""; 2].map(|end| &end[..]), terms, |&(id, term), line| {
-            let Meaning { kind, exact, approximate } =
-                Meaning::of(term).ok_or_else(|| too_long(term))?;
+            let TypedValue { kind, exact, approximate } =
+                TypedValue::of(term).ok_or_else(|| too_long(term))?;
             let (text, suffix) = term::split(term);
             line.extend(itoa::Buffer::new().format(id).bytes());
             for text in [text, suffix] {
@@ -85,7 +85,7 @@ impl Storage for PostgresSession {
     }
 }
 
-impl PostgresSession {
+impl PostgresTransaction {
     fn copy<T>(
         &self,
         table: &str,
@@ -100,7 +100,7 @@ impl PostgresSession {
         let sql = format!("COPY {table} FROM STDIN (FORMAT {format}, FREEZE {})", self.is_loading);
         let mut sink = pin!(self.wait(self.client().copy_in::<_, Bytes>(&sql))?);
         self.wait(sink.feed(header.into()))?;
-        for rows in rows.chunks(ROWS_AT_ONCE) {
+        for rows in rows.chunks(ROWS_PER_BATCH) {
             let mut data = Vec::new();
             rows.iter().try_for_each(|row| encode(row, &mut data))?;
             self.wait(sink.feed(data.into()))?;
@@ -124,7 +124,7 @@ fn push_escaped(text: &str, line: &mut Vec<u8>) {
 
 fn too_long(number: EncodedTerm<'_>) -> Error {
     let start: String = number.as_str().chars().take(20).collect();
-    let limit = Meaning::MOST_DIGITS;
+    let limit = TypedValue::MAX_DIGITS;
     Error::new(
         ErrorKind::Limit,
         format!(

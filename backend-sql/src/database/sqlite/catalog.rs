@@ -3,11 +3,11 @@
 use qel_backend::Result;
 use qel_model::oxrdf::vocab::xsd;
 
-use super::SqliteSession;
-use crate::database::{Catalog, Column, Session, Suffix};
-use crate::{SqlType, Sqlite, marks, parameter};
+use super::SqliteTransaction;
+use crate::database::{Catalog, Column, Suffix, Transaction};
+use crate::{SqlType, Sqlite, parameter, parameters};
 
-impl Catalog for SqliteSession {
+impl Catalog for SqliteTransaction {
     fn has_table(&mut self, name: &str) -> Result<bool> {
         let rest = format!(
             "FROM sqlite_schema WHERE type IN ('table', 'view') AND lower(name) = {}",
@@ -17,8 +17,9 @@ impl Catalog for SqliteSession {
     }
 
     fn columns(&mut self, table: &str) -> Result<Vec<Column>> {
-        let sql = marks::inline(&format!("SELECT * FROM {table} AS t"), &Sqlite);
-        let statement = self.connection.prepare(&sql).map_err(|cause| self.failure(&cause))?;
+        let sql = parameters::inline(&format!("SELECT * FROM {table} AS t"), &Sqlite);
+        let statement =
+            self.connection.prepare(&sql).map_err(|cause| self.convert_error(&cause))?;
         Ok(statement
             .columns()
             .map(|declared| column(declared.name(), declared.decl_type()))
@@ -62,20 +63,20 @@ fn column(name: &str, declared: Option<&str>) -> Column {
         }
         () if has(&["BLOB", "BINARY"]) => Column::new(name, "{}", SqlType::Binary),
         () if has(&["REAL", "FLOA", "DOUB"]) => {
-            Column::spelled(name, "qel_lexical({}, 'double')", xsd::DOUBLE)
+            Column::lexical(name, "qel_lexical({}, 'double')", xsd::DOUBLE)
         }
         () if has(&["DEC", "NUM"]) => {
-            Column::spelled(name, "qel_lexical({}, 'decimal')", xsd::DECIMAL)
+            Column::lexical(name, "qel_lexical({}, 'decimal')", xsd::DECIMAL)
         }
-        () if has(&["BOOL"]) => Column::spelled(name, "qel_lexical({}, 'boolean')", xsd::BOOLEAN),
+        () if has(&["BOOL"]) => Column::lexical(name, "qel_lexical({}, 'boolean')", xsd::BOOLEAN),
         () if has(&["DATETIME", "TIMESTAMP"]) => {
-            Column::spelled(name, "qel_lexical({}, 'dateTime')", xsd::DATE_TIME)
+            Column::lexical(name, "qel_lexical({}, 'dateTime')", xsd::DATE_TIME)
         }
-        () if has(&["DATE"]) => Column::spelled(name, "qel_lexical({}, '')", xsd::DATE),
-        () if has(&["TIME"]) => Column::spelled(name, "qel_lexical({}, '')", xsd::TIME),
+        () if has(&["DATE"]) => Column::lexical(name, "qel_lexical({}, '')", xsd::DATE),
+        () if has(&["TIME"]) => Column::lexical(name, "qel_lexical({}, '')", xsd::TIME),
         () => Column {
             suffix: Suffix::Function("qel_natural_suffix"),
-            ..Column::spelled(name, "qel_lexical({}, '')", xsd::STRING)
+            ..Column::lexical(name, "qel_lexical({}, '')", xsd::STRING)
         },
     }
 }

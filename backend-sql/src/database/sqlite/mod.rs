@@ -14,12 +14,12 @@ use qel_backend::{Context, Error, ErrorKind, Result, SourceConfig};
 
 use rusqlite::{Connection, ErrorCode, OpenFlags, ToSql, params_from_iter};
 
-use super::{Access, Database, RowHandler, Session};
-use crate::{Dialect, Parameter, Sqlite, marks};
+use super::{Access, Database, RowHandler, Transaction};
+use crate::{Dialect, Parameter, Sqlite, parameters};
 
 /// How long to wait for a lock before looking at the deadline again.
 const LOCK_WAIT: Duration = Duration::from_millis(50);
-/// How many of SQLite's instructions run between two looks at the deadline.
+/// How many of SQLite's instructions run between two checks of the deadline.
 const STEPS_BETWEEN_CHECKS: i32 = 10_000;
 
 const READ: &str =
@@ -81,43 +81,43 @@ impl Database for SqliteFile {
         &Sqlite
     }
 
-    fn begin(&self, access: Access, context: &Context) -> Result<Box<dyn Session>> {
+    fn begin(&self, access: Access, context: &Context) -> Result<Box<dyn Transaction>> {
         let connection = self.connect(context).map_err(|cause| self.cannot_open(&cause))?;
-        let session =
-            SqliteSession { connection, context: context.clone(), path: self.path.clone() };
+        let transaction =
+            SqliteTransaction { connection, context: context.clone(), path: self.path.clone() };
         loop {
             context.check()?;
-            match session.connection.execute_batch(if access == Access::Write {
+            match transaction.connection.execute_batch(if access == Access::Write {
                 WRITE
             } else {
                 READ
             }) {
-                Ok(()) => return Ok(Box::new(session)),
+                Ok(()) => return Ok(Box::new(transaction)),
                 Err(cause) if cause.sqlite_error_code() == Some(ErrorCode::DatabaseBusy) => {
-                    if !session.connection.is_autocommit() {
-                        session.script("ROLLBACK")?;
+                    if !transaction.connection.is_autocommit() {
+                        transaction.script("ROLLBACK")?;
                     }
                     // SQLite does not wait where that could deadlock.
                     std::thread::sleep(LOCK_WAIT / 10);
                 }
-                Err(cause) => return Err(session.failure(&cause)),
+                Err(cause) => return Err(transaction.convert_error(&cause)),
             }
         }
     }
 }
 
-struct SqliteSession {
+struct SqliteTransaction {
     connection: Connection,
     context: Context,
     path: PathBuf,
 }
 
-impl SqliteSession {
+impl SqliteTransaction {
     fn script(&self, sql: &str) -> Result<()> {
-        self.connection.execute_batch(sql).map_err(|cause| self.failure(&cause))
+        self.connection.execute_batch(sql).map_err(|cause| self.convert_error(&cause))
     }
 
-    fn failure(&self, cause: &rusqlite::Error) -> Error {
+    fn convert_error(&self, cause: &rusqlite::Error) -> Error {
         if let Err(stopped) = self.context.check() {
             return stopped;
         }
@@ -143,27 +143,28 @@ impl SqliteSession {
     }
 }
 
-impl Session for SqliteSession {
+impl Transaction for SqliteTransaction {
     fn dialect(&self) -> &'static dyn Dialect {
         &Sqlite
     }
 
     fn execute(&mut self, sql: &str) -> Result<u64> {
-        let (sql, parameters) = marks::bind(sql, &Sqlite);
+        let (sql, parameters) = parameters::bind(sql, &Sqlite);
         let changed = self.connection.execute(&sql, params_from_iter(parameters.iter().map(Bound)));
-        Ok(changed.map_err(|cause| self.failure(&cause))? as u64)
+        Ok(changed.map_err(|cause| self.convert_error(&cause))? as u64)
     }
 
     fn query(&mut self, sql: &str, each: RowHandler<'_>) -> Result<()> {
-        let failure = |cause| self.failure(&cause);
-        let (sql, parameters) = marks::bind(sql, &Sqlite);
-        let mut statement = self.connection.prepare(&sql).map_err(failure)?;
+        let convert_error = |cause| self.convert_error(&cause);
+        let (sql, parameters) = parameters::bind(sql, &Sqlite);
+        let mut statement = self.connection.prepare(&sql).map_err(convert_error)?;
         let width = statement.column_count();
-        let mut rows =
-            statement.query(params_from_iter(parameters.iter().map(Bound))).map_err(failure)?;
-        while let Some(row) = rows.next().map_err(failure)? {
+        let mut rows = statement
+            .query(params_from_iter(parameters.iter().map(Bound)))
+            .map_err(convert_error)?;
+        while let Some(row) = rows.next().map_err(convert_error)? {
             let cell = |index| {
-                let text = row.get_ref(index).map_err(failure)?.as_str_or_null();
+                let text = row.get_ref(index).map_err(convert_error)?.as_str_or_null();
                 text.map_err(|_| {
                     Error::new(
                         ErrorKind::Data,

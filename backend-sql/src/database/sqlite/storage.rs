@@ -4,14 +4,14 @@ use qel_backend::Result;
 use qel_model::EncodedTerm;
 use rusqlite::Statement;
 
-use super::SqliteSession;
+use super::SqliteTransaction;
 use crate::database::Storage;
 use crate::term;
 
 /// Rows in one `INSERT`. Running a statement costs more than a row does.
-const ROWS_AT_ONCE: usize = 128;
+const ROWS_PER_BATCH: usize = 128;
 
-impl Storage for SqliteSession {
+impl Storage for SqliteTransaction {
     fn create_tables(&mut self) -> Result<()> {
         self.script(
             "CREATE TABLE qel_term (id INTEGER PRIMARY KEY, text TEXT NOT NULL, suffix TEXT NOT NULL);
@@ -50,7 +50,7 @@ impl Storage for SqliteSession {
     }
 }
 
-impl SqliteSession {
+impl SqliteTransaction {
     /// Inserts `rows`. `bind` is told the number of a row's first parameter.
     fn append<T>(
         &self,
@@ -61,7 +61,7 @@ impl SqliteSession {
     ) -> Result<()> {
         let row = format!("({})", vec!["?"; width].join(", "));
         let insert = |rows: &[T]| {
-            let size = rows.len().min(ROWS_AT_ONCE);
+            let size = rows.len().min(ROWS_PER_BATCH);
             // With `OR FAIL`, SQLite keeps no journal for undoing the one statement.
             let mut statement = self.connection.prepare(&format!(
                 "INSERT OR FAIL INTO {table} VALUES {}",
@@ -74,8 +74,8 @@ impl SqliteSession {
                 statement.raw_execute().map(drop)
             })
         };
-        let (whole, rest) = rows.split_at(rows.len() - rows.len() % ROWS_AT_ONCE);
+        let (whole, rest) = rows.split_at(rows.len() - rows.len() % ROWS_PER_BATCH);
         let mut parts = [whole, rest].into_iter().filter(|part| !part.is_empty());
-        parts.try_for_each(insert).map_err(|cause| self.failure(&cause))
+        parts.try_for_each(insert).map_err(|cause| self.convert_error(&cause))
     }
 }

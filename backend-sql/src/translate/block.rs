@@ -1,4 +1,11 @@
-//! One `SELECT` in the making: its tables, its conditions, and what its variables stand for.
+//! A query block: one `SELECT` with its tables, its conditions and the values of its variables.
+//!
+//! It grows one atom at a time. A new variable takes the scan's value, and a known one adds a condition:
+//!
+//! ```text
+//! ex:p(X, Y)   FROM qel_statement AS t1                              X = t1.subject, Y = t1.object
+//! ex:q(Y, Z)   JOIN qel_statement AS t2 ON t2.subject = t1.object    Z = t2.object
+//! ```
 
 use std::collections::{BTreeMap, HashMap};
 
@@ -7,20 +14,20 @@ use qel_model::{Arg, Variable};
 
 use super::value::null;
 use super::{Form, Target, Template, Value, indent};
-use crate::dialect::{Content, Known, SqlTerm};
-use crate::layout::{Scan, plain};
-use crate::marks::Mark;
+use crate::dialect::{Domain, SqlTerm, TermInfo};
+use crate::layout::{Scan, statements_table};
 use crate::parameter;
+use crate::parameters::Marker;
 use crate::store::TERMS;
 use crate::term::Constant;
 
 /// SQLite joins no more, and PostgreSQL plans more too slowly.
-const MOST_TABLES: usize = 60;
+const MAX_JOINED_TABLES: usize = 60;
 /// SQLite nests an expression 1,000 deep, and a row of PostgreSQL has 1,664 columns.
-const MOST_EXPRESSIONS: usize = 800;
-const HEIGHT_OF_A_QUERY: usize = 4;
+const MAX_EXPRESSIONS: usize = 800;
+const BASE_EXPRESSION_HEIGHT: usize = 4;
 
-/// Conditions that must all hold. As an `Option`, `None` is a condition that never does.
+/// A conjunction. In an `Option<Conditions>`, `None` means that it is always false.
 pub(super) type Conditions = Vec<String>;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -30,14 +37,14 @@ pub(super) enum Join {
 }
 
 #[derive(Debug, Clone, Default)]
-pub(super) struct Branch {
+pub(super) struct QueryBlock {
     pub(super) variables: BTreeMap<Variable, Value>,
     /// The tables that its subqueries and common table expressions read, were each written out in full.
-    hidden_weight: usize,
-    /// How deep the expressions of those nest.
-    hidden_depth: usize,
+    nested_table_count: usize,
+    /// The greatest [`depth`](Self::depth) among its subqueries and common table expressions.
+    nested_depth: usize,
     /// The height of its tallest subquery.
-    hidden_height: usize,
+    nested_height: usize,
     /// The `GROUP BY` or `HAVING` clause.
     pub(super) grouping: Option<String>,
     tables: Vec<Table>,
@@ -53,8 +60,8 @@ struct Table {
     on: Conditions,
 }
 
-impl Branch {
-    /// An empty branch that sees this one's variables, for a subquery.
+impl QueryBlock {
+    /// An empty block that sees this one's variables, for a subquery.
     pub(super) fn nested(&self) -> Self {
         Self { variables: self.variables.clone(), rows: self.rows.clone(), ..Self::default() }
     }
@@ -69,18 +76,18 @@ impl Branch {
     }
 
     /// The tables that it reads, directly or not.
-    pub(super) fn weight(&self) -> usize {
-        self.tables.len() + self.hidden_weight
+    pub(super) fn table_count(&self) -> usize {
+        self.tables.len() + self.nested_table_count
     }
 
-    /// At least the depth that SQLite finds. It adds up the heights of all the queries on the way
-    /// to a table.
+    /// An upper bound of the expression depth, which SQLite limits. SQLite adds up the heights of
+    /// all the queries that are nested around a table.
     pub(super) fn depth(&self) -> usize {
-        self.height() + self.hidden_depth
+        self.height() + self.nested_depth
     }
 
-    /// Keeps the rows for which `subquery`, which is [nested](Self::nested) in this branch, has none.
-    pub(super) fn require_none_of(&mut self, subquery: &Self) -> Result<()> {
+    /// Keeps the rows for which `subquery`, which is [nested](Self::nested) in this block, has none.
+    pub(super) fn add_anti_join(&mut self, subquery: &Self) -> Result<()> {
         let select = self.subquery(subquery, "SELECT", &[])?;
         self.filters.push(format!("NOT EXISTS {select}"));
         Ok(())
@@ -89,9 +96,9 @@ impl Branch {
     /// Keeps the rows in which `variable` has one of the values that it has in `set`. Both
     /// databases index such a set once, whatever they guess its size to be.
     ///
-    /// It does nothing, and says so, if the set is one constant, or if each member would have to be
+    /// It does nothing and returns `false` if the set is one constant, or if each member would have to be
     /// looked up in the dictionary.
-    pub(super) fn require_member_of(
+    pub(super) fn add_semi_join(
         &mut self,
         target: &Target<'_>,
         variable: &Variable,
@@ -102,7 +109,7 @@ impl Branch {
         let form = match (&value.form, &member.form) {
             (Form::Id, Form::Id) => Form::Id,
             (_, Form::Id | Form::Constant(_)) => return Ok(false),
-            _ => Form::Pair(Content::Any),
+            _ => Form::Pair(Domain::Any),
         };
         let (value, member) =
             (self.convert(target, &value, &form), set.convert(target, &member, &form));
@@ -113,11 +120,11 @@ impl Branch {
         Ok(true)
     }
 
-    pub(super) fn require(&mut self, conditions: Conditions) {
+    pub(super) fn add_filters(&mut self, conditions: Conditions) {
         self.filters.extend(conditions);
     }
 
-    /// The branch with `scan` joined to it through `args`, or `None` if nothing can match.
+    /// The block with `scan` joined to it through `args`, or `None` if nothing can match.
     /// A left join takes one table, and each new variable once.
     pub(super) fn joined(
         &self,
@@ -126,15 +133,15 @@ impl Branch {
         scan: &Scan,
         join: Join,
     ) -> Option<Self> {
-        let mut branch = self.clone();
+        let mut block = self.clone();
         let mut on = scan.conditions.clone();
         let mut rest = Vec::new();
         for (arg, value) in args.iter().zip(&scan.values) {
             match self.value(arg) {
                 Some(known) => {
-                    on.extend(branch.equate(target, &known, value)?);
+                    on.extend(block.equality(target, &known, value)?);
                     if join == Join::Inner {
-                        branch.refine(arg, value);
+                        block.refine(arg, value);
                     }
                 }
                 None => rest.push((
@@ -144,15 +151,15 @@ impl Branch {
             }
         }
         let tables = scan.tables.iter().map(|sql| Table { sql: sql.clone(), join, on: Vec::new() });
-        branch.tables.extend(tables);
-        branch.tables.last_mut()?.on = on;
-        branch.hidden_weight += scan.weight;
-        branch.hidden_depth = branch.hidden_depth.max(scan.depth);
+        block.tables.extend(tables);
+        block.tables.last_mut()?.on = on;
+        block.nested_table_count += scan.table_count;
+        block.nested_depth = block.nested_depth.max(scan.depth);
         for (arg, value) in rest {
-            let conditions = branch.unify(target, arg, value)?;
-            branch.require(conditions);
+            let conditions = block.unify(target, arg, value)?;
+            block.add_filters(conditions);
         }
-        Some(branch)
+        Some(block)
     }
 
     /// Binds `arg` to `value`, or gives the conditions under which it already has that value.
@@ -163,7 +170,7 @@ impl Branch {
         value: Value,
     ) -> Option<Conditions> {
         if let Some(known) = self.value(arg) {
-            return self.equate(target, &known, &value);
+            return self.equality(target, &known, &value);
         }
         self.variables.extend(arg.variable().map(|variable| (variable.clone(), value)));
         Some(Vec::new())
@@ -171,7 +178,7 @@ impl Branch {
 
     /// The conditions under which two values are the same term. Only `known` is ever looked up in
     /// the dictionary, so `new` may belong to a table that is yet to be joined.
-    pub(super) fn equate(
+    pub(super) fn equality(
         &mut self,
         target: &Target<'_>,
         known: &Value,
@@ -181,35 +188,37 @@ impl Branch {
         match (&known.form, &new.form) {
             (Form::Null, _) | (_, Form::Null) => None,
             (Form::Constant(a), Form::Constant(b)) => (a == b).then(Vec::new),
-            (Form::Constant(constant), _) => self.equate_constant(target, new, constant),
-            (_, Form::Constant(constant)) => self.equate_constant(target, known, constant),
-            (Form::Id, Form::Id) | (Form::Plain, Form::Plain) => {
+            (Form::Constant(constant), _) => self.equality_with_constant(target, new, constant),
+            (_, Form::Constant(constant)) => self.equality_with_constant(target, known, constant),
+            (Form::Id, Form::Id) | (Form::Cell, Form::Cell) => {
                 Some(vec![format!("{} = {}", new.parts[0], known.parts[0])])
             }
             (Form::Template(a), Form::Template(b)) => {
-                Template::equate((b, &new.parts), (a, &known.parts), dialect)
+                Template::equality((b, &new.parts), (a, &known.parts), dialect)
             }
             (_, Form::Id) => {
                 let row = target.alias("k");
-                let on = same_term(&dictionary_row(&row), &known.spelled(dialect)?)?;
+                let on = same_term(&dictionary_row(&row), &known.as_term_without_lookup(dialect)?)?;
                 self.tables.push(Table { sql: format!("{TERMS} AS {row}"), join: Join::Left, on });
                 Some(vec![format!("{} = {row}.id", new.parts[0])])
             }
-            (_, Form::Plain) => {
-                Some(plain::equate(&new.parts[0], &self.spell(target, known), dialect))
-            }
-            _ => same_term(&new.spelled(dialect)?, &self.spell(target, known)),
+            (_, Form::Cell) => Some(statements_table::equality(
+                &new.parts[0],
+                &self.as_term(target, known),
+                dialect,
+            )),
+            _ => same_term(&new.as_term_without_lookup(dialect)?, &self.as_term(target, known)),
         }
     }
 
     /// The text and suffix of `value`, for a condition.
-    pub(super) fn spell(&mut self, target: &Target<'_>, value: &Value) -> SqlTerm {
-        self.spell_through(target, value, if value.nullable { Join::Left } else { Join::Inner })
+    pub(super) fn as_term(&mut self, target: &Target<'_>, value: &Value) -> SqlTerm {
+        self.as_term_with_join(target, value, if value.nullable { Join::Left } else { Join::Inner })
     }
 
-    /// The text and suffix of `value`, for a result. A left join keeps the lookup after the matching.
-    pub(super) fn spell_result(&mut self, target: &Target<'_>, value: &Value) -> SqlTerm {
-        self.spell_through(target, value, Join::Left)
+    /// The text and suffix of `value`, for a result. As a left join, the lookup is planned after the other joins.
+    pub(super) fn as_result_term(&mut self, target: &Target<'_>, value: &Value) -> SqlTerm {
+        self.as_term_with_join(target, value, Join::Left)
     }
 
     /// The parts of `value` in `form`, which is its own or a wider one.
@@ -225,8 +234,8 @@ impl Branch {
             }
             (Form::Pair(_), _) => value.parts.clone(),
             (_, Form::Pair(_)) => {
-                let SqlTerm { text, suffix, .. } = self.spell_result(target, value);
-                match value.presence().filter(|_| value.form != Form::Id) {
+                let SqlTerm { text, suffix, .. } = self.as_result_term(target, value);
+                match value.not_null().filter(|_| value.form != Form::Id) {
                     Some(present) => vec![text, format!("CASE WHEN {present} THEN {suffix} END")],
                     None => vec![text, suffix],
                 }
@@ -237,7 +246,9 @@ impl Branch {
 
     /// The query for `columns`, a clause a line. `start` is `SELECT` or `SELECT DISTINCT`.
     pub(super) fn select(&self, start: &str, columns: &[String]) -> Result<String> {
-        if self.tables.len() > MOST_TABLES || self.depth().max(columns.len()) > MOST_EXPRESSIONS {
+        if self.tables.len() > MAX_JOINED_TABLES
+            || self.depth().max(columns.len()) > MAX_EXPRESSIONS
+        {
             return Err(Error::unsupported("a body or a head is too large for one SQL statement"));
         }
         let is_long = columns.iter().map(String::len).sum::<usize>() > 80;
@@ -266,14 +277,14 @@ impl Branch {
     /// The height of its conditions as one expression.
     fn height(&self) -> usize {
         let on = self.tables.iter().map(|table| table.on.len()).sum::<usize>();
-        HEIGHT_OF_A_QUERY + on + self.filters.len() + self.hidden_height
+        BASE_EXPRESSION_HEIGHT + on + self.filters.len() + self.nested_height
     }
 
-    /// The query of `inner` in parentheses, for a condition of this branch.
+    /// The query of `inner` in parentheses, for a condition of this block.
     fn subquery(&mut self, inner: &Self, start: &str, columns: &[String]) -> Result<String> {
-        self.hidden_weight += inner.weight();
-        self.hidden_depth = self.hidden_depth.max(inner.depth());
-        self.hidden_height = self.hidden_height.max(inner.height());
+        self.nested_table_count += inner.table_count();
+        self.nested_depth = self.nested_depth.max(inner.depth());
+        self.nested_height = self.nested_height.max(inner.height());
         Ok(format!("(\n{})", indent(&indent(&inner.select(start, columns)?))))
     }
 
@@ -287,23 +298,23 @@ impl Branch {
         }
     }
 
-    fn equate_constant(
+    fn equality_with_constant(
         &mut self,
         target: &Target<'_>,
         value: &Value,
         constant: &Constant,
     ) -> Option<Conditions> {
         if value.form == Form::Id {
-            let id = Mark::IdOf(constant.term().as_str().to_owned()).to_sql();
+            let id = Marker::IdOf(constant.term().as_str().to_owned()).to_sql();
             return Some(vec![format!("{} = {id}", value.parts[0])]);
         }
-        let texts = target.take_apart(&value.form, constant.term())?;
+        let texts = target.decompose(&value.form, constant.term())?;
         let parts = texts.iter().map(|text| parameter(text)).collect();
-        self.equate(target, &value.form.put_together(parts, target.dialect), value)
+        self.equality(target, &value.form.compose(parts, target.dialect), value)
     }
 
-    fn spell_through(&mut self, target: &Target<'_>, value: &Value, join: Join) -> SqlTerm {
-        value.spelled(target.dialect).unwrap_or_else(|| {
+    fn as_term_with_join(&mut self, target: &Target<'_>, value: &Value, join: Join) -> SqlTerm {
+        value.as_term_without_lookup(target.dialect).unwrap_or_else(|| {
             dictionary_row(self.rows.entry(value.parts[0].clone()).or_insert_with_key(|id| {
                 let row = target.alias("k");
                 let on = vec![format!("{row}.id = {id}")];
@@ -320,7 +331,7 @@ pub(super) fn conjunction(conditions: &[String]) -> String {
 
 fn dictionary_row(alias: &str) -> SqlTerm {
     let term = SqlTerm::new(format!("{alias}.text"), format!("{alias}.suffix"));
-    SqlTerm { known: Known::Row(alias.to_owned()), ..term }
+    SqlTerm { known: TermInfo::Row(alias.to_owned()), ..term }
 }
 
 fn same_term(a: &SqlTerm, b: &SqlTerm) -> Option<Conditions> {

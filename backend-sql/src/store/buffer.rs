@@ -1,4 +1,4 @@
-//! Statements that wait to be written together, with a dictionary of their own.
+//! Statements that wait to be written together, encoded with a dictionary of their own.
 
 use std::hash::BuildHasher;
 
@@ -7,17 +7,17 @@ use qel_backend::{Error, ErrorKind, Result};
 use qel_model::oxrdf::vocab::rdf;
 use qel_model::{EncodedTerm, NodeSummary, PropertySummary, Row, RowBatch, Summary};
 
-const MOST_STATEMENTS: usize = 1 << 23;
-const MOST_TEXT: usize = 256 << 20;
+const MAX_STATEMENTS: usize = 1 << 23;
+const MAX_TEXT_BYTES: usize = 256 << 20;
 
 /// The source of a statement that names none.
 const DEFAULT_SOURCE: &str = "<http://www.edutella.org/qel#defaultSource>";
 
-/// A term's place in [`Chunk::terms`].
-pub(super) type Place = u32;
+/// A term's index in [`WriteBuffer::terms`].
+pub(super) type LocalId = u32;
 
-/// The place of the source of a deletion that applies to all.
-pub(super) const ANY_SOURCE: Place = Place::MAX;
+/// Stands for the source in a deletion that removes a triple from every source.
+pub(super) const ANY_SOURCE: LocalId = LocalId::MAX;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Operation {
@@ -25,44 +25,48 @@ pub(super) enum Operation {
     Delete,
 }
 
-pub(super) struct Chunk {
+pub(super) struct WriteBuffer {
     pub(super) operation: Operation,
-    pub(super) statements: Vec<[Place; 4]>,
+    pub(super) statements: Vec<[LocalId; 4]>,
     text: String,
     /// Where each term starts in `text`, and where the last one ends.
     bounds: Vec<usize>,
-    places: HashTable<(Place, u64)>,
+    local_ids: HashTable<(LocalId, u64)>,
     hasher: foldhash::fast::RandomState,
 }
 
-impl Chunk {
+impl WriteBuffer {
     pub(super) fn new(operation: Operation) -> Self {
         Self {
             operation,
             statements: Vec::new(),
             text: String::new(),
             bounds: vec![0],
-            places: HashTable::new(),
+            local_ids: HashTable::new(),
             hasher: Default::default(),
         }
     }
 
     pub(super) fn is_full(&self) -> bool {
-        self.statements.len() >= MOST_STATEMENTS || self.text.len() >= MOST_TEXT
+        self.statements.len() >= MAX_STATEMENTS || self.text.len() >= MAX_TEXT_BYTES
     }
 
     pub(super) fn add(&mut self, rows: &RowBatch) -> Result<()> {
         for row in rows.rows() {
             let [subject, property, object] = self.triple(row)?;
             let source = match (row.get(3), self.operation) {
-                (Some(source), _) => self.place(source, 3),
+                (Some(source), _) => self.local_id(source, 3),
                 (None, Operation::Insert) => {
-                    self.place(EncodedTerm::new_unchecked(DEFAULT_SOURCE), 3)
+                    self.local_id(EncodedTerm::new_unchecked(DEFAULT_SOURCE), 3)
                 }
                 (None, Operation::Delete) => ANY_SOURCE,
             };
-            let statement =
-                [self.place(subject, 0), self.place(property, 1), self.place(object, 2), source];
+            let statement = [
+                self.local_id(subject, 0),
+                self.local_id(property, 1),
+                self.local_id(object, 2),
+                source,
+            ];
             self.statements.push(statement);
         }
         Ok(())
@@ -81,7 +85,7 @@ impl Chunk {
         self.statements.dedup();
     }
 
-    /// What the statements hold, once they are sorted.
+    /// The summary of the statements, which must be sorted.
     pub(super) fn summary(&self) -> Summary {
         let mut pairs: Vec<_> = self
             .statements
@@ -102,8 +106,9 @@ impl Chunk {
                 (triples.len() as u64, self.nodes(&subjects), self.nodes(&objects));
             summary.properties.insert(iri.to_owned(), property);
             if iri == rdf::TYPE.as_str() {
-                let classes =
-                    objects.chunk_by(Place::eq).map(|same| (self.term(same[0]), same.len() as u64));
+                let classes = objects
+                    .chunk_by(LocalId::eq)
+                    .map(|same| (self.term(same[0]), same.len() as u64));
                 let classes = classes.filter(|(class, _)| class.is_iri());
                 summary.classes = classes
                     .map(|(class, instances)| Some((class.text()?.to_owned(), instances)))
@@ -113,9 +118,9 @@ impl Chunk {
         summary
     }
 
-    fn nodes(&self, sorted: &[Place]) -> NodeSummary {
+    fn nodes(&self, sorted: &[LocalId]) -> NodeSummary {
         let mut nodes = NodeSummary::listing();
-        sorted.chunk_by(Place::eq).for_each(|same| nodes.add(self.term(same[0])));
+        sorted.chunk_by(LocalId::eq).for_each(|same| nodes.add(self.term(same[0])));
         nodes
     }
 
@@ -131,32 +136,33 @@ impl Chunk {
         }
     }
 
-    fn term(&self, place: Place) -> EncodedTerm<'_> {
-        term_at(&self.text, &self.bounds, place)
+    fn term(&self, local_id: LocalId) -> EncodedTerm<'_> {
+        term_at(&self.text, &self.bounds, local_id)
     }
 
-    /// The place of `term`, which stands in `column` of a statement.
-    fn place(&mut self, term: EncodedTerm<'_>, column: usize) -> Place {
+    /// The id of `term`, which stands in `column` of a statement. A new term is added.
+    fn local_id(&mut self, term: EncodedTerm<'_>, column: usize) -> LocalId {
         // Subject, property and source tend to be those of the statement before.
         let previous = self.statements.last().map(|statement| statement[column]);
-        if let Some(place) =
-            previous.filter(|&place| place != ANY_SOURCE && self.term(place) == term)
+        if let Some(local_id) =
+            previous.filter(|&local_id| local_id != ANY_SOURCE && self.term(local_id) == term)
         {
-            return place;
+            return local_id;
         }
-        let Self { text, bounds, places, hasher, .. } = self;
+        let Self { text, bounds, local_ids, hasher, .. } = self;
         let hash = hasher.hash_one(term);
-        let is_same =
-            |&(place, other): &(Place, u64)| other == hash && term_at(text, bounds, place) == term;
-        let entry = places.entry(hash, is_same, |&(_, hash)| hash).or_insert_with(|| {
+        let is_same = |&(local_id, other): &(LocalId, u64)| {
+            other == hash && term_at(text, bounds, local_id) == term
+        };
+        let entry = local_ids.entry(hash, is_same, |&(_, hash)| hash).or_insert_with(|| {
             text.push_str(term.as_str());
             bounds.push(text.len());
-            ((bounds.len() - 2) as Place, hash)
+            ((bounds.len() - 2) as LocalId, hash)
         });
         entry.get().0
     }
 }
 
-fn term_at<'a>(text: &'a str, bounds: &[usize], place: Place) -> EncodedTerm<'a> {
-    EncodedTerm::new_unchecked(&text[bounds[place as usize]..bounds[place as usize + 1]])
+fn term_at<'a>(text: &'a str, bounds: &[usize], local_id: LocalId) -> EncodedTerm<'a> {
+    EncodedTerm::new_unchecked(&text[bounds[local_id as usize]..bounds[local_id as usize + 1]])
 }

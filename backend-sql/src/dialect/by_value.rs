@@ -1,7 +1,15 @@
 //! QEL's comparisons, order and sums in standard SQL.
 //!
-//! They work on a term's kind and value. The dictionary stores those, a typed column has them, and
-//! for a constant they are worked out here. Cases that the kinds rule out are left out of the SQL.
+//! They work on a term's kind and value, not on its text. The dictionary stores both, a typed column
+//! has them, and for a constant they are computed here. `X < 5`, for a row `k` of the dictionary, is about:
+//!
+//! ```sql
+//! CASE WHEN k.kind = 33 THEN k.approximate < 5.0   -- a double
+//!      WHEN k.kind IN (30, 31) THEN k.exact < 5    -- an integer or a decimal
+//! END
+//! ```
+//!
+//! Arms that the possible kinds rule out are left out, so on an integer column it is `t.pages < 5`.
 
 use qel_model::Builtin;
 use qel_model::oxrdf::vocab::xsd;
@@ -10,9 +18,9 @@ use super::Kind::{
     Blank, Boolean, Date, DateTime, Decimal, Double, Float, Integer, Iri, Numeral, Other, Tagged,
 };
 use super::standard::decimal_text;
-use super::{Content, Dialect, Kind, Known, Meaning, SqlTerm, SqlType};
-use crate::marks::integer;
+use super::{Dialect, Domain, Kind, SqlTerm, SqlType, TermInfo, TypedValue};
 use crate::parameter;
+use crate::parameters::integer;
 use crate::term::{BLANK, IRI, STRING, is_untyped, typed_suffix};
 
 const EXACT: &[Kind] = &[Integer, Decimal];
@@ -28,7 +36,7 @@ pub(super) fn compare<D: Dialect + ?Sized>(
     builtin: Builtin,
     right: &SqlTerm,
 ) -> Option<String> {
-    let (a, b) = (Facets::of(dialect, left)?, Facets::of(dialect, right)?);
+    let (a, b) = (SqlValue::of(dialect, left)?, SqlValue::of(dialect, right)?);
     let (operator, strict) = match builtin {
         Builtin::LessThan => ("<", Some("<")),
         Builtin::LessOrEqual => ("<=", Some("<")),
@@ -68,11 +76,11 @@ pub(super) fn compare<D: Dialect + ?Sized>(
 }
 
 pub(super) fn sort_keys<D: Dialect + ?Sized>(dialect: &D, term: &SqlTerm) -> Option<Vec<String>> {
-    let facets = Facets::of(dialect, term)?;
+    let value = SqlValue::of(dialect, term)?;
     let keys = [
-        (facets.kinds.len() > 1).then(|| format!("{} / 10", facets.kind)),
-        facets.only(NUMBERS, &facets.approximate),
-        facets.only(ORDERED_BY_VALUE, &facets.exact),
+        (value.kinds.len() > 1).then(|| format!("{} / 10", value.kind)),
+        value.only(NUMBERS, &value.approximate),
+        value.only(ORDERED_BY_VALUE, &value.exact),
         Some(dialect.by_code_point(&term.text)),
         term.fixed_suffix().is_none().then(|| dialect.by_code_point(&term.suffix)),
     ];
@@ -95,8 +103,8 @@ pub(super) fn average(term: &SqlTerm) -> Option<SqlTerm> {
     Some(sums.result(Decimal, &exact, &float, &format!("{approximate} / {count}")))
 }
 
-/// A term's [`Meaning`], as expressions.
-struct Facets {
+/// A term's [`TypedValue`], as expressions.
+struct SqlValue {
     /// The kinds that it may have.
     kinds: Vec<Kind>,
     kind: String,
@@ -106,21 +114,21 @@ struct Facets {
     float: Option<String>,
 }
 
-impl Facets {
+impl SqlValue {
     fn of<D: Dialect + ?Sized>(dialect: &D, term: &SqlTerm) -> Option<Self> {
         Some(match &term.known {
-            Known::Constant(constant) => Self::of_constant(Meaning::of(constant.term())?),
-            Known::Row(row) => Self::new(
+            TermInfo::Constant(constant) => Self::of_constant(TypedValue::of(constant.term())?),
+            TermInfo::Row(row) => Self::new(
                 &[UNTYPED, NUMBERS, &[DateTime, Date, Boolean, Other]].concat(),
                 format!("{row}.kind"),
                 format!("{row}.exact"),
                 format!("{row}.approximate"),
             ),
-            Known::Column { value, sql_type, .. } => Self::of_column(value, *sql_type)?,
-            Known::Suffix(suffix) if is_untyped(suffix) => Self::of_untyped(dialect, term),
-            Known::Content(Content::Untyped) => Self::of_untyped(dialect, term),
-            Known::Content(Content::Numbers) => Self::of_number(term),
-            Known::Suffix(_) | Known::Content(Content::Any) => return None,
+            TermInfo::Column { value, sql_type, .. } => Self::of_column(value, *sql_type)?,
+            TermInfo::Suffix(suffix) if is_untyped(suffix) => Self::of_untyped(dialect, term),
+            TermInfo::Domain(Domain::Untyped) => Self::of_untyped(dialect, term),
+            TermInfo::Domain(Domain::Numbers) => Self::of_number(term),
+            TermInfo::Suffix(_) | TermInfo::Domain(Domain::Any) => return None,
         })
     }
 
@@ -132,17 +140,17 @@ impl Facets {
         Self::new(&[kind], (kind as u8).to_string(), exact, approximate)
     }
 
-    fn of_constant(meaning: Meaning) -> Self {
-        let exact = meaning.exact.map(|digits| match digits.parse() {
+    fn of_constant(typed: TypedValue) -> Self {
+        let exact = typed.exact.map(|digits| match digits.parse() {
             Ok(small) => integer(small),
             Err(_) => format!("CAST({} AS NUMERIC)", parameter(&digits)),
         });
         let double =
             |value: f64| format!("CAST({} AS DOUBLE PRECISION)", parameter(&format!("{value:?}")));
-        let value = meaning.approximate.unwrap_or_default();
+        let value = typed.approximate.unwrap_or_default();
         Self {
             float: Some(double(f64::from(value as f32))),
-            ..Self::fixed(meaning.kind, exact.unwrap_or_default(), double(value))
+            ..Self::fixed(typed.kind, exact.unwrap_or_default(), double(value))
         }
     }
 
@@ -266,22 +274,22 @@ struct Sums {
 
 impl Sums {
     fn of(term: &SqlTerm) -> Option<Self> {
-        let facets = Facets::of(&super::Standard, term)?;
+        let value = SqlValue::of(&super::Standard, term)?;
         let only =
-            |kinds, value| facets.only(kinds, value).unwrap_or("CAST(NULL AS NUMERIC)".to_owned());
-        // A fixed kind is there even where the term is null.
-        let kind = format!("CASE WHEN {} IS NOT NULL THEN {} END", term.text, facets.kind);
-        let kind = only(NUMBERS, if facets.kinds.len() == 1 { &kind } else { &facets.kind });
+            |kinds, part| value.only(kinds, part).unwrap_or("CAST(NULL AS NUMERIC)".to_owned());
+        // A constant kind would also count the rows in which the term is null.
+        let kind = format!("CASE WHEN {} IS NOT NULL THEN {} END", term.text, value.kind);
+        let kind = only(NUMBERS, if value.kinds.len() == 1 { &kind } else { &value.kind });
         Some(Self {
             widest: format!("MAX({kind})"),
-            exact: format!("SUM({})", only(EXACT, &facets.exact)),
-            approximate: format!("SUM({})", only(NUMBERS, &facets.approximate)),
+            exact: format!("SUM({})", only(EXACT, &value.exact)),
+            approximate: format!("SUM({})", only(NUMBERS, &value.approximate)),
             count: format!("NULLIF(COUNT({kind}), 0)"),
-            kinds: facets.kinds,
+            kinds: value.kinds,
         })
     }
 
-    /// The number whose type is the widest among the terms, and `least` at least.
+    /// The result, in the widest numeric type among the terms and no narrower than `least`.
     fn result(&self, least: Kind, exact: &str, float: &str, double: &str) -> SqlTerm {
         // The shortest digits that read back as the value, without an exponent.
         let floating = |value| {
@@ -301,7 +309,7 @@ impl Sums {
         }
         suffix.when(Some(Vec::new()), &suffix_of(least));
         let [text, suffix] = [text, suffix].map(|case| case.finish().unwrap_or_default());
-        SqlTerm { text, suffix, known: Known::Content(Content::Numbers) }
+        SqlTerm { text, suffix, known: TermInfo::Domain(Domain::Numbers) }
     }
 }
 

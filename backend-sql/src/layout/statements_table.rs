@@ -10,8 +10,8 @@ use qel_model::EncodedTerm;
 use regex::Regex;
 
 use super::{Layout, Pattern, Scan};
-use crate::database::{Column, Session, table_name};
-use crate::dialect::{Content, Dialect, Known, SqlTerm};
+use crate::database::{Column, Transaction, table_name};
+use crate::dialect::{Dialect, Domain, SqlTerm, TermInfo};
 use crate::term::{self, BLANK, IRI, STRING};
 use crate::translate::{Form, Value};
 
@@ -34,10 +34,10 @@ impl StatementsTable {
     }
 
     /// The table with the usual name and the usual columns, if there is one.
-    pub(crate) fn find(session: &mut dyn Session) -> Result<Option<Self>> {
+    pub(crate) fn find(transaction: &mut dyn Transaction) -> Result<Option<Self>> {
         for name in ["statements", "statement"] {
-            if session.has_table(name)? {
-                match Self::open(session, name, Some(Self::USUAL_COLUMNS)) {
+            if transaction.has_table(name)? {
+                match Self::open(transaction, name, Some(Self::USUAL_COLUMNS)) {
                     Err(other_columns) if other_columns.option().is_some() => {}
                     opened => return opened.map(Some),
                 }
@@ -48,12 +48,12 @@ impl StatementsTable {
 
     /// Opens the table or view `name`. Unless they are `named`, its columns are the usual ones, or all three that it has.
     pub(crate) fn open(
-        session: &mut dyn Session,
+        transaction: &mut dyn Transaction,
         name: &str,
         named: Option<[&str; 3]>,
     ) -> Result<Self> {
-        let table = table_name(name, session.dialect())?;
-        let all = session
+        let table = table_name(name, transaction.dialect())?;
+        let all = transaction
             .columns(&table)
             .map_err(|error| error.context(format_args!("table `{name}`")))?;
         let find = |wanted: &str| {
@@ -83,7 +83,7 @@ impl Layout for StatementsTable {
         let cell =
             |column: &Column| dialect.lexical(&column.value(alias, dialect), column.sql_type);
         let cells: Vec<_> = self.columns.iter().map(cell).collect();
-        let values = cells.iter().map(|cell| Value::new(Form::Plain, vec![cell.clone()]));
+        let values = cells.iter().map(|cell| Value::new(Form::Cell, vec![cell.clone()]));
         let mut scan = Scan::of(format!("{} AS {alias}", self.table), values.collect());
         scan.conditions.extend(cells.iter().map(|cell| format!("{cell} IS NOT NULL")));
         vec![scan]
@@ -94,23 +94,23 @@ impl Layout for StatementsTable {
     }
 }
 
-pub(crate) fn spell(cell: &str, dialect: &dyn Dialect) -> SqlTerm {
+pub(crate) fn as_term(cell: &str, dialect: &dyn Dialect) -> SqlTerm {
     let [is_iri, is_blank] = [IRI_SHAPE, BLANK_SHAPE].map(|shape| dialect.has_shape(cell, shape));
     SqlTerm {
         text: format!("CASE WHEN {is_blank} THEN SUBSTR({cell}, 3) ELSE {cell} END"),
         suffix: format!(
             "CASE WHEN {is_iri} THEN '{IRI}' WHEN {is_blank} THEN '{BLANK}' ELSE '' END"
         ),
-        known: Known::Content(Content::Untyped),
+        known: TermInfo::Domain(Domain::Untyped),
     }
 }
 
 /// The conditions under which `cell` is `term`, in a shape that an index on the cell serves.
-pub(crate) fn equate(cell: &str, term: &SqlTerm, dialect: &dyn Dialect) -> Vec<String> {
+pub(crate) fn equality(cell: &str, term: &SqlTerm, dialect: &dyn Dialect) -> Vec<String> {
     let SqlTerm { text, suffix, .. } = term;
     vec![
         format!("{cell} = CASE {suffix} WHEN '{BLANK}' THEN '_:' || {text} ELSE {text} END"),
-        format!("{} = {suffix}", spell(cell, dialect).suffix),
+        format!("{} = {suffix}", as_term(cell, dialect).suffix),
     ]
 }
 

@@ -1,8 +1,9 @@
 //! The position and the change log of a store that is replicated. Other stores have neither, and
 //! their writes pay for neither.
 //!
-//! `qel_replication` has one row, the [`State`]. `qel_log` has each change in parts, in order. Only
-//! a change's first part has a checksum, so a change that has lost its start is never found.
+//! `qel_replication` has one row, the [`State`]. `qel_log` has each write as one or more entries,
+//! keyed by offset (the column `place`). Only a write's first entry has a checksum, so a write whose
+//! start was trimmed from the log is never found.
 
 use std::time::{Duration, SystemTime};
 
@@ -11,9 +12,9 @@ use qel_model::{EncodedTerm, Row, RowBatch};
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
-use super::chunk::Operation;
-use super::{LOG, PORTION, REPLICATION, damaged, query_of, read_statements};
-use crate::database::Session;
+use super::buffer::Operation;
+use super::{LOG, REPLICATION, ROWS_PER_STATEMENT, damaged, query_of, read_statements};
+use crate::database::Transaction;
 use crate::parameter;
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -21,24 +22,24 @@ pub(super) struct State {
     pub(super) position: Position,
     /// The most statements in the log.
     pub(super) capacity: u64,
-    /// The statements that were ever added or removed, which number the places in the log.
+    /// How many statements were ever added or removed: the offset of the next entry in the log.
     pub(super) changed: u64,
     pub(super) origin: Option<String>,
-    /// When a replica last heard its origin's position, in milliseconds since 1970.
+    /// When a replica last received its origin's position, in milliseconds since 1970.
     pub(super) confirmed: Option<u64>,
 }
 
 impl State {
-    pub(super) fn read(session: &mut dyn Session) -> Result<Option<Self>> {
-        if !session.has_table(REPLICATION)? {
+    pub(super) fn read(transaction: &mut dyn Transaction) -> Result<Option<Self>> {
+        if !transaction.has_table(REPLICATION)? {
             return Ok(None);
         }
-        let state = session.values(&format!("SELECT state FROM {REPLICATION}"))?.concat();
+        let state = transaction.values(&format!("SELECT state FROM {REPLICATION}"))?.concat();
         serde_json::from_str(&state).map(Some).map_err(damaged)
     }
 
     /// Adds the two tables, which stay without a state until one is [saved](Self::save).
-    pub(super) fn create_tables(session: &mut dyn Session) -> Result<()> {
+    pub(super) fn create_tables(transaction: &mut dyn Transaction) -> Result<()> {
         let statements = [
             format!("CREATE TABLE {REPLICATION} (state TEXT NOT NULL)"),
             format!("INSERT INTO {REPLICATION} VALUES ('')"),
@@ -48,15 +49,15 @@ impl State {
             ),
             format!("CREATE INDEX qel_log_by_number ON {LOG} (since)"),
         ];
-        statements.iter().try_for_each(|sql| session.execute(sql).map(drop))
+        statements.iter().try_for_each(|sql| transaction.execute(sql).map(drop))
     }
 
     /// Stores this state, and cuts the log to its capacity.
-    pub(super) fn save(&self, session: &mut dyn Session) -> Result<()> {
+    pub(super) fn save(&self, transaction: &mut dyn Transaction) -> Result<()> {
         let state = parameter(&serde_json::to_string(self).map_err(damaged)?);
-        session.execute(&format!("UPDATE {REPLICATION} SET state = {state}"))?;
+        transaction.execute(&format!("UPDATE {REPLICATION} SET state = {state}"))?;
         let oldest = self.changed.saturating_sub(self.capacity);
-        session.execute(&format!("DELETE FROM {LOG} WHERE place < {oldest}")).map(drop)
+        transaction.execute(&format!("DELETE FROM {LOG} WHERE place < {oldest}")).map(drop)
     }
 
     pub(super) fn standing(self) -> Standing {
@@ -70,90 +71,90 @@ impl State {
 }
 
 /// Keeps the state and the log in step with one write.
-pub(super) struct Journal {
+pub(super) struct ChangeLog {
     pub(super) state: State,
     before: State,
 }
 
-impl Journal {
+impl ChangeLog {
     pub(super) fn new(state: State) -> Self {
         Self { before: state.clone(), state }
     }
 
-    /// Takes note of statements that were really added or removed. Their terms must still be there.
+    /// Logs statements that were really added or removed. Their terms must still be in the dictionary.
     pub(super) fn record(
         &mut self,
-        session: &mut dyn Session,
+        transaction: &mut dyn Transaction,
         operation: Operation,
         statements: &[[i64; 4]],
     ) -> Result<()> {
-        for statements in statements.chunks(PORTION) {
-            let (ids, mut parts) = (query_of(statements, 4, session.dialect()), Vec::new());
-            read_statements(session, &ids, &mut |rows| {
+        for statements in statements.chunks(ROWS_PER_STATEMENT) {
+            let (ids, mut parts) = (query_of(statements, 4, transaction.dialect()), Vec::new());
+            read_statements(transaction, &ids, &mut |rows| {
                 parts.push(rows);
                 Ok(())
             })?;
-            parts.iter().try_for_each(|rows| self.append(session, operation, rows))?;
+            parts.iter().try_for_each(|rows| self.append(transaction, operation, rows))?;
         }
         Ok(())
     }
 
     fn append(
         &mut self,
-        session: &mut dyn Session,
+        transaction: &mut dyn Transaction,
         operation: Operation,
         rows: &RowBatch,
     ) -> Result<()> {
         let sum = &mut self.state.position.checksum;
         let name = match operation {
             Operation::Insert => {
-                *sum = add(*sum, rows);
+                *sum = add_to_checksum(*sum, rows);
                 INSERT
             }
             Operation::Delete => {
-                sum.0 = sum.0.wrapping_sub(add(Checksum::default(), rows).0);
+                sum.0 = sum.0.wrapping_sub(add_to_checksum(Checksum::default(), rows).0);
                 DELETE
             }
         };
-        let place = self.state.changed;
+        let offset = self.state.changed;
         self.state.changed += rows.len() as u64;
         if self.state.changed - self.before.changed > self.state.capacity {
             return Ok(());
         }
         let Position { number, checksum } = self.before.position;
         let checksum =
-            if place == self.before.changed { format!("'{checksum}'") } else { "NULL".to_owned() };
+            if offset == self.before.changed { format!("'{checksum}'") } else { "NULL".to_owned() };
         let statements: Vec<Vec<_>> = rows
             .rows()
             .map(|row| row.cells().flatten().map(EncodedTerm::as_str).collect())
             .collect();
         let statements = parameter(&serde_json::to_string(&statements).map_err(damaged)?);
-        let values = format!("{place}, {number}, {checksum}, '{name}', {statements}");
-        session.execute(&format!("INSERT INTO {LOG} VALUES ({values})")).map(drop)
+        let values = format!("{offset}, {number}, {checksum}, '{name}', {statements}");
+        transaction.execute(&format!("INSERT INTO {LOG} VALUES ({values})")).map(drop)
     }
 }
 
 const INSERT: &str = "insert";
 const DELETE: &str = "delete";
 
-/// The place in the log of the change that was made at `position`.
-pub(super) fn find(session: &mut dyn Session, position: Position) -> Result<Option<u64>> {
+/// The offset in the log of the change that was made at `position`.
+pub(super) fn find(transaction: &mut dyn Transaction, position: Position) -> Result<Option<u64>> {
     let Position { number, checksum } = position;
-    let places = session.values(&format!(
+    let offsets = transaction.values(&format!(
         "SELECT CAST(place AS VARCHAR) FROM {LOG} WHERE since = {number} AND checksum = '{checksum}'"
     ))?;
-    places.first().map(|place| place.parse().map_err(damaged)).transpose()
+    offsets.first().map(|offset| offset.parse().map_err(damaged)).transpose()
 }
 
-/// Passes on the log from `place` to its end.
+/// Passes on the log from `offset` to its end.
 pub(super) fn replay(
-    session: &mut dyn Session,
-    place: u64,
+    transaction: &mut dyn Transaction,
+    offset: u64,
     each: &mut dyn FnMut(Change) -> Result<()>,
 ) -> Result<()> {
     let sql =
-        format!("SELECT operation, statements FROM {LOG} WHERE place >= {place} ORDER BY place");
-    session.query(&sql, &mut |cells| {
+        format!("SELECT operation, statements FROM {LOG} WHERE place >= {offset} ORDER BY place");
+    transaction.query(&sql, &mut |cells| {
         let statements: Vec<[String; 4]> =
             serde_json::from_str(cells[1].unwrap_or_default()).map_err(damaged)?;
         let mut rows = RowBatch::new(4);
@@ -165,7 +166,7 @@ pub(super) fn replay(
 }
 
 /// `checksum` with the statements of `rows` added.
-pub(super) fn add(checksum: Checksum, rows: &RowBatch) -> Checksum {
+pub(super) fn add_to_checksum(checksum: Checksum, rows: &RowBatch) -> Checksum {
     Checksum(rows.rows().map(hash).fold(checksum.0, u128::wrapping_add))
 }
 
