@@ -5,7 +5,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::Builtin;
+use crate::{Builtin, Expression, Function};
 
 /// A set of abilities. The default is the least: matching one triple pattern.
 ///
@@ -21,6 +21,10 @@ pub struct Capabilities {
     pub builtins: BTreeMap<Builtin, Support>,
     /// Everything that is simply there or not.
     pub features: BTreeSet<Feature>,
+    /// The functions of SPARQL's expressions, for a backend that has only some of them. See
+    /// [`with_functions`](Self::with_functions).
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub functions: BTreeMap<String, Support>,
 }
 
 impl Capabilities {
@@ -65,6 +69,42 @@ impl Capabilities {
         self
     }
 
+    /// Adds functions and operators of SPARQL, each by its upper-case keyword or by its IRI.
+    ///
+    /// A backend that lists any is sent the conditions and assignments that call only those, and
+    /// null in a head. [`Feature::Expressions`] instead stands for every function, exactly.
+    ///
+    /// A condition that calls an [inexact](Support::Inexact) function may let extra rows through,
+    /// wherever in it the call is, even under a `!`. An assignment never has such a call.
+    ///
+    /// ```
+    /// use qel_model::{Capabilities, Expression, Support, Variable};
+    ///
+    /// let store = Capabilities::default()
+    ///     .with_functions(["&&", "BOUND"], Support::Exact)
+    ///     .with_functions(["<"], Support::Inexact);
+    /// let [a, b] = ["A", "B"].map(|name| Expression::Variable(Variable::new(name)));
+    /// let support = |name| store.expression_support(&Expression::keyword(name, [a.clone(), b.clone()]));
+    /// assert_eq!(["&&", "<", "+"].map(support), [Some(Support::Exact), Some(Support::Inexact), None]);
+    /// ```
+    #[must_use]
+    pub fn with_functions(
+        mut self,
+        names: impl IntoIterator<Item = impl Into<String>>,
+        support: Support,
+    ) -> Self {
+        self.functions.extend(names.into_iter().map(|name| (name.into(), support)));
+        self
+    }
+
+    /// Adds every function that `expression` calls, as exact.
+    pub fn add_functions_of(&mut self, expression: &Expression) {
+        if let Expression::Call(function, args) = expression {
+            self.functions.insert(function_name(function).to_owned(), Support::Exact);
+            args.iter().for_each(|arg| self.add_functions_of(arg));
+        }
+    }
+
     /// Whether `feature` is there.
     pub fn has(&self, feature: Feature) -> bool {
         self.features.contains(&feature)
@@ -75,13 +115,27 @@ impl Capabilities {
         self.builtins.get(&builtin).copied()
     }
 
+    /// How well `expression` is supported, if at all: as well as the weakest of its calls.
+    pub fn expression_support(&self, expression: &Expression) -> Option<Support> {
+        let Expression::Call(function, args) = expression else {
+            return self.takes_expressions().then_some(Support::Exact);
+        };
+        let own = self.function_support(function_name(function))?;
+        args.iter().try_fold(own, |weakest, arg| Some(weakest.min(self.expression_support(arg)?)))
+    }
+
     /// What both can do.
     #[must_use]
     pub fn intersection(&self, other: &Self) -> Self {
         let shared = |(&builtin, &support): (&Builtin, &Support)| {
             Some((builtin, support.min(other.support(builtin)?)))
         };
+        let shared_function = |name: &String| {
+            Some((name.clone(), self.function_support(name)?.min(other.function_support(name)?)))
+        };
+        let listed = self.functions.keys().chain(other.functions.keys());
         Self {
+            functions: listed.filter_map(shared_function).collect(),
             level: self.level.min(other.level),
             outer_join_level: self.outer_join_level.min(other.outer_join_level),
             builtins: self.builtins.iter().filter_map(shared).collect(),
@@ -109,10 +163,37 @@ impl Capabilities {
                 Some(_) => {}
             }
         }
-        missing.extend(
-            needs.features.difference(&self.features).map(|feature| feature.name().to_owned()),
-        );
+        for &feature in needs.features.difference(&self.features) {
+            if feature != Feature::Expressions || !self.takes_expressions() {
+                missing.push(feature.name().to_owned());
+            }
+        }
+        // Without any expressions, naming each function would add nothing.
+        let is_covered = needs.has(Feature::Expressions) && !self.takes_expressions();
+        for (name, &needed) in needs.functions.iter().filter(|_| !is_covered) {
+            match self.function_support(name) {
+                None => missing.push(format!("`{name}`")),
+                Some(offered) if offered < needed => missing.push(format!("exact `{name}`")),
+                Some(_) => {}
+            }
+        }
         missing
+    }
+
+    fn takes_expressions(&self) -> bool {
+        self.has(Feature::Expressions) || !self.functions.is_empty()
+    }
+
+    fn function_support(&self, name: &str) -> Option<Support> {
+        let has_all = self.has(Feature::Expressions);
+        has_all.then_some(Support::Exact).or_else(|| self.functions.get(name).copied())
+    }
+}
+
+fn function_name(function: &Function) -> &str {
+    match function {
+        Function::Keyword(keyword) => keyword,
+        Function::Iri(iri) => iri.as_str(),
     }
 }
 
@@ -175,7 +256,7 @@ impl fmt::Display for Level {
     }
 }
 
-/// How faithfully a backend evaluates a built-in.
+/// How faithfully a backend evaluates a built-in or a function.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Support {
@@ -209,7 +290,8 @@ pub enum Feature {
     Member,
     /// `qel:quad`.
     Quads,
-    /// SPARQL conditions and assignments, and null in a head.
+    /// SPARQL conditions and assignments with any function, and null in a head. A backend that
+    /// has only some functions [lists them](Capabilities::with_functions) instead.
     Expressions,
     /// A goal that keeps duplicate rows.
     Duplicates,

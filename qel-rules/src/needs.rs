@@ -117,7 +117,10 @@ fn add_clause<'a>(
             let feature = match literal {
                 Literal::Table(_) => Some(Feature::Bindings),
                 Literal::Not(_) => Some(Feature::Negation),
-                Literal::Condition(_) | Literal::Assign(..) => Some(Feature::Expressions),
+                Literal::Condition(expression) | Literal::Assign(_, expression) => {
+                    needs.add_functions_of(expression);
+                    Some(Feature::Expressions)
+                }
                 Literal::Builtin(call) => {
                     needs.builtins.insert(call.builtin, Support::Exact);
                     (call.left.arg().is_none() || call.right.arg().is_none())

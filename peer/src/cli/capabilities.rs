@@ -13,6 +13,11 @@ pub(super) fn describe(capabilities: &Capabilities) -> String {
         let supported = capabilities.builtins.iter().filter(|(_, support)| **support == wanted);
         supported.map(|(builtin, _)| builtin.name()).collect::<Vec<_>>().join(", ")
     };
+    let functions = |wanted| {
+        let supported = capabilities.functions.iter().filter(|(_, support)| **support == wanted);
+        let names = supported.map(|(name, _)| name.replace(qel_model::vocab::XSD, "xsd:"));
+        names.collect::<Vec<_>>().join(", ")
+    };
     let features: Vec<_> = capabilities.features.iter().map(|feature| feature.name()).collect();
     let outer_joins = capabilities.outer_join_level.map(|level| format!("on {level}"));
     lines([
@@ -20,6 +25,8 @@ pub(super) fn describe(capabilities: &Capabilities) -> String {
         ("outer joins", outer_joins.unwrap_or_default()),
         ("built-ins", builtins(Support::Exact)),
         ("rechecked", builtins(Support::Inexact)),
+        ("functions", functions(Support::Exact)),
+        ("prefilters", functions(Support::Inexact)),
         ("features", features.join(", ")),
     ])
 }
