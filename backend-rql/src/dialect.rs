@@ -21,7 +21,7 @@ impl Dialect {
             .with_features([Feature::Negation])
             .with_builtins([Equals, Like], Support::Exact);
         if self.is_sesame() {
-            // Its `<` misses decimals, and no recheck brings a row back.
+            // Its `<` misses decimals, and a recheck can only drop rows, so comparisons stay here.
             return shared;
         }
         shared
@@ -34,7 +34,7 @@ impl Dialect {
     }
 
     /// The most branches in one query. Sesame's `union` takes two selects, and does not nest.
-    pub(crate) fn most_branches(self) -> usize {
+    pub(crate) fn max_branches(self) -> usize {
         if self.is_sesame() { 2 } else { 64 }
     }
 

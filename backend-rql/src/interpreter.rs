@@ -61,7 +61,7 @@ impl Interpreter {
             Ok(file) if file.len() > 0 => return Ok(run),
             _ => "wrote no result".to_owned(),
         };
-        let said = run.last_words().ok().filter(|words| !words.is_empty());
+        let said = run.log_tail().ok().filter(|words| !words.is_empty());
         let said = said.map(|words| format!(": {words}")).unwrap_or_default();
         Err(Error::new(ErrorKind::Failed, format!("`{program}` {fault}{said}")))
     }
@@ -108,12 +108,12 @@ impl Run {
     }
 
     /// The end of what the interpreter printed, on one line.
-    fn last_words(&self) -> io::Result<String> {
-        const MOST_BYTES: u64 = 600;
+    fn log_tail(&self) -> io::Result<String> {
+        const MAX_BYTES: u64 = 600;
         let mut log = File::open(self.log_file())?;
-        log.seek(SeekFrom::Start(log.metadata()?.len().saturating_sub(MOST_BYTES)))?;
+        log.seek(SeekFrom::Start(log.metadata()?.len().saturating_sub(MAX_BYTES)))?;
         let mut bytes = Vec::new();
-        log.take(MOST_BYTES).read_to_end(&mut bytes)?;
+        log.take(MAX_BYTES).read_to_end(&mut bytes)?;
         let text = String::from_utf8_lossy(&bytes).replace(char::is_control, " ");
         Ok(text.split_whitespace().collect::<Vec<_>>().join(" "))
     }

@@ -12,9 +12,9 @@ use qel_model::{EncodedTerm, Limit, RowBatch};
 use reqwest::Response;
 use tokio::runtime::Handle;
 
+use crate::detection::DetectedDialect;
 use crate::dialect::Dialect;
 use crate::http::{Client, ROW_LIMIT, Reply, header, next_chunk};
-use crate::identity::Identity;
 use crate::results;
 use crate::select::Select;
 
@@ -24,7 +24,7 @@ const LOWEST_ROW_LIMIT: u64 = 100;
 /// Gathers the rows of one answer, which may take several requests.
 pub(crate) struct Answer<'a> {
     client: &'a Client,
-    identity: &'a Identity,
+    detected: &'a DetectedDialect,
     sender: &'a BatchSender,
     batch: RowBatch,
     cells: Vec<String>,
@@ -37,14 +37,14 @@ pub(crate) struct Answer<'a> {
 impl<'a> Answer<'a> {
     pub(crate) fn new(
         client: &'a Client,
-        identity: &'a Identity,
+        detected: &'a DetectedDialect,
         width: usize,
         sender: &'a BatchSender,
     ) -> Self {
         let (batch, cells) = (RowBatch::new(width), vec![String::new(); width]);
         // To Virtuoso, `"a"` and `"a"^^xsd:string` are distinct.
-        let seen = (identity.dialect == Dialect::Virtuoso).then(Fingerprints::default);
-        Self { client, identity, sender, batch, cells, seen, replies_with_blank_nodes: 0 }
+        let seen = (detected.dialect == Dialect::Virtuoso).then(Fingerprints::default);
+        Self { client, detected, sender, batch, cells, seen, replies_with_blank_nodes: 0 }
     }
 
     /// From now on, drops a row that an earlier request gave.
@@ -56,7 +56,7 @@ impl<'a> Answer<'a> {
     pub(crate) fn request(&self, select: &Select) -> Result<Reply> {
         let text = select.text();
         let reply = Handle::current().block_on(self.client.query(&text, self.sender.context()));
-        self.identity.confirm(reply)
+        self.detected.confirm(reply)
     }
 
     /// Adds all the rows of `select`, whose first reply this is.
@@ -70,13 +70,13 @@ impl<'a> Answer<'a> {
             None => {
                 let mut received = 0;
                 self.add_reply(select, reply, &mut |_| received += 1)?;
-                if !self.was_cut_in_silence(select, received)? {
+                if !self.was_silently_truncated(select, received)? {
                     return Ok(());
                 }
                 received
             }
         };
-        if self.identity.dialect != Dialect::Virtuoso || limit == 0 {
+        if self.detected.dialect != Dialect::Virtuoso || limit == 0 {
             let message = format!("the endpoint cut the answer at its row limit of {limit}");
             return Err(Error::new(ErrorKind::Truncated, message));
         }
@@ -90,7 +90,7 @@ impl<'a> Answer<'a> {
 
     /// Some servers stop at a row limit without a word, and proxies drop the header of others.
     /// Such limits are round numbers, so a reply of that size is held against the server's count.
-    fn was_cut_in_silence(&self, select: &Select, received: u64) -> Result<bool> {
+    fn was_silently_truncated(&self, select: &Select, received: u64) -> Result<bool> {
         let longest = self.client.longest_reply.fetch_max(received, Ordering::Relaxed);
         let is_round = received.is_multiple_of(LOWEST_ROW_LIMIT) || received.is_power_of_two();
         if !is_round || received < longest.max(LOWEST_ROW_LIMIT) || select.limit == Some(received) {
@@ -143,7 +143,7 @@ impl<'a> Answer<'a> {
         observe: &mut dyn FnMut(&[String]),
     ) -> Result<()> {
         static REPLIES: AtomicU64 = AtomicU64::new(0);
-        let labels_last = self.identity.dialect == Dialect::Virtuoso;
+        let labels_last = self.detected.dialect == Dialect::Virtuoso;
         let prefix = if labels_last {
             String::new()
         } else {

@@ -11,7 +11,7 @@ use crate::Endpoint;
 use crate::select::Select;
 
 /// An endpoint that needs longer is probed for each query instead.
-const PATIENCE: Duration = Duration::from_secs(120);
+const DESCRIBE_TIMEOUT: Duration = Duration::from_secs(120);
 
 const CLASSES: &str =
     "SELECT ?class (COUNT(*) AS ?n) WHERE { ?s a ?class FILTER (isIRI(?class)) } GROUP BY ?class";
@@ -23,7 +23,7 @@ const BLANK: &str = "_";
 const LITERAL: &str = "'";
 
 pub(crate) async fn describe(endpoint: &Endpoint, context: &Context) -> Result<Option<Summary>> {
-    let limited = context.clone().with_timeout(PATIENCE);
+    let limited = context.clone().with_timeout(DESCRIBE_TIMEOUT);
     let ask = |select| endpoint.select(select, &limited).try_collect::<Vec<_>>();
     let classes = Select::plain(CLASSES.to_owned(), &["?class", "?n"]);
     let sizes = Select::plain(SIZES.to_owned(), &["?p", "?n"]);

@@ -1,4 +1,4 @@
-//! Whom a query is written for.
+//! The kinds of server that queries are written for, and what each can evaluate.
 
 use qel_model::{Builtin, Capabilities, Feature, Level, Support};
 use serde::{Deserialize, Serialize};

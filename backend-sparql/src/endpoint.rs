@@ -10,10 +10,10 @@ use qel_backend::{
 use qel_model::{Capabilities, Query, Summary};
 
 use crate::answer::Answer;
+use crate::batches::BatchSize;
+use crate::detection::DetectedDialect;
 use crate::http::Client;
-use crate::identity::Identity;
 use crate::options::Settings;
-use crate::portions::Portions;
 use crate::select::Select;
 use crate::translate::translate;
 use crate::{describe, update};
@@ -21,8 +21,8 @@ use crate::{describe, update};
 /// A SPARQL 1.1 endpoint.
 pub struct Endpoint {
     client: Arc<Client>,
-    identity: Arc<Identity>,
-    portions: Arc<Portions>,
+    detected: Arc<DetectedDialect>,
+    batch_size: Arc<BatchSize>,
 }
 
 impl Endpoint {
@@ -33,9 +33,9 @@ impl Endpoint {
     /// When the URL or an option is wrong, or the endpoint does not answer.
     pub async fn open(source: &SourceConfig, context: &Context) -> Result<Self> {
         let client = Arc::new(Client::new(Settings::of(source)?)?);
-        let identity = Arc::new(Identity::of(&client, source, context).await?);
-        let portions = Arc::new(Portions::new(identity.dialect));
-        Ok(Self { client, identity, portions })
+        let detected = Arc::new(DetectedDialect::of(&client, source, context).await?);
+        let batch_size = Arc::new(BatchSize::new(detected.dialect));
+        Ok(Self { client, detected, batch_size })
     }
 
     /// Streams the rows that `fetch` adds to an answer with `width` columns.
@@ -45,10 +45,10 @@ impl Endpoint {
         context: &Context,
         fetch: impl FnOnce(&mut Answer<'_>) -> Result<()> + Send + 'static,
     ) -> RowStream {
-        let (client, identity) = (Arc::clone(&self.client), Arc::clone(&self.identity));
+        let (client, detected) = (Arc::clone(&self.client), Arc::clone(&self.detected));
         let caller = context.clone();
         blocking_stream(context, move |sender| {
-            let mut answer = Answer::new(&client, &identity, width, sender);
+            let mut answer = Answer::new(&client, &detected, width, sender);
             let fetched = fetch(&mut answer);
             caller.add_received(usize::try_from(sender.context().received()).unwrap_or(usize::MAX));
             fetched.and_then(|()| answer.finish())
@@ -65,17 +65,17 @@ impl Endpoint {
 #[async_trait]
 impl Backend for Endpoint {
     fn capabilities(&self) -> Capabilities {
-        self.identity.dialect.capabilities()
+        self.detected.dialect.capabilities()
     }
 
     fn translate(&self, query: &Query) -> Result<Translation> {
-        Ok(translate(query, self.identity.dialect)?.translation())
+        Ok(translate(query, self.detected.dialect)?.translation())
     }
 
     async fn execute(&self, query: &Query, context: &Context) -> Result<RowStream> {
-        let (query, portions) = (query.clone(), Arc::clone(&self.portions));
+        let (query, batch_size) = (query.clone(), Arc::clone(&self.batch_size));
         Ok(self.stream(query.goal.columns.len(), context, move |answer| {
-            portions.fetch(&query, answer)
+            batch_size.fetch(&query, answer)
         }))
     }
 
@@ -92,7 +92,7 @@ impl Backend for Endpoint {
     }
 
     async fn write(&self, changes: ChangeStream, context: &Context) -> Result<WriteReport> {
-        update::write(&self.client, self.identity.dialect, changes, context).await?;
+        update::write(&self.client, self.detected.dialect, changes, context).await?;
         Ok(WriteReport::default())
     }
 }
@@ -102,7 +102,7 @@ impl fmt::Debug for Endpoint {
         let url = qel_backend::redact(self.client.settings.query_url.as_str());
         f.debug_struct("Endpoint")
             .field("url", &url)
-            .field("dialect", &self.identity.dialect)
+            .field("dialect", &self.detected.dialect)
             .finish()
     }
 }

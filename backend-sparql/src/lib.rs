@@ -1,16 +1,16 @@
 #![doc = include_str!("../README.md")]
 
 mod answer;
+mod batches;
 mod describe;
+mod detection;
 mod dialect;
 mod endpoint;
 #[cfg(any(test, fuzzing))]
 pub mod fuzzing;
 mod http;
-mod identity;
 mod key;
 mod options;
-mod portions;
 mod results;
 mod select;
 mod translate;

@@ -12,7 +12,7 @@ use crate::dialect::Dialect;
 use crate::http::Client;
 use crate::translate::Terms;
 
-const LONGEST_UPDATE: usize = 256 << 20;
+const MAX_UPDATE_BYTES: usize = 256 << 20;
 
 /// Virtuoso refuses an operation with a few thousand triples.
 const VIRTUOSO_TRIPLES: usize = 500;
@@ -45,11 +45,11 @@ pub(crate) async fn write(
         return Ok(());
     }
     let outcome = client.update(url, &operations.join(" ;\n"), context).await;
-    outcome.map_err(|error| with_doubt(error, dialect))
+    outcome.map_err(|error| note_unknown_outcome(error, dialect))
 }
 
 /// Says so if the store may have changed in spite of `error`.
-fn with_doubt(error: Error, dialect: Dialect) -> Error {
+fn note_unknown_outcome(error: Error, dialect: Dialect) -> Error {
     match error.kind() {
         ErrorKind::Denied | ErrorKind::Limit => error,
         // Its endpoint commits what was done before the error.
@@ -92,8 +92,8 @@ impl<'a> Update<'a> {
             self.bytes += lines.iter().map(String::len).sum::<usize>();
             triples.extend(lines.iter().map(|line| (line.clone(), verb)));
         }
-        if self.bytes > LONGEST_UPDATE {
-            let megabytes = LONGEST_UPDATE >> 20;
+        if self.bytes > MAX_UPDATE_BYTES {
+            let megabytes = MAX_UPDATE_BYTES >> 20;
             let message =
                 format!("a write may be {megabytes} MB at most: use the store's own loader");
             return Err(Error::new(ErrorKind::Limit, message));

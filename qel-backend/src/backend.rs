@@ -4,7 +4,7 @@ use std::fmt;
 
 use async_trait::async_trait;
 use futures::stream::BoxStream;
-use qel_model::{Capabilities, Query, RowBatch, Summary};
+use qel_model::{Atom, Capabilities, Query, RowBatch, Summary};
 
 use crate::{Context, Error, Replicable, Result, RowStream, Standing};
 
@@ -44,6 +44,29 @@ pub trait Backend: Send + Sync {
     /// query that spans several sources. A backend whose [`describe`](Self::describe) is costly overrides this.
     async fn freshness(&self, _context: &Context) -> Result<Freshness> {
         Ok(Freshness::Live)
+    }
+
+    /// Estimates the matches of each of `patterns`, with little work however large the store is.
+    /// Each is a `qel:s` or `qel:quad` atom that repeats no variable.
+    ///
+    /// An estimate is 0 only if there is no match, and `None` if there are too many to count.
+    /// By default the store gives none, and is asked for the first match of each pattern instead.
+    async fn estimate_matches(
+        &self,
+        _patterns: &[Atom],
+        _context: &Context,
+    ) -> Result<Option<Vec<Option<u64>>>> {
+        Ok(None)
+    }
+
+    /// Streams the rows of a query that the user wrote in the store's own language, with one cell
+    /// for each of its columns. By default the store declines, and is sent a translation instead.
+    async fn execute_native(
+        &self,
+        _query: &NativeQuery,
+        _context: &Context,
+    ) -> Result<Option<RowStream>> {
+        Ok(None)
     }
 
     /// Applies `changes` in order: all of them or, after any error, none. By default the store is read-only.
@@ -95,6 +118,28 @@ impl Translation {
 impl fmt::Display for Translation {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.text)
+    }
+}
+
+/// A query as the user wrote it, for a store that speaks its language.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct NativeQuery {
+    /// The language's name, such as `sparql`.
+    pub language: &'static str,
+    /// The query, with every declaration that it needs.
+    pub text: String,
+    /// The variables that fill the answer's columns. A yes/no query has none.
+    pub columns: Vec<String>,
+    /// Whether the user addressed this store, as with SPARQL's `SERVICE`, and so wants the store's
+    /// own answer. Otherwise a store declines unless it gives the answer that qel would.
+    pub is_addressed: bool,
+}
+
+impl NativeQuery {
+    /// `text`, written in `language`, whose answer has `columns`.
+    pub fn new(language: &'static str, text: impl Into<String>, columns: Vec<String>) -> Self {
+        Self { language, text: text.into(), columns, is_addressed: false }
     }
 }
 

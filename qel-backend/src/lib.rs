@@ -15,7 +15,9 @@ mod source;
 mod stream;
 
 pub use async_trait::async_trait;
-pub use backend::{Backend, Change, ChangeStream, Freshness, Translation, WriteReport};
+pub use backend::{
+    Backend, Change, ChangeStream, Freshness, NativeQuery, Translation, WriteReport,
+};
 pub use budget::{Budget, Reservation};
 pub use context::{Context, Notice};
 pub use error::{Error, ErrorKind, Result};

@@ -22,6 +22,9 @@ pub struct SourceConfig {
     pub base_dir: PathBuf,
     /// Whether the owner allows writes. Only then may a missing store be created.
     pub writable: bool,
+    /// The IRI by which queries name this source. It is the fourth term of `qel:quad` for the
+    /// triples that the store holds outside any named graph.
+    pub iri: Option<qel_model::oxrdf::NamedNode>,
 }
 
 impl SourceConfig {

@@ -9,8 +9,8 @@ use qel_model::oxrdf::Quad;
 use qel_model::{Capabilities, Feature};
 
 use crate::claims::Claims;
+use crate::runner::{Runner, TestQuery};
 use crate::store::Store;
-use crate::trial::{Question, Trial};
 use crate::{Report, cases, library, probes, refused_cases, writes};
 
 /// The conformance tests of one backend.
@@ -81,14 +81,14 @@ where
                     continue;
                 }
             };
-            let mut trial = Trial::new(&store, &mut report, &mut claims);
-            for question in suite.queries(&store) {
-                trial.ask(&question).await;
+            let mut runner = Runner::new(&store, &mut report, &mut claims);
+            for test_query in suite.queries(&store) {
+                runner.ask(&test_query).await;
             }
-            trial.record("blank nodes", store.check_blank_nodes().await);
-            trial.record("summary", store.check_summary(&store.held).await);
+            runner.record("blank nodes", store.check_blank_nodes().await);
+            runner.record("summary", store.check_summary(&store.held).await);
             if matches!(suite, Suite::Cases) {
-                trial.record("writes", writes::check(&store).await);
+                runner.record("writes", writes::check(&store).await);
             }
         }
         claims.report_empty(&mut report);
@@ -113,12 +113,12 @@ impl Suite {
         }
     }
 
-    fn queries(self, store: &Store) -> Vec<Question> {
+    fn queries(self, store: &Store) -> Vec<TestQuery> {
         match self {
             Self::Cases => (cases().iter().chain(refused_cases()))
                 .filter_map(|case| Some((format!("case {}", case.name), case.query().ok()?)))
                 .filter(|(_, query)| qel_rules::check(query).is_ok())
-                .map(Question::new)
+                .map(TestQuery::new)
                 .collect(),
             Self::Probes => probes::queries(store),
             Self::Random(seed) => random_queries(seed, store),
@@ -127,7 +127,7 @@ impl Suite {
 }
 
 /// Every other query keeps to what the backend declares, so that it gets enough of them whole.
-fn random_queries(seed: u64, store: &Store) -> Vec<Question> {
+fn random_queries(seed: u64, store: &Store) -> Vec<TestQuery> {
     const QUERIES: u64 = 40;
     let mut everything = Capabilities::all();
     // The mediator would name the source itself, which the oracle cannot know.
@@ -136,7 +136,7 @@ fn random_queries(seed: u64, store: &Store) -> Vec<Question> {
     numbered
         .map(|(number, within)| {
             let (query, _) = qel_oracle::random_query(seed * QUERIES + number, &store.held, within);
-            Question::new((format!("seed {seed}, query {number}"), query))
+            TestQuery::new((format!("seed {seed}, query {number}"), query))
         })
         .collect()
 }

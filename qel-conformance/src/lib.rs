@@ -6,8 +6,8 @@ mod data;
 mod kit;
 mod probes;
 mod report;
+mod runner;
 mod store;
-mod trial;
 mod writes;
 
 pub use cases::{Case, LIBRARY, cases, library, refused_cases};

@@ -9,8 +9,8 @@ use qel_model::{
     Table, Variable,
 };
 
+use crate::runner::TestQuery;
 use crate::store::Store;
-use crate::trial::Question;
 
 const NAMESPACE: &str = "http://example.org/";
 
@@ -69,7 +69,7 @@ pub(crate) fn data() -> Vec<Quad> {
     data
 }
 
-pub(crate) fn queries(store: &Store) -> Vec<Question> {
+pub(crate) fn queries(store: &Store) -> Vec<TestQuery> {
     let written = include_str!("probes.txt").split("\n\n").skip(1);
     let mut probes: Vec<_> = written.map(parse).collect();
     for text in ["?(A) :- qel:s(S, P, A) .", "?(X) :- ex:p(X, Y), ex:p(Y, _) ."] {
@@ -83,8 +83,8 @@ pub(crate) fn queries(store: &Store) -> Vec<Question> {
     probes.push(parse(&format!("?(P, O) :- qel:s({0}, P, O), {0}(_, O) .", iri(PUNCTUATED))));
     probes.push(name_probe());
     let small = builtin_probes().into_iter().map(|text| parse(&text)).chain(constant_probes(store));
-    let small = small.map(|probe| Question { every_route: false, ..Question::new(probe) });
-    probes.into_iter().map(Question::new).chain(small).collect()
+    let small = small.map(|probe| TestQuery { every_route: false, ..TestQuery::new(probe) });
+    probes.into_iter().map(TestQuery::new).chain(small).collect()
 }
 
 fn terms() -> Vec<Term> {

@@ -19,7 +19,7 @@ use qel_oracle::Row;
 use crate::{nquads, rows_of};
 
 /// The outcome of a check: what is wrong, in words.
-pub(crate) type Verdict<T = ()> = Result<T, String>;
+pub(crate) type CheckResult<T = ()> = Result<T, String>;
 
 pub(crate) struct Store {
     pub(crate) backend: Arc<dyn Backend>,
@@ -32,7 +32,10 @@ pub(crate) struct Store {
 
 impl Store {
     /// Reads a new store back, and checks that it holds what it was `given`.
-    pub(crate) async fn load(opened: Result<Arc<dyn Backend>>, given: &[Quad]) -> Verdict<Self> {
+    pub(crate) async fn load(
+        opened: Result<Arc<dyn Backend>>,
+        given: &[Quad],
+    ) -> CheckResult<Self> {
         let backend = opened.map_err(|error| format!("The store did not open: {error}"))?;
         let capabilities = backend.capabilities();
         let mut store = Self { backend, capabilities, held: Vec::new(), listing: "".into() };
@@ -46,7 +49,7 @@ impl Store {
         self.capabilities.has(feature)
     }
 
-    pub(crate) async fn read_back(&self) -> Verdict<Vec<Quad>> {
+    pub(crate) async fn read_back(&self) -> CheckResult<Vec<Quad>> {
         let rows = execute(&*self.backend, &everything(self.has(Feature::Quads))).await;
         let rows = rows.map_err(|error| format!("Reading all statements failed: {error}"))?;
         let quad = |row: &Row| statement(row).ok_or_else(|| format!("{row:?} is no statement"));
@@ -54,7 +57,7 @@ impl Store {
     }
 
     /// Checks that stable blank nodes keep their labels, and are found by them.
-    pub(crate) async fn check_blank_nodes(&self) -> Verdict {
+    pub(crate) async fn check_blank_nodes(&self) -> CheckResult {
         if !self.has(Feature::StableBlankNodes) {
             return Ok(());
         }
@@ -79,7 +82,7 @@ impl Store {
     }
 
     /// Checks that the store's description, if it has one, allows all of `statements`.
-    pub(crate) async fn check_summary(&self, statements: &[Quad]) -> Verdict {
+    pub(crate) async fn check_summary(&self, statements: &[Quad]) -> CheckResult {
         let summary = self.backend.describe(&context()).await.map_err(|error| error.to_string())?;
         let Some(summary) = summary else { return Ok(()) };
         match statements.iter().find(|quad| !allows(&summary, quad)) {
@@ -107,7 +110,7 @@ pub(crate) async fn execute(backend: &dyn Backend, query: &Query) -> Result<Vec<
 }
 
 /// Checks that `held` is `given` but for the spelling of values and the labels of blank nodes.
-pub(crate) fn compare_values(given: &[Quad], held: &[Quad], with_sources: bool) -> Verdict {
+pub(crate) fn compare_values(given: &[Quad], held: &[Quad], with_sources: bool) -> CheckResult {
     let respell = |quad: &Quad| {
         let first = given.iter().find(|first| same_value(&first.object, &quad.object));
         Quad { object: first.unwrap_or(quad).object.clone(), ..quad.clone() }

@@ -5,9 +5,9 @@ use qel_backend::{Change, Error, ErrorKind, Freshness, Result};
 use qel_model::oxrdf::{GraphName, Literal, NamedNode, Quad};
 
 use crate::batch_of;
-use crate::store::{Store, Verdict, compare_values, context};
+use crate::store::{CheckResult, Store, compare_values, context};
 
-pub(crate) async fn check(store: &Store) -> Verdict {
+pub(crate) async fn check(store: &Store) -> CheckResult {
     let (first, second) = (statement("it's \"new\"\n} \\u0041 é"), statement("newer"));
     let insert = |quad: &Quad| Ok(Change::Insert(batch_of(std::slice::from_ref(quad))));
     let delete = |quad: &Quad| Ok(Change::Delete(batch_of(std::slice::from_ref(quad))));
@@ -65,12 +65,12 @@ async fn write(store: &Store, changes: Vec<Result<Change>>) -> Result<()> {
     store.backend.write(stream::iter(changes).boxed(), &context()).await.map(drop)
 }
 
-async fn freshness(store: &Store) -> Verdict<Freshness> {
+async fn freshness(store: &Store) -> CheckResult<Freshness> {
     store.backend.freshness(&context()).await.map_err(|error| error.to_string())
 }
 
 /// Checks that the store holds what it was loaded with, and `added`.
-async fn holds(store: &Store, added: &[&Quad], step: &str) -> Verdict {
+async fn holds(store: &Store, added: &[&Quad], step: &str) -> CheckResult {
     let expected: Vec<_> = store.held.iter().chain(added.iter().copied()).cloned().collect();
     let held = store.read_back().await?;
     if held.len() > expected.len() {

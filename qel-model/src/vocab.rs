@@ -23,6 +23,10 @@ pub const SKOS: &str = "http://www.w3.org/2004/02/skos/core#";
 pub const ANNOTATIONS: [&str; 3] =
     ["transitive_closure_of", "inherited_version_of", "reflexive_version_of"];
 
+/// A regular expression for the IRIs that have a [`member_index`]. It has no backslash, so it can
+/// stand in a string of any query language.
+pub const MEMBER_PATTERN: &str = "^http://www[.]w3[.]org/1999/02/22-rdf-syntax-ns#_[1-9][0-9]*$";
+
 /// The `n` of a container membership property `rdf:_n`, as its digits.
 pub fn member_index(iri: &str) -> Option<&str> {
     let digits = iri.strip_prefix(RDF)?.strip_prefix('_')?;

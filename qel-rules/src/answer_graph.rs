@@ -136,8 +136,7 @@ impl Support<'_> {
         let (predicate, head) = match (&atom.predicate, atom.args.as_slice()) {
             (Predicate::Member, [container, member]) => {
                 let property = self.names.variable("Index");
-                let pattern =
-                    Text::from(format!("^{}_[1-9][0-9]*$", regex_syntax::escape(vocab::RDF)));
+                let pattern = Text::from(vocab::MEMBER_PATTERN);
                 let triple = Atom::triple(container.clone(), property.clone(), member.clone());
                 body.extend([
                     triple.clone().into(),

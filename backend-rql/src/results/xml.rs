@@ -13,7 +13,7 @@ use quick_xml::Reader;
 use quick_xml::events::{BytesStart, Event};
 
 /// Four levels for each sub-select inside another, and room to spare.
-const DEEPEST: usize = 600;
+const MAX_DEPTH: usize = 600;
 
 pub(super) struct Document<R> {
     reader: Reader<BufReader<DecodeReaderBytes<BufReader<R>, Vec<u8>>>>,
@@ -97,8 +97,8 @@ impl<R: Read> Document<R> {
         loop {
             self.buffer.clear();
             let outcome = match self.reader.read_event_into(&mut self.buffer) {
-                Ok(Event::Start(_)) if self.depth == DEEPEST => {
-                    Err(format!("elements are nested over {DEEPEST} deep"))
+                Ok(Event::Start(_)) if self.depth == MAX_DEPTH => {
+                    Err(format!("elements are nested over {MAX_DEPTH} deep"))
                 }
                 Ok(Event::Start(tag)) => match element(&tag) {
                     Ok(element) => {

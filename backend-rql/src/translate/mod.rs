@@ -1,4 +1,8 @@
-//! QEL to RQL: each branch of the decision tree is a select, and each starred literal a sub-select.
+//! QEL to RQL.
+//!
+//! The rules are unfolded into a union of conjunctive queries, the *branches*. Each branch becomes
+//! a select, and each starred literal a sub-select. `?(T) :- dc:title(B, T) .` has one branch,
+//! which selects `T` from the path `{B}n0:title{T}`.
 
 mod conditions;
 mod select;
@@ -13,7 +17,7 @@ use crate::dialect::Dialect;
 use crate::plan::Plan;
 
 /// The most selects in a query, sub-selects included. It bounds their nesting too.
-const MOST_SELECTS: usize = 128;
+const MAX_SELECTS: usize = 128;
 
 /// What becomes of the interpreter's answer.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -56,14 +60,14 @@ struct Translator<'a> {
     unfolder: Unfolder<'a>,
     /// RQL refuses a namespace that is declared twice, so all selects use one list.
     namespaces: Vec<String>,
-    /// The variables named so far in this branch, by [`Stands`].
+    /// The variables named so far in this branch, by [`Role`].
     counters: [usize; 3],
     selects: usize,
 }
 
 /// What an RQL variable stands for. A path holds no constant, only a variable that a condition fixes.
 #[derive(Debug, Clone, Copy)]
-enum Stands {
+enum Role {
     Variable,
     Resource,
     Literal,
@@ -71,31 +75,31 @@ enum Stands {
 
 impl Translator<'_> {
     fn branches(&mut self, clause: Clause) -> Result<Vec<Clause>> {
-        // The slack is for dead ends, which count against the cap.
-        let branches: Result<Vec<_>, _> = self.unfolder.branches(clause, MOST_SELECTS).collect();
+        // Branches that turn out to match nothing count against the cap, so it is set higher.
+        let branches: Result<Vec<_>, _> = self.unfolder.branches(clause, MAX_SELECTS).collect();
         let branches = branches.map_err(|cause| Error::unsupported(cause.to_string()))?;
         self.selects += branches.len();
-        let most = self.dialect.most_branches();
+        let most = self.dialect.max_branches();
         if branches.len() > most {
             let count = branches.len();
             let message =
                 format!("the rules expand to {count} branches, and one query takes {most}");
             return Err(Error::unsupported(message));
         }
-        if self.selects > MOST_SELECTS {
-            return Err(Error::unsupported(format!("it would take over {MOST_SELECTS} selects")));
+        if self.selects > MAX_SELECTS {
+            return Err(Error::unsupported(format!("it would take over {MAX_SELECTS} selects")));
         }
         Ok(branches)
     }
 
-    fn fresh(&mut self, stands: Stands, is_property: bool) -> String {
+    fn fresh(&mut self, role: Role, is_property: bool) -> String {
         let sigil = if is_property { "@" } else { "" };
-        let counter = &mut self.counters[stands as usize];
+        let counter = &mut self.counters[role as usize];
         *counter += 1;
-        match stands {
-            Stands::Variable => format!("{sigil}VAR{}", *counter - 1),
-            Stands::Resource => format!("{sigil}R{counter}"),
-            Stands::Literal => format!("{sigil}L{counter}"),
+        match role {
+            Role::Variable => format!("{sigil}VAR{}", *counter - 1),
+            Role::Resource => format!("{sigil}R{counter}"),
+            Role::Literal => format!("{sigil}L{counter}"),
         }
     }
 

@@ -7,7 +7,7 @@ use qel_backend::model::{Arg, Atom, Literal, Output, Predicate, Variable, encode
 use qel_backend::rules::Clause;
 use qel_backend::{Error, Result};
 
-use super::{Purpose, Stands, Translator};
+use super::{Purpose, Role, Translator};
 use crate::plan::{Cell, Select};
 
 /// A select in the making.
@@ -118,10 +118,10 @@ impl<'t, 'q> Builder<'t, 'q> {
     /// The RQL variable that stands for `arg` in a path.
     fn node(&mut self, arg: &Arg, is_property: bool) -> Result<String> {
         let variable = match arg {
-            Arg::Any => return Ok(self.translator.fresh(Stands::Variable, is_property)),
+            Arg::Any => return Ok(self.translator.fresh(Role::Variable, is_property)),
             Arg::Term(term) => {
-                let stands = if term.is_literal() { Stands::Literal } else { Stands::Resource };
-                let name = self.translator.fresh(stands, is_property);
+                let role = if term.is_literal() { Role::Literal } else { Role::Resource };
+                let name = self.translator.fresh(role, is_property);
                 self.fix(&name, term)?;
                 return Ok(name);
             }
@@ -132,7 +132,7 @@ impl<'t, 'q> Builder<'t, 'q> {
             Some(name) if name.starts_with('@') == is_property => name,
             // RQL keeps property variables apart from the others.
             other => {
-                let name = self.translator.fresh(Stands::Variable, is_property);
+                let name = self.translator.fresh(Role::Variable, is_property);
                 other.inspect(|other| self.equate(other, &name));
                 name
             }

@@ -148,8 +148,7 @@ impl Translator<'_> {
     fn member(&mut self, container: &Option<Node>, item: &Option<Node>, group: &mut Group) {
         let index = self.fresh("index");
         self.triple(container, &Some(Node::Variable(index.clone())), item, group);
-        let namespace = vocab::RDF.replace('.', "[.]");
-        group.filters.push(format!("REGEX(STR({index}), \"^{namespace}_[1-9][0-9]*$\")"));
+        group.filters.push(format!("REGEX(STR({index}), \"{}\")", vocab::MEMBER_PATTERN));
     }
 
     fn negation(&mut self, body: &[Literal], outer: &Scope) -> Result<String> {

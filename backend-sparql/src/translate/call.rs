@@ -1,4 +1,9 @@
 //! Calls of rules, as unions of their bodies.
+//!
+//! ```text
+//! text(X, T) :- rdfs:label(X, T) .        { ?X rdfs:label ?T } UNION { ?X rdfs:comment ?T }
+//! text(X, T) :- rdfs:comment(X, T) .
+//! ```
 
 use std::collections::HashSet;
 

@@ -1,5 +1,11 @@
 //! From QEL to SPARQL.
 //!
+//! ```text
+//! ?(B) :- dc:title(B, T), not dc:creator(B, _) .
+//!
+//! SELECT DISTINCT ?B WHERE { ?B dc:title ?T . FILTER NOT EXISTS { ?B dc:creator ?any } }
+//! ```
+//!
 //! A body becomes a group whose solutions are the body's matches, some perhaps more than once.
 //! `DISTINCT` removes the repeats where they could show: in the answer and under an aggregate.
 
@@ -30,9 +36,9 @@ use crate::dialect::Dialect;
 use crate::select::Select;
 
 /// The most rules and literals in one translation. A rule counts once for each of its calls.
-const MOST_PARTS: usize = 2000;
+const MAX_PARTS: usize = 2000;
 /// The deepest nesting of calls and negations.
-const MOST_DEPTH: usize = 40;
+const MAX_DEPTH: usize = 40;
 
 /// Translates a checked query in normal form, or names what has no exact counterpart.
 pub(crate) fn translate(query: &Query, dialect: Dialect) -> Result<Select> {
@@ -86,8 +92,8 @@ impl Translator<'_> {
     /// Accounts for `parts` more parts, nested `depth` deep.
     fn grow(&mut self, parts: usize, depth: usize) -> Result<()> {
         self.parts += parts;
-        if self.parts > MOST_PARTS || depth > MOST_DEPTH {
-            let limits = format!("{MOST_PARTS} literals or {MOST_DEPTH} levels");
+        if self.parts > MAX_PARTS || depth > MAX_DEPTH {
+            let limits = format!("{MAX_PARTS} literals or {MAX_DEPTH} levels");
             return decline(&format!("rules that expand to more than {limits}"));
         }
         Ok(())

@@ -1,4 +1,9 @@
 //! Recursive rules that are closures, as property paths.
+//!
+//! ```text
+//! above(X, Y) :- skos:broader(X, Y) .                    ?X skos:broader+ ?Y
+//! above(X, Z) :- above(X, Y), skos:broader(Y, Z) .
+//! ```
 
 use std::collections::BTreeSet;
 
@@ -11,7 +16,7 @@ use super::{Translator, decline};
 const NOT_A_CLOSURE: &str = "recursion other than a closure over properties";
 
 /// One link of a chain, and whether it is followed from its second argument to its first.
-type Link<'a> = (&'a Atom, bool);
+type Edge<'a> = (&'a Atom, bool);
 
 impl Translator<'_> {
     /// The path that `signature` stands for: some steps before, a base, and some steps after.
@@ -22,10 +27,10 @@ impl Translator<'_> {
         let mut is_transitive = false;
         for rule in &component.rules {
             self.grow(rule.body.len(), depth)?;
-            let Some(links) = chain(rule) else { return decline(NOT_A_CLOSURE) };
+            let Some(path_edges) = chain(rule) else { return decline(NOT_A_CLOSURE) };
             let recurs =
-                |(atom, backwards): &Link<'_>| atom.signature() == *signature && !backwards;
-            let (alternatives, links) = match &links[..] {
+                |(atom, backwards): &Edge<'_>| atom.signature() == *signature && !backwards;
+            let (alternatives, path_edges) = match &path_edges[..] {
                 [first, last] if recurs(first) && recurs(last) => {
                     is_transitive = true;
                     continue;
@@ -35,7 +40,7 @@ impl Translator<'_> {
                 [rest @ .., last] if recurs(last) => (&mut before, rest),
                 all => (&mut base, all),
             };
-            let steps = links.iter().map(|link| self.step(link, signature, depth));
+            let steps = path_edges.iter().map(|edge| self.step(edge, signature, depth));
             alternatives.insert(steps.collect::<Result<Vec<_>>>()?.join("/"));
         }
 
@@ -57,7 +62,7 @@ impl Translator<'_> {
 
     fn step(
         &mut self,
-        &(atom, backwards): &Link<'_>,
+        &(atom, backwards): &Edge<'_>,
         caller: &Signature,
         depth: usize,
     ) -> Result<String> {
@@ -74,7 +79,7 @@ impl Translator<'_> {
 }
 
 /// The body of `rule` in order from the first variable of its head to the second, if it is such a chain.
-fn chain(rule: &Rule) -> Option<Vec<Link<'_>>> {
+fn chain(rule: &Rule) -> Option<Vec<Edge<'_>>> {
     let [Output::Arg(start), Output::Arg(end)] = &rule.head[..] else { return None };
     let mut edges = (rule.body.iter())
         .map(|literal| match literal {
@@ -87,16 +92,16 @@ fn chain(rule: &Rule) -> Option<Vec<Link<'_>>> {
             _ => None,
         })
         .collect::<Option<Vec<_>>>()?;
-    let (mut visited, mut here, mut links) =
+    let (mut visited, mut here, mut path_edges) =
         (BTreeSet::from([start.variable()?]), start, Vec::new());
     while !edges.is_empty() {
         let next = edges.iter().position(|(_, from, to)| [from, to].contains(&&here))?;
         let (atom, from, to): (_, &Arg, _) = edges.swap_remove(next);
-        links.push((atom, from != here));
+        path_edges.push((atom, from != here));
         here = if from == here { to } else { from };
         visited.insert(here.variable()?).then_some(())?;
     }
-    (here == end && !links.is_empty()).then_some(links)
+    (here == end && !path_edges.is_empty()).then_some(path_edges)
 }
 
 /// The alternatives as one path, to which `+` or `*` may be added.

@@ -48,7 +48,7 @@ impl Backend for Mapped {
         if self.pushed(&query).is_some() {
             return self.source.backend().execute(&query, context).await;
         }
-        // Only the caller knows what the loss of this source would spoil.
+        // The caller decides on a partial answer: only it knows whether missing rows make others wrong.
         self.mediator.execute(&query, &context.clone().with_partial_answers(false)).await
     }
 

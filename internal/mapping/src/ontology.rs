@@ -1,4 +1,6 @@
 //! Mappings that are written in OWL and RDFS.
+//!
+//! `shop:name rdfs:subPropertyOf dc:title` becomes `dc:title(X, Y) :- shop:name(X, Y) .`
 
 use std::collections::{BTreeMap, BTreeSet};
 

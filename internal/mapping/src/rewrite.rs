@@ -1,4 +1,12 @@
 //! Points a query's patterns at the derived properties.
+//!
+//! ```text
+//! mapping    dc:title(B, T) :- shop:name(B, T) .
+//! query      ?(T) :- dc:title(_, T) .
+//! result     title(B, T) :- qel:s(B, dc:title, T) .
+//!            title(B, T) :- qel:s(B, shop:name, T) .
+//!            ?(T) :- title(_, T) .
+//! ```
 
 use std::collections::BTreeMap;
 

@@ -1,4 +1,7 @@
 //! What a mapped source holds, from what the source itself does.
+//!
+//! With `dc:title(B, T) :- shop:name(B, T) .` the summary gains `dc:title`, with the count, the
+//! subjects and the objects of `shop:name`. It gains nothing if the source lacks `shop:name`.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -12,7 +15,7 @@ use crate::Mapping;
 use crate::mapping::property;
 
 impl Mapping {
-    /// `stated`, and room for all that the rules can derive from it.
+    /// `stated`, widened to cover all that the rules can derive from it.
     pub(crate) fn describe(&self, stated: Summary) -> Summary {
         let mut mapped = stated.clone();
         for rule in self.rules_with_rows(&stated) {

@@ -6,13 +6,14 @@ mod locality;
 mod mediator;
 mod pattern;
 mod plan;
+mod profile;
 mod provenance;
 mod run;
 mod source;
-mod survey;
+mod statistics;
 
 pub use explain::Plan;
 pub use mediator::{Mediator, Mode};
-pub use source::Source;
+pub use source::{Source, source_iri};
 #[cfg(any(test, fuzzing))]
-pub use survey::fuzzing;
+pub use statistics::fuzzing;

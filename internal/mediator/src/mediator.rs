@@ -12,17 +12,17 @@ use qel_backend::{
 use qel_model::{Arg, Capabilities, Feature, Literal, Output, Query, Summary};
 
 use crate::explain::{Knowledge, Outcome};
-use crate::failure::blame;
+use crate::failure::name_source;
 use crate::plan::{Planner, Program};
 use crate::run::{Run, crashed};
-use crate::survey::{Cache, Survey};
+use crate::statistics::{Statistics, SummaryCache};
 use crate::{Plan, Source, provenance};
 
 /// Answers queries from its sources. Clones are cheap, and share the sources.
 #[derive(Debug, Clone)]
 pub struct Mediator {
     sources: Arc<[Source]>,
-    cache: Cache,
+    cache: SummaryCache,
     mode: Mode,
     provenance: bool,
 }
@@ -51,7 +51,7 @@ impl Mediator {
     pub fn new(sources: Vec<Source>) -> Self {
         Self {
             sources: sources.into(),
-            cache: Cache::default(),
+            cache: SummaryCache::default(),
             mode: Mode::Union,
             provenance: false,
         }
@@ -123,7 +123,7 @@ impl Mediator {
     pub async fn explain(&self, query: &Query, context: &Context) -> Result<Plan> {
         let Prepared { program, knowledge, run } = self.prepare(query, context).await?;
         run.report_missing(context);
-        Plan::of(&program, &self.sources, &knowledge)
+        Plan::of(&program, &self.sources, &knowledge, None)
     }
 
     /// Runs `query`, drops its rows, and returns its plan with what each source cost.
@@ -136,11 +136,11 @@ impl Mediator {
         let count = async |rows, batch: qel_model::RowBatch| Ok(rows + batch.len() as u64);
         let rows = self.rows(query, &prepared, context).try_fold(0, count).await?;
         let outcome = Outcome { rows, time: started.elapsed() };
-        let mut plan = Plan::of(&prepared.program, &self.sources, &prepared.knowledge)?;
+        let mut plan =
+            Plan::of(&prepared.program, &self.sources, &prepared.knowledge, Some(outcome))?;
         for (index, source) in plan.sources.iter_mut().enumerate() {
             source.usage = Some(prepared.run.usage(index));
         }
-        plan.outcome = Some(outcome);
         Ok(plan)
     }
 
@@ -159,14 +159,14 @@ impl Mediator {
         if self.provenance {
             provenance::check_size(&query, context.limits())?;
         }
-        let Survey { scope, knowledge, missing } =
-            Survey::for_query(&query, &self.sources, &self.cache, context).await?;
+        let Statistics { catalog, knowledge, missing } =
+            Statistics::for_query(&query, &self.sources, &self.cache, context).await?;
         let mediator = self.clone();
         let planning = tokio::task::spawn_blocking(move || {
             if mediator.provenance {
                 query = provenance::rewrite(&query);
             }
-            let planner = Planner { sources: &mediator.sources, scope: &scope };
+            let planner = Planner { sources: &mediator.sources, catalog: &catalog };
             match mediator.mode {
                 Mode::Each if mediator.sources.len() > 1 => planner.each(&query),
                 _ => planner.union(&query),
@@ -205,8 +205,8 @@ impl Backend for Mediator {
 
     async fn describe(&self, context: &Context) -> Result<Option<Summary>> {
         let context = context.clone().with_partial_answers(false);
-        let survey = Survey::of(&self.sources, &self.cache, &[], true, &context).await?;
-        Ok(survey.scope.values().try_fold(Summary::empty(), |mut merged, contents| {
+        let statistics = Statistics::of(&self.sources, &self.cache, &[], true, &context).await?;
+        Ok(statistics.catalog.values().try_fold(Summary::empty(), |mut merged, contents| {
             merged.merge(contents.summary()?);
             Some(merged)
         }))
@@ -218,7 +218,7 @@ impl Backend for Mediator {
         };
         let report = source.backend().write(changes, context).await;
         self.forget_summaries();
-        report.map_err(|error| blame(source, &error))
+        report.map_err(|error| name_source(source, &error))
     }
 }
 

@@ -2,6 +2,12 @@
 //!
 //! Each predicate gets a twin with one more column, which holds the name of a source whose triple
 //! takes part in some derivation of that row. The twins are ordinary rules, planned like any other.
+//!
+//! ```text
+//! rule     answer(X, Z) :- :p(X, Y), :q(Y, Z) .
+//! twins    traced(X, Z, Source) :- held(X, :p, Y, Source), :q(Y, Z) .
+//!          traced(X, Z, Source) :- :p(X, Y), held(Y, :q, Z, Source) .
+//! ```
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 

@@ -11,7 +11,7 @@ use qel_rules::needs;
 
 use crate::locality::Contents;
 use crate::pattern::{atoms, untraced};
-use crate::survey::Memory;
+use crate::statistics::SourceMemory;
 
 /// A backend with a name. Clones share what has been learnt about its contents, so keep one
 /// between queries.
@@ -22,7 +22,7 @@ pub struct Source {
     capabilities: Arc<Capabilities>,
     pub(crate) cache_key: Option<Arc<str>>,
     pub(crate) declared: Option<Arc<Contents>>,
-    pub(crate) memory: Arc<Memory>,
+    pub(crate) memory: Arc<SourceMemory>,
 }
 
 impl Source {
@@ -81,10 +81,7 @@ impl Source {
 
     /// The fourth term of `qel:quad`, for a backend that has none of its own.
     pub(crate) fn iri(&self) -> NamedNode {
-        NamedNode::new(self.name()).unwrap_or_else(|_| {
-            let name = utf8_percent_encode(self.name(), NON_ALPHANUMERIC);
-            NamedNode::new_unchecked(format!("urn:qel:source:{name}"))
-        })
+        source_iri(self.name())
     }
 
     pub(crate) fn has(&self, feature: Feature) -> bool {
@@ -96,27 +93,33 @@ impl Source {
         self.capabilities.lacks(&needs(query)).is_empty() && self.translates(query)
     }
 
-    /// Whether the backend gives the rows of `query`, and others only for an inexact built-in
+    /// Whether the backend gives the rows of `query`, and others only for an inexact filter
     /// that stands directly in the goal.
     pub(crate) fn approximates(&self, query: &Query) -> bool {
         let mut exact = query.clone();
         exact.goal.body.retain(|literal| !self.is_inexact(literal));
         let mut needed = needs(query);
-        needed.builtins = needs(&exact).builtins;
+        let exact = needs(&exact);
+        (needed.builtins, needed.functions) = (exact.builtins, exact.functions);
         self.capabilities.lacks(&needed).is_empty() && self.translates(query)
     }
 
-    /// Whether the backend takes `query`, which was made from ones that it takes, with no new built-in.
+    /// Whether the backend takes `query`, which was made from ones that it takes, with no new filter.
     pub(crate) fn takes_variant(&self, query: &Query) -> bool {
         let mut needed = needs(query);
         needed.builtins.clear();
+        needed.functions.clear();
         self.capabilities.lacks(&needed).is_empty() && self.translates(query)
     }
 
-    /// Whether `literal` is a built-in that the backend may let too many rows through.
+    /// Whether `literal` is a filter that the backend may let too many rows through.
     pub(crate) fn is_inexact(&self, literal: &Literal) -> bool {
-        matches!(literal, Literal::Builtin(call)
-            if self.capabilities.support(call.builtin) == Some(Support::Inexact))
+        let support = match literal {
+            Literal::Builtin(call) => self.capabilities.support(call.builtin),
+            Literal::Condition(condition) => self.capabilities.expression_support(condition),
+            _ => None,
+        };
+        support == Some(Support::Inexact)
     }
 
     /// Any other error than a refusal is left for the request itself to report.
@@ -124,6 +127,14 @@ impl Source {
         atoms(query).all(|atom| untraced(&atom.predicate).is_none())
             && !self.backend.translate(query).is_err_and(|e| e.kind() == ErrorKind::Unsupported)
     }
+}
+
+/// The IRI by which queries name the source called `name`.
+pub fn source_iri(name: &str) -> NamedNode {
+    NamedNode::new(name).unwrap_or_else(|_| {
+        let name = utf8_percent_encode(name, NON_ALPHANUMERIC);
+        NamedNode::new_unchecked(format!("urn:qel:source:{name}"))
+    })
 }
 
 impl fmt::Debug for Source {

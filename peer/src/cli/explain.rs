@@ -9,7 +9,7 @@ use crate::{Peer, Prepared};
 
 #[derive(clap::Args)]
 pub(super) struct Args {
-    /// Run the query, and show the requests, rows, bytes and time of each source
+    /// Run the query, and show the real rows and time of each operator, and the cost of each source
     #[arg(long)]
     analyze: bool,
     /// How to write the plan

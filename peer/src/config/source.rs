@@ -147,6 +147,7 @@ impl SourceSpec {
         config.state_dir = state_dir.map(Path::to_owned);
         config.base_dir.clone_from(&self.base_dir);
         config.writable = self.writable;
+        config.iri = Some(qel_mediator::source_iri(&self.name()));
         Ok(config)
     }
 

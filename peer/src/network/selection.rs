@@ -133,7 +133,7 @@ impl Selection {
         let text = |text: String| Term::from(oxrdf::Literal::from(text));
 
         let offered = atom(&triples, &[s, p, o]);
-        let is_member = format!("^{}_[1-9][0-9]*$", vocab::RDF.replace('.', "\\."));
+        let is_member = vocab::MEMBER_PATTERN.to_owned();
         let mut rules = vec![
             rule(
                 &quads,

@@ -85,7 +85,7 @@ fn the_command_line_shows_sources_costs_and_the_age_of_summaries() {
     assert_eq!(sandbox.run(&format!("{query} --refresh")).stderr, "");
     assert_eq!(sandbox.run(&format!("{query} --mode each")).output().lines().count(), 5);
     let plan = sandbox.run(&query.replacen("query", "explain --analyze", 1)).output();
-    for expected in ["as sparql:", "names.ttl: 1 request, 4 rows, ", "Answer: 1 row in "] {
+    for expected in ["as sparql", "names.ttl: 1 request, 4 rows, ", "Answer: 1 row in "] {
         assert!(plan.contains(expected), "{plan}");
     }
 }

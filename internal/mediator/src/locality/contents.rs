@@ -7,11 +7,11 @@ use qel_model::oxrdf::vocab::rdf;
 use qel_model::oxrdf::{NamedNode, Term};
 use qel_model::{NodeSummary, PropertySummary, Summary, vocab};
 
-use super::{Domain, Share, Values};
+use super::{ColumnEstimate, Domain, RowEstimate};
 use crate::pattern::Pattern;
 
 /// Subjects, properties and objects.
-type Triples = Share<Vec<Values>>;
+type Triples = RowEstimate<Vec<ColumnEstimate>>;
 
 /// What is known of a source's data. The default is nothing.
 #[derive(Debug, Default)]
@@ -58,7 +58,7 @@ impl Contents {
             None => {
                 let candidates = (summary.properties.iter())
                     .filter(|(iri, _)| !pattern.member || vocab::member_index(iri).is_some());
-                Share::union(&candidates.filter_map(matching).collect::<Vec<_>>())
+                RowEstimate::union(&candidates.filter_map(matching).collect::<Vec<_>>())
             }
         }
     }
@@ -69,7 +69,7 @@ impl Contents {
             let rows = property.triples.max(1) as f64;
             let values = |nodes: &NodeSummary, iris, usual: f64| {
                 let distinct = if nodes.distinct == 0 { usual } else { nodes.distinct as f64 };
-                Values::new(Domain::of_summary(nodes, iris), distinct.min(rows))
+                ColumnEstimate::new(Domain::of_summary(nodes, iris), distinct.min(rows))
             };
             let classes = summary.classes.as_ref().filter(|_| iri == rdf::TYPE.as_str());
             let mut subjects = values(&property.subjects, None, rows / 2.0);
@@ -77,7 +77,7 @@ impl Contents {
             let name = Domain::of_term(&NamedNode::new_unchecked(iri).into());
             let objects =
                 values(&property.objects, classes.map(|c| c.keys().collect()), rows / 5.0);
-            Share { rows, columns: vec![subjects, Values::new(name, 1.0), objects] }
+            RowEstimate { rows, columns: vec![subjects, ColumnEstimate::new(name, 1.0), objects] }
         });
         triples.clone()
     }
@@ -95,16 +95,16 @@ fn instances(mut triples: Triples, pattern: &Pattern, summary: &Summary) -> Trip
     triples
 }
 
-/// Triples of a middling store, so that a constant subject counts as more selective than a
-/// constant object, and that as more selective than a constant property.
+/// The statistics that are assumed without a summary. They make a constant subject more selective
+/// than a constant object, and that more selective than a constant property.
 fn guess(pattern: &Pattern) -> Triples {
     let is_typing = matches!(&pattern.constants[1], Some(Term::NamedNode(p)) if *p == rdf::TYPE);
     let mut objects = Domain::anything();
     objects.null = false;
     let columns = vec![
-        Values::new(Domain::resources(), 5e4),
-        Values::new(Domain::iris(), 20.0),
-        Values::new(objects, if is_typing { 10.0 } else { 5e3 }),
+        ColumnEstimate::new(Domain::resources(), 5e4),
+        ColumnEstimate::new(Domain::iris(), 20.0),
+        ColumnEstimate::new(objects, if is_typing { 10.0 } else { 5e3 }),
     ];
-    Share { rows: 2e6, columns }
+    RowEstimate { rows: 2e6, columns }
 }

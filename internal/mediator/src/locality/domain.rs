@@ -8,7 +8,7 @@ use qel_model::{EncodedTerm, NodeSummary, encode_term};
 const IRI: &str = "<";
 const LITERAL: &str = "\"";
 
-/// A set of terms that may be overstated. The default is empty.
+/// A superset of the terms in a column, described by their prefixes. The default is empty.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub(crate) struct Domain {
     /// The encoding of every IRI and literal starts with one of these. They are sorted, and none

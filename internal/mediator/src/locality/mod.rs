@@ -1,59 +1,70 @@
 //! Which sources can contribute to a body, and which of its joins never leave a source.
 //!
 //! A body or predicate is *local* when its rows over all sources are just the rows that each
-//! source finds alone. It can then be sent whole to each of them.
+//! source finds alone. It can then be sent whole to each of them. Take two schools:
+//!
+//! ```text
+//!                subjects of :name    subjects of :alma    objects of :alma
+//!   source a     http://a.example     http://a.example     http://b.example
+//!   source b     http://b.example     (none)               (none)
+//!
+//!   :name(T, N), :alma(T, S)    is local: T never pairs a triple of a with one of b
+//!   :alma(T, S), :name(S, N)    is not: S leads from a to b
+//! ```
 
 mod body;
 mod contents;
 mod domain;
-mod extent;
+mod estimate;
 
 use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::rc::Rc;
 use std::sync::Arc;
 
-pub(crate) use body::{Seeds, grow};
+pub(crate) use body::{AtomEstimates, join_local_atoms};
 pub(crate) use contents::Contents;
 pub(crate) use domain::Domain;
-pub(crate) use extent::{Bounds, Extent, Relation, Share, Values, union};
+pub(crate) use estimate::{
+    BodyEstimate, Bounds, ColumnEstimate, RelationEstimate, RowEstimate, union,
+};
 use qel_model::{Atom, Expression, Function, Literal, Output, Rule, Signature, Variable};
 use qel_rules::{Component, Dependencies, uses};
 
 use crate::pattern::Pattern;
 
-/// The sources that a query is asked of, by index.
-pub(crate) type Scope = BTreeMap<usize, Arc<Contents>>;
+/// What each available source holds, by the index of the source.
+pub(crate) type Catalog = BTreeMap<usize, Arc<Contents>>;
 
 /// A recursion whose domains still grow after this many rounds is not taken to be local.
-const MOST_ROUNDS: usize = 24;
+const MAX_ROUNDS: usize = 24;
 
-/// What is known of a query's predicates over one scope.
+/// What is known of a query's predicates at the sources of one catalog.
 pub(crate) struct Locality<'a> {
-    scope: &'a Scope,
-    places: HashMap<Signature, Place>,
+    catalog: &'a Catalog,
+    placements: HashMap<Signature, Placement>,
     /// The sources that have triples for each predicate's rules to read.
     reads: HashMap<Signature, BTreeSet<usize>>,
-    patterns: RefCell<HashMap<Pattern, Rc<Relation>>>,
+    patterns: RefCell<HashMap<Pattern, Rc<RelationEstimate>>>,
 }
 
 /// Where a predicate can be evaluated.
 #[derive(Debug, Clone)]
-enum Place {
+enum Placement {
     /// It reads no data, so every source gives the same rows.
     Anywhere,
-    /// It is local: each source gives its share, and nothing if it has none.
-    Each(Rc<Relation>),
+    /// It is local: its rows are the union of those that each source derives alone.
+    EachSource(Rc<RelationEstimate>),
     /// This source has all its data. Another might give wrong rows, by a negation or a count.
-    Only(usize),
+    OneSource(usize),
     /// Only the engine can evaluate it.
-    Here,
+    Engine,
 }
 
 impl<'a> Locality<'a> {
-    pub(crate) fn of(dependencies: &Dependencies<'_>, scope: &'a Scope) -> Self {
-        let (places, reads, patterns) = Default::default();
-        let mut locality = Self { scope, places, reads, patterns };
+    pub(crate) fn of(dependencies: &Dependencies<'_>, catalog: &'a Catalog) -> Self {
+        let (placements, reads, patterns) = Default::default();
+        let mut locality = Self { catalog, placements, reads, patterns };
         for component in dependencies.components() {
             let reads: BTreeSet<_> =
                 component.rules.iter().flat_map(|rule| locality.reads(&rule.body)).collect();
@@ -77,31 +88,36 @@ impl<'a> Locality<'a> {
 
     fn place(&mut self, component: &Component<'_>, reads: &BTreeSet<usize>) {
         let literals = || component.rules.iter().flat_map(|rule| &rule.body);
-        let calls = |is: fn(&Place) -> bool| {
+        let calls = |is: fn(&Placement) -> bool| {
             let mut atoms = literals().flat_map(Literal::atoms);
-            atoms.any(|atom| self.places.get(&atom.signature()).is_some_and(is))
+            atoms.any(|atom| self.placements.get(&atom.signature()).is_some_and(is))
         };
-        // A part must have the same rows each time that it is asked, and no undefined one.
+        // A source may be asked for a part several times, and must then give the same rows. Its
+        // reply also has no way to mark a row as undefined.
         let stays = component.recurses_through_negation()
             || literals().any(is_volatile)
-            || calls(|place| matches!(place, Place::Here));
-        let is_pinned = calls(|place| matches!(place, Place::Only(_)));
+            || calls(|place| matches!(place, Placement::Engine));
+        let is_pinned = calls(|place| matches!(place, Placement::OneSource(_)));
         if !stays && !is_pinned && self.place_locally(component).is_some() {
             return;
         }
         let place = match reads.first() {
-            _ if stays || reads.len() > 1 => Place::Here,
-            Some(&source) => Place::Only(source),
-            None => Place::Anywhere,
+            _ if stays || reads.len() > 1 => Placement::Engine,
+            Some(&source) => Placement::OneSource(source),
+            None => Placement::Anywhere,
         };
-        self.places.extend(component.members.iter().map(|member| (member.clone(), place.clone())));
+        self.placements
+            .extend(component.members.iter().map(|member| (member.clone(), place.clone())));
     }
 
-    /// Grows the component's relations from nothing, for as long as each rule stays local.
+    /// Computes the component's domains as a fixpoint, and gives up if a rule turns out not to be local.
     fn place_locally(&mut self, component: &Component<'_>) -> Option<()> {
-        let mut found: BTreeMap<_, _> =
-            component.members.iter().map(|member| (member.clone(), Relation::new())).collect();
-        for _ in 0..MOST_ROUNDS {
+        let mut found: BTreeMap<_, _> = component
+            .members
+            .iter()
+            .map(|member| (member.clone(), RelationEstimate::new()))
+            .collect();
+        for _ in 0..MAX_ROUNDS {
             self.set_local(&found);
             let mut derived = BTreeMap::<_, Vec<_>>::new();
             for rule in &component.rules {
@@ -119,39 +135,42 @@ impl<'a> Locality<'a> {
         None
     }
 
-    fn set_local(&mut self, relations: &BTreeMap<Signature, Relation>) {
+    fn set_local(&mut self, relations: &BTreeMap<Signature, RelationEstimate>) {
         for (member, relation) in relations {
-            self.places.insert(member.clone(), Place::Each(Rc::new(relation.clone())));
+            self.placements
+                .insert(member.clone(), Placement::EachSource(Rc::new(relation.clone())));
         }
     }
 
     /// What a local rule derives at each source.
-    fn rule(&self, rule: &Rule) -> Option<Relation> {
-        let extent = self.whole(&rule.body)?;
+    fn rule(&self, rule: &Rule) -> Option<RelationEstimate> {
+        let estimate = self.local_estimate(&rule.body)?;
         let keys = group_keys(&rule.head);
-        let groups_are_local = !keys.is_empty() && extent.is_partitioned_by(keys);
-        (!rule.aggregates() || groups_are_local).then(|| extent.project(&rule.head))
+        let groups_are_local = !keys.is_empty() && estimate.is_partitioned_by(keys);
+        (!rule.aggregates() || groups_are_local).then(|| estimate.project(&rule.head))
     }
 
-    fn place_of(&self, atom: &Atom) -> Place {
+    fn placement_of(&self, atom: &Atom) -> Placement {
         let Some(pattern) = Pattern::of(atom) else {
-            return self.places.get(&atom.signature()).cloned().unwrap_or(Place::Here);
+            return self.placements.get(&atom.signature()).cloned().unwrap_or(Placement::Engine);
         };
         let member = pattern.member;
-        let mut relation = Relation::clone(&self.triples(pattern));
+        let mut relation = RelationEstimate::clone(&self.triples(pattern));
         for share in relation.values_mut() {
             if member {
                 share.columns.remove(1);
             }
-            share.columns.resize_with(atom.args.len(), || Values::new(Domain::anything(), 1.0));
+            share
+                .columns
+                .resize_with(atom.args.len(), || ColumnEstimate::new(Domain::anything(), 1.0));
         }
-        Place::Each(Rc::new(relation))
+        Placement::EachSource(Rc::new(relation))
     }
 
-    fn triples(&self, pattern: Pattern) -> Rc<Relation> {
+    fn triples(&self, pattern: Pattern) -> Rc<RelationEstimate> {
         let mut known = self.patterns.borrow_mut();
         let relation = known.entry(pattern).or_insert_with_key(|pattern| {
-            let sources = self.scope.iter();
+            let sources = self.catalog.iter();
             Rc::new(sources.filter_map(|(&i, has)| Some((i, has.triples(pattern)?))).collect())
         });
         relation.clone()
@@ -164,7 +183,7 @@ pub(crate) fn group_keys<'a>(head: impl IntoIterator<Item = &'a Output>) -> Vec<
 }
 
 fn domains(
-    relations: &BTreeMap<Signature, Relation>,
+    relations: &BTreeMap<Signature, RelationEstimate>,
 ) -> impl Iterator<Item = (&Signature, usize, Vec<&Domain>)> {
     relations.iter().flat_map(|(member, relation)| {
         relation.iter().map(move |(&source, share)| {

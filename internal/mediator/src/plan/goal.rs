@@ -1,12 +1,24 @@
-//! Pushes the goal's head along with its body.
+//! Pushes a goal's projection, aggregates, order and limit to the sources, when its body is local.
+//!
+//! ```text
+//! before     ?(T, N) :- :name(T, N) order by N limit 5 offset 2 .
+//! sources    ?(T, N) :- :name(T, N) order by N limit 7 .
+//! engine     ?(T, N) :- part1(T, N) order by N limit 5 offset 2 .
+//!
+//! before     ?(count(T) as N) :- :name(T, _) .
+//! sources    ?(count(T) as N) :- :name(T, _) .
+//! engine     ?(sum(N) as N) :- part1(N, Source) .
+//! ```
+//!
+//! The second form would be wrong if two sources held the same binding, which would count twice.
 
 use qel_model::{Aggregate, AggregateFunction, Atom, Column, Goal, Output, Predicate, Variable};
 use qel_rules::{Names, visible_variables};
 
-use crate::locality::{Extent, group_keys};
+use crate::locality::{BodyEstimate, group_keys};
 
 /// A goal in two halves.
-pub(super) struct Lifted {
+pub(super) struct SplitGoal {
     /// What each source evaluates.
     pub pushed: Goal,
     /// What the engine does with their rows.
@@ -15,23 +27,27 @@ pub(super) struct Lifted {
     pub names_source: bool,
 }
 
-/// Whether the sources' own answers to `goal`, one after another, are the answer. `extent` is its local body.
-pub(super) fn concatenates(goal: &Goal, extent: &Extent) -> bool {
+/// Whether the sources' own answers to `goal`, one after another, are the answer. `estimate` is its local body.
+pub(super) fn concatenates(goal: &Goal, estimate: &BodyEstimate) -> bool {
     let telling = if keeps_duplicates(goal) { visible_variables(&goal.body) } else { keys(goal) };
-    extent.sources().len() == 1 || (goal.order.is_empty() && extent.is_partitioned_by(&telling))
+    estimate.sources().len() == 1 || (goal.order.is_empty() && estimate.is_partitioned_by(&telling))
 }
 
-/// The ways to push `goal`, whose body is local with `extent`, the most ambitious first.
-pub(super) fn liftings(goal: &Goal, extent: &Extent, part: &Predicate) -> Vec<Lifted> {
+/// The ways to push `goal`, whose body is local with `estimate`, starting with the one that moves the fewest rows.
+pub(super) fn ways_to_split(
+    goal: &Goal,
+    estimate: &BodyEstimate,
+    part: &Predicate,
+) -> Vec<SplitGoal> {
     let groups_are_local = if always_has_a_row(goal) {
-        extent.sources().len() == 1
+        estimate.sources().len() == 1
     } else {
-        extent.is_partitioned_by(&keys(goal))
+        estimate.is_partitioned_by(&keys(goal))
     };
     if !goal.aggregates() || groups_are_local {
-        vec![lift(goal, part, true), lift(goal, part, false)]
-    } else if extent.is_partitioned_by(&visible_variables(&goal.body)) {
-        aggregate_twice(goal, part).into_iter().collect()
+        vec![split_projection(goal, part, true), split_projection(goal, part, false)]
+    } else if estimate.is_partitioned_by(&visible_variables(&goal.body)) {
+        split_aggregates(goal, part).into_iter().collect()
     } else {
         Vec::new()
     }
@@ -39,7 +55,7 @@ pub(super) fn liftings(goal: &Goal, extent: &Extent, part: &Predicate) -> Vec<Li
 
 /// Has the sources make the goal's rows, which the engine then merges, orders and cuts. If
 /// `capped`, each returns only as many of its first rows as the answer can use.
-pub(super) fn lift(goal: &Goal, part: &Predicate, capped: bool) -> Lifted {
+pub(super) fn split_projection(goal: &Goal, part: &Predicate, capped: bool) -> SplitGoal {
     let mut outputs = goal.columns.clone();
     if keeps_duplicates(goal) {
         let returned = keys(goal);
@@ -62,7 +78,7 @@ pub(super) fn lift(goal: &Goal, part: &Predicate, capped: bool) -> Lifted {
         column.value = variable.clone().into();
     }
     rest.body = vec![Atom::new(part.clone(), variables).into()];
-    Lifted { pushed, rest, names_source: false }
+    SplitGoal { pushed, rest, names_source: false }
 }
 
 /// Folds the offset into the limit, for a goal whose rows are skipped elsewhere.
@@ -77,8 +93,8 @@ pub(super) fn always_has_a_row(goal: &Goal) -> bool {
 }
 
 /// Has each source aggregate its own bindings, and the engine aggregate the results.
-fn aggregate_twice(goal: &Goal, part: &Predicate) -> Option<Lifted> {
-    let Lifted { pushed, mut rest, .. } = lift(goal, part, false);
+fn split_aggregates(goal: &Goal, part: &Predicate) -> Option<SplitGoal> {
+    let SplitGoal { pushed, mut rest, .. } = split_projection(goal, part, false);
     for (column, original) in rest.columns.iter_mut().zip(&goal.columns) {
         column.value = match &original.value {
             Output::Aggregate(aggregate) => {
@@ -103,7 +119,7 @@ fn aggregate_twice(goal: &Goal, part: &Predicate) -> Option<Lifted> {
         name.push('_');
     }
     call.args.push(Variable::new(name).into());
-    Some(Lifted { pushed, rest, names_source: true })
+    Some(SplitGoal { pushed, rest, names_source: true })
 }
 
 fn keeps_duplicates(goal: &Goal) -> bool {

@@ -1,12 +1,21 @@
 //! Gathers the literals of one body into the largest groups that can be pushed.
+//!
+//! ```text
+//! body       :name(T, N), :alma(T, S), :city(S, C), qel:like(N, "A%"), :age*(T, A)
+//! group 1    :name(T, N), :alma(T, S), qel:like(N, "A%"), :age*(T, A)
+//! group 2    :city(S, C)
+//! ```
+//!
+//! A group starts from one atom, and takes each atom that joins with it locally. Filters,
+//! negations and outer joins then follow the group that binds all their inputs.
 
 use std::collections::BTreeSet;
 
 use qel_model::{Goal, Literal, Variable};
 use qel_rules::{bound_variables, required_variables, visible_variables};
 
-use super::judge::Judge;
-use crate::locality::{Bounds, Extent, Seeds, grow};
+use super::pushdown::PushdownCheck;
+use crate::locality::{AtomEstimates, BodyEstimate, Bounds, join_local_atoms};
 use crate::pattern::Pattern;
 
 pub(super) type Variables = BTreeSet<Variable>;
@@ -17,51 +26,51 @@ type Members = BTreeSet<usize>;
 /// Literals that go to the sources together.
 pub(super) struct Group {
     pub members: Members,
-    pub extent: Extent,
+    pub estimate: BodyEstimate,
 }
 
 /// A body that cannot be pushed whole.
 pub(super) struct Body<'a> {
-    judge: &'a Judge<'a>,
+    pushdown: &'a PushdownCheck<'a>,
     literals: &'a [Literal],
     /// The variables that are wanted outside the body.
     needed: &'a Variables,
     /// The variables that unstarred literals bind, here or around.
     bound: &'a Variables,
-    seeds: Seeds,
+    atom_estimates: AtomEstimates,
     joined: Bounds,
 }
 
 impl<'a> Body<'a> {
     pub(super) fn new(
-        judge: &'a Judge<'a>,
+        pushdown: &'a PushdownCheck<'a>,
         literals: &'a [Literal],
         needed: &'a Variables,
         bound: &'a Variables,
         outer: &Bounds,
     ) -> Self {
-        let (seeds, joined) = judge.locality.seeds(literals, outer);
-        Self { judge, literals, needed, bound, seeds, joined }
+        let (atom_estimates, joined) = pushdown.locality.atom_estimates(literals, outer);
+        Self { pushdown, literals, needed, bound, atom_estimates, joined }
     }
 
     /// A group for every unstarred atom that sources can answer, with all that can go along.
     pub(super) fn groups(&self) -> Vec<Group> {
-        let mut seeds = self.seeds.clone();
-        seeds.retain(|&index, _| self.can_go_alone(index));
+        let mut atom_estimates = self.atom_estimates.clone();
+        atom_estimates.retain(|&index, _| self.can_go_alone(index));
         let mut groups = Vec::new();
-        while let Some((first, mut extent)) = seeds.pop_first() {
+        while let Some((first, mut estimate)) = atom_estimates.pop_first() {
             let mut members = Members::from([first]);
-            grow(&mut extent, &mut seeds, |index| {
+            join_local_atoms(&mut estimate, &mut atom_estimates, |index| {
                 self.connects(&members, index)
                     && self.fits(&members, index)
                     && members.insert(index)
             });
-            groups.push(Group { members, extent });
+            groups.push(Group { members, estimate });
         }
-        let mut taken: Members = self.seeds.keys().copied().collect();
+        let mut taken: Members = self.atom_estimates.keys().copied().collect();
         for group in &mut groups {
-            while let Some(index) = self.add_a_test(group, &taken) {
-                // A built-in thins out every group that has its inputs.
+            while let Some(index) = self.add_filter(group, &taken) {
+                // A built-in is copied into every group that has its inputs.
                 if !matches!(self.literals[index], Literal::Builtin(_)) {
                     taken.insert(index);
                 }
@@ -74,13 +83,13 @@ impl<'a> Body<'a> {
     /// A group for the starred atom at `index`, if sources can answer it.
     pub(super) fn alone(&self, index: usize) -> Option<Group> {
         let literal = &self.literals[index];
-        let mut extent = self.judge.locality.extent(literal.atoms().first()?)?;
-        extent.restrict(&self.bounds_for(literal));
-        self.can_go_alone(index).then(|| Group { members: Members::from([index]), extent })
+        let mut estimate = self.pushdown.locality.estimate(literal.atoms().first()?)?;
+        estimate.restrict(&self.bounds_for(literal));
+        self.can_go_alone(index).then(|| Group { members: Members::from([index]), estimate })
     }
 
     /// Whether `group` leaves nothing of the literal at `index` for the engine to do.
-    pub(super) fn settles(&self, group: &Group, index: usize) -> bool {
+    pub(super) fn completes(&self, group: &Group, index: usize) -> bool {
         group.members.contains(&index) && !self.is_inexact(index)
     }
 
@@ -89,7 +98,11 @@ impl<'a> Body<'a> {
         let variables = literal.variables();
         let joined = self.joined.iter().filter(|(variable, _)| variables.contains(variable));
         let joined = joined.map(|(variable, domain)| (variable.clone(), domain.clone()));
-        self.seeds.values().flat_map(|seed| seed.bounds(&variables)).chain(joined).collect()
+        self.atom_estimates
+            .values()
+            .flat_map(|atom_estimate| atom_estimate.bounds(&variables))
+            .chain(joined)
+            .collect()
     }
 
     /// The query of `members`. It returns only the variables that something else wants.
@@ -106,11 +119,11 @@ impl<'a> Body<'a> {
         Goal::select(columns, body)
     }
 
-    /// Adds an unstarred literal that has no seed, and returns its index.
-    fn add_a_test(&self, group: &mut Group, taken: &Members) -> Option<usize> {
+    /// Adds a filter, negation or table whose inputs `group` binds, and returns its index.
+    fn add_filter(&self, group: &mut Group, taken: &Members) -> Option<usize> {
         let literals = self.select(&group.members);
         let bound = required_variables(&literals, &BTreeSet::new());
-        group.extent.widen(bound.iter().copied());
+        group.estimate.widen(bound.iter().copied());
         let has_all = |variables: Vec<&Variable>| {
             !variables.is_empty() && variables.iter().all(|variable| bound.contains(variable))
         };
@@ -159,9 +172,9 @@ impl<'a> Body<'a> {
     }
 
     fn add(&self, group: &mut Group, index: usize) -> bool {
-        match self.judge.locality.attach(group.extent.clone(), &self.literals[index]) {
-            Some(extent) if self.fits(&group.members, index) => {
-                group.extent = extent;
+        match self.pushdown.locality.attach(group.estimate.clone(), &self.literals[index]) {
+            Some(estimate) if self.fits(&group.members, index) => {
+                group.estimate = estimate;
                 group.members.insert(index)
             }
             _ => false,
@@ -175,7 +188,7 @@ impl<'a> Body<'a> {
 
     fn fits(&self, members: &Members, index: usize) -> bool {
         let with = || members.iter().copied().chain([index]).collect();
-        self.judge.takes_with_recheck(|| self.goal(&with()))
+        self.pushdown.takes_with_recheck(|| self.goal(&with()))
     }
 
     /// A product of unrelated atoms is larger than the two apart.
@@ -185,7 +198,7 @@ impl<'a> Body<'a> {
     }
 
     fn is_inexact(&self, index: usize) -> bool {
-        self.judge.gate.is_some_and(|source| source.is_inexact(&self.literals[index]))
+        self.pushdown.source.is_some_and(|source| source.is_inexact(&self.literals[index]))
     }
 
     fn select(&self, members: &Members) -> Vec<Literal> {

@@ -1,4 +1,10 @@
 //! Defines by rules the data predicates that a backend lacks.
+//!
+//! ```text
+//! before    ?(T, G) :- qel:quad(_, dc:title, T, G) .
+//! after     quad(S, P, O, <urn:source:books>) :- qel:s(S, P, O) .
+//!           ?(T, G) :- quad(_, dc:title, T, G) .
+//! ```
 
 use std::collections::BTreeMap;
 
@@ -60,7 +66,7 @@ fn member(predicate: Predicate) -> Rule {
     let body = vec![
         Atom::triple(container.clone(), property.clone(), member.clone()).into(),
         test(Builtin::Like, format!("{}_%", vocab::RDF)).into(),
-        test(Builtin::Regex, format!("^{}_[1-9][0-9]*$", vocab::RDF.replace('.', "[.]"))).into(),
+        test(Builtin::Regex, vocab::MEMBER_PATTERN.to_owned()).into(),
     ];
     Rule::new(predicate, [container, member], body)
 }

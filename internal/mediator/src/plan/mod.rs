@@ -1,29 +1,45 @@
 //! The planner, and the programs that it makes.
 //!
-//! One splitter runs twice. Over all sources it cuts a query where a join may leave a source, as
-//! if every backend could do everything. Then, for each part and source, it cuts again where that
-//! backend's abilities end.
+//! One splitter runs twice. Over all sources it cuts a query into *parts* where a join may leave a
+//! source, as if every backend could do everything. Then, for each part and source, it cuts again
+//! into *pieces* where that backend's abilities end.
+//!
+//! ```text
+//! ?(N, C) :- :name(T, N), :alma(T, S), :city(S, C) .
+//!
+//! engine          ?(N, C) :- part1(N, S), part2(S, C) .
+//! part1 at a      ?(N, S) :- :name(T, N), :alma(T, S) .
+//! part1 at c      ?(N, S) :- piece1(T, N), piece2(T, S) .     c takes only single patterns
+//! part2 at b      ?(S, C) :- :city(S, C) .
+//! ```
+//!
+//! `tests/plans` has more examples.
 
 mod goal;
 mod group;
-mod judge;
 mod lower;
 mod positions;
+mod pushdown;
 mod split;
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-pub(crate) use positions::reads_fragilely;
+pub(crate) use positions::reads_data_non_monotonically;
 use qel_model::{Predicate, Query, Signature};
 use qel_rules::{Dependencies, inline};
 
-use self::goal::Lifted;
-use self::judge::Judge;
-use self::split::{Draft, Splitter};
+use self::goal::SplitGoal;
+use self::pushdown::PushdownCheck;
+use self::split::{Splitter, UnroutedPart};
 use crate::Source;
-use crate::locality::{Locality, Relation, Scope, Share, Values};
+use crate::explain::Usage;
+use crate::locality::{Catalog, ColumnEstimate, Locality, RelationEstimate, RowEstimate};
 use crate::pattern::{Pattern, atoms};
+use crate::profile::{DownloadReason, EngineProfile, FetchProfile, Shared};
+
+/// What a request costs, where receiving a row costs 1.
+pub(crate) const REQUEST_COST: f64 = 200.0;
 
 /// How a query is answered.
 #[derive(Debug)]
@@ -39,6 +55,7 @@ pub(crate) enum Program {
 pub(crate) struct Split {
     pub residual: Query,
     pub parts: Vec<(Signature, Part)>,
+    pub profile: Shared<EngineProfile>,
 }
 
 /// The union of one sub-query's rows at some sources.
@@ -46,18 +63,19 @@ pub(crate) struct Split {
 pub(crate) struct Part {
     pub targets: Vec<Arc<Target>>,
     /// Whether missing rows of this part can make rows of the answer wrong.
-    pub fragile: bool,
+    pub non_monotonic: bool,
     /// Whether the engine will want all of it.
-    pub wanted_whole: bool,
+    pub needs_all_rows: bool,
 }
 
-/// One source's share of a part.
+/// What one source contributes to a part.
 #[derive(Debug)]
 pub(crate) struct Target {
     /// The source's index.
     pub source: usize,
-    pub share: Share<Vec<Values>>,
+    pub estimate: RowEstimate<Vec<ColumnEstimate>>,
     pub route: Route,
+    pub profile: Shared<FetchProfile>,
 }
 
 /// How one source answers a sub-query.
@@ -75,17 +93,18 @@ pub(crate) struct Request {
     pub query: Query,
     /// False when the source's summary rules out blank nodes in all that the query reads.
     pub may_return_blanks: bool,
+    pub usage: Shared<Usage>,
 }
 
 /// Plans checked queries in normal form.
 pub(crate) struct Planner<'a> {
     pub sources: &'a [Source],
     /// The sources that are available, and what they hold.
-    pub scope: &'a Scope,
+    pub catalog: &'a Catalog,
 }
 
 impl Program {
-    /// The targets that no other one is around.
+    /// The targets of the outermost parts, without those of the pieces inside them.
     pub(crate) fn targets(&self) -> Vec<&Arc<Target>> {
         match self {
             Self::Concat { part, .. } => part.targets.iter().collect(),
@@ -106,8 +125,27 @@ impl Split {
         !self.may_stop_early() || atoms(&self.residual).count() <= self.parts.len()
     }
 
+    /// Why `part` is downloaded before the engine has any keys for it, if it is.
+    pub(crate) fn early_download(&self, part: &Part, has_keys: bool) -> Option<DownloadReason> {
+        let is_small = match &part.targets[..] {
+            [only] => only.estimate.rows <= REQUEST_COST,
+            // Keys could spare one of several sources its request.
+            targets => targets.iter().all(|target| target.estimate.columns.is_empty()),
+        };
+        if part.needs_all_rows && !has_keys {
+            return Some(DownloadReason::AllRowsNeeded);
+        }
+        (is_small && !self.may_stop_early()).then_some(DownloadReason::Small)
+    }
+
     fn targets(&self) -> impl Iterator<Item = &Arc<Target>> {
         self.parts.iter().flat_map(|(_, part)| &part.targets)
+    }
+}
+
+impl Target {
+    fn new(source: usize, estimate: RowEstimate<Vec<ColumnEstimate>>, route: Route) -> Arc<Self> {
+        Arc::new(Self { source, estimate, route, profile: Shared::default() })
     }
 }
 
@@ -132,28 +170,28 @@ impl Route {
 impl Planner<'_> {
     /// Answers `query` over the union of the sources' triples.
     pub(crate) fn union(&self, query: &Query) -> Program {
-        if let [(&only, contents)] = self.scope.iter().take(2).collect::<Vec<_>>()[..]
+        if let [(&only, contents)] = self.catalog.iter().take(2).collect::<Vec<_>>()[..]
             && contents.summary().is_none()
         {
-            return self.concat(query, unknown_shares(query, [only]));
+            return self.concat(query, unknown_rows(query, [only]));
         }
         let inlined = inline(query);
         let dependencies = Dependencies::of(&inlined.rules);
-        let locality = Locality::of(&dependencies, self.scope);
+        let locality = Locality::of(&dependencies, self.catalog);
         let goal = &inlined.goal;
-        match (locality.whole(&goal.body), locality.reads(&goal.body)) {
-            (Some(extent), _) if extent.is_empty() => {}
-            (Some(extent), _) if goal::concatenates(goal, &extent) => {
-                return self.concat(query, extent.project(goal.outputs()));
+        match (locality.local_estimate(&goal.body), locality.reads(&goal.body)) {
+            (Some(estimate), _) if estimate.is_empty() => {}
+            (Some(estimate), _) if goal::concatenates(goal, &estimate) => {
+                return self.concat(query, estimate.project(goal.outputs()));
             }
             (_, reads) if reads.len() == 1 => {
-                return self.concat(query, unknown_shares(query, reads));
+                return self.concat(query, unknown_rows(query, reads));
             }
             _ => {}
         }
-        let judge = Judge::new(&inlined, &dependencies, &locality, None);
-        let (residual, drafts) = Splitter::new(&judge).split();
-        Program::Split(self.assemble(residual, drafts, Self::route))
+        let pushdown = PushdownCheck::new(&inlined, &dependencies, &locality, None);
+        let (residual, parts) = Splitter::new(&pushdown).split();
+        Program::Split(self.assemble(residual, parts, Self::route))
     }
 
     /// Lets each source answer `query` alone, and merges the rows.
@@ -162,25 +200,28 @@ impl Planner<'_> {
         let goal = &query.goal;
         let may_answer = |&source: &usize| {
             let alone = self.alone(source);
-            let (seeds, _) =
-                Locality::of(&dependencies, &alone).seeds(&goal.body, &Default::default());
-            goal::always_has_a_row(goal) || !seeds.values().any(|seed| seed.is_empty())
+            let (atom_estimates, _) =
+                Locality::of(&dependencies, &alone).atom_estimates(&goal.body, &Default::default());
+            goal::always_has_a_row(goal)
+                || !atom_estimates.values().any(|atom_estimate| atom_estimate.is_empty())
         };
-        let answering: BTreeSet<_> = self.scope.keys().copied().filter(may_answer).collect();
+        let answering: BTreeSet<_> = self.catalog.keys().copied().filter(may_answer).collect();
         let predicate = qel_rules::Names::of(query).predicate("each");
-        let Lifted { pushed, rest, .. } = goal::lift(goal, &predicate, true);
+        let SplitGoal { pushed, rest, .. } = goal::split_projection(goal, &predicate, true);
         let mut pushed_query = query.clone();
         pushed_query.goal = pushed;
-        let relation = unknown_shares(&pushed_query, answering);
-        let draft = Draft { predicate, query: pushed_query, relation, names_source: false };
+        let relation = unknown_rows(&pushed_query, answering);
+        let unrouted =
+            UnroutedPart { predicate, query: pushed_query, relation, names_source: false };
         let mut residual = Query::new(Vec::new(), rest);
         residual.prefixes = query.prefixes.clone();
-        Program::Split(self.assemble(residual, vec![draft], Self::route))
+        Program::Split(self.assemble(residual, vec![unrouted], Self::route))
     }
 
     /// Sends `query` to the sources of `relation`, which share no row.
-    fn concat(&self, query: &Query, relation: Relation) -> Program {
+    fn concat(&self, query: &Query, relation: RelationEstimate) -> Program {
         let goal = &query.goal;
+        // Each source applies `limit + offset`, and the exact window is cut from their merged rows.
         let window_stays_here = (goal.limit.is_some() || goal.offset > 0)
             && goal.order.is_empty()
             && (relation.len() > 1 || relation.keys().any(|&i| !self.sources[i].answers(query)));
@@ -197,10 +238,10 @@ impl Planner<'_> {
             }
             sent
         };
-        let targets = relation.into_iter().map(|(source, share)| {
-            Arc::new(Target { source, share, route: self.route(sent(source), source) })
+        let targets = relation.into_iter().map(|(source, estimate)| {
+            Target::new(source, estimate, self.route(sent(source), source))
         });
-        let part = Part { targets: targets.collect(), fragile: false, wanted_whole: true };
+        let part = Part { targets: targets.collect(), non_monotonic: false, needs_all_rows: true };
         let (skip, take) = if window_stays_here { (goal.offset, goal.limit) } else { (0, None) };
         Program::Concat { part, skip, take }
     }
@@ -217,48 +258,52 @@ impl Planner<'_> {
         }
         let (alone, dependencies) = (self.alone(index), Dependencies::of(&query.rules));
         let locality = Locality::of(&dependencies, &alone);
-        let judge = Judge::new(&query, &dependencies, &locality, Some(source));
-        let (residual, drafts) = Splitter::new(&judge).split();
-        Route::Split(self.assemble(residual, drafts, Self::direct))
+        let pushdown = PushdownCheck::new(&query, &dependencies, &locality, Some(source));
+        let (residual, parts) = Splitter::new(&pushdown).split();
+        Route::Split(self.assemble(residual, parts, Self::direct))
     }
 
     fn direct(&self, query: Query, source: usize) -> Route {
         let may_return_blanks = atoms(&query).any(|atom| {
-            let triples = Pattern::of(atom).and_then(|p| self.scope.get(&source)?.triples(&p));
+            let triples = Pattern::of(atom).and_then(|p| self.catalog.get(&source)?.triples(&p));
             atom.predicate == Predicate::Quad
                 || triples.is_some_and(|found| found.columns.iter().any(|c| c.domain.blank))
         });
-        Route::Direct(Arc::new(Request { query, may_return_blanks }))
+        Route::Direct(Arc::new(Request { query, may_return_blanks, usage: Shared::default() }))
     }
 
     fn assemble(
         &self,
         residual: Query,
-        drafts: Vec<Draft>,
+        parts: Vec<UnroutedPart>,
         route: fn(&Self, Query, usize) -> Route,
     ) -> Arc<Split> {
-        let (fragile, whole) = (positions::fragile(&residual), positions::wanted_whole(&residual));
-        let parts = drafts.into_iter().map(|draft| {
-            let signature = draft.signature();
-            let target = |(&source, share): (&usize, &Share<Vec<Values>>)| {
-                let (query, share) = draft.at(source, share);
-                Arc::new(Target { source, share, route: route(self, query, source) })
+        let (non_monotonic, whole) =
+            (positions::non_monotonic(&residual), positions::needs_all_rows(&residual));
+        let parts = parts.into_iter().map(|unrouted| {
+            let signature = unrouted.signature();
+            let target = |(&source, estimate): (&usize, &RowEstimate<Vec<ColumnEstimate>>)| {
+                let (query, estimate) = unrouted.at(source, estimate);
+                Target::new(source, estimate, route(self, query, source))
             };
             let part = Part {
-                targets: draft.relation.iter().map(target).collect(),
-                fragile: fragile.contains(&signature),
-                wanted_whole: whole.contains(&signature),
+                targets: unrouted.relation.iter().map(target).collect(),
+                non_monotonic: non_monotonic.contains(&signature),
+                needs_all_rows: whole.contains(&signature),
             };
             (signature, part)
         });
-        Arc::new(Split { parts: parts.collect(), residual })
+        Arc::new(Split { parts: parts.collect(), residual, profile: Shared::default() })
     }
 
-    fn alone(&self, source: usize) -> Scope {
-        self.scope.get(&source).map(|contents| (source, contents.clone())).into_iter().collect()
+    fn alone(&self, source: usize) -> Catalog {
+        self.catalog.get(&source).map(|contents| (source, contents.clone())).into_iter().collect()
     }
 }
 
-fn unknown_shares(query: &Query, sources: impl IntoIterator<Item = usize>) -> Relation {
-    sources.into_iter().map(|source| (source, Share::unknown(query.goal.columns.len()))).collect()
+fn unknown_rows(query: &Query, sources: impl IntoIterator<Item = usize>) -> RelationEstimate {
+    sources
+        .into_iter()
+        .map(|source| (source, RowEstimate::unknown(query.goal.columns.len())))
+        .collect()
 }

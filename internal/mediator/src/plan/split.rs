@@ -1,4 +1,12 @@
-//! Rewrites a query into a residual program and the parts that it calls.
+//! Rewrites a query into a residual program for the engine, and the parts that it calls.
+//!
+//! ```text
+//! before      reach(X, Y) :- :next(X, Y) .
+//!             reach(X, Z) :- reach(X, Y), :next(Y, Z) .
+//! residual    reach(X, Y) :- part1(X, Y) .
+//!             reach(X, Z) :- reach(X, Y), part1(Y, Z) .
+//! part1       ?(X, Y) :- :next(X, Y) .
+//! ```
 
 use std::collections::{BTreeSet, HashMap};
 
@@ -8,27 +16,30 @@ use qel_rules::{Names, required_variables, uses, visible_variables};
 
 use super::goal;
 use super::group::{Body, Group, Variables};
-use super::judge::Judge;
-use crate::locality::{Bounds, Domain, Extent, Relation, Share, Values};
+use super::pushdown::PushdownCheck;
+use crate::locality::{
+    BodyEstimate, Bounds, ColumnEstimate, Domain, RelationEstimate, RowEstimate,
+};
 
 /// A part, before its sources' backends are considered.
-pub(super) struct Draft {
+pub(super) struct UnroutedPart {
     pub predicate: Predicate,
     pub query: Query,
-    pub relation: Relation,
+    pub relation: RelationEstimate,
     /// Whether each source's rows get a last column with its index.
     pub names_source: bool,
 }
 
 pub(super) struct Splitter<'a> {
-    judge: &'a Judge<'a>,
+    pushdown: &'a PushdownCheck<'a>,
     names: Names,
-    drafts: Vec<Draft>,
-    /// The drafts of single atoms, so that rules which repeat one share its rows.
+    parts: Vec<UnroutedPart>,
+    part_names: Vec<Predicate>,
+    /// The parts of single atoms, so that rules which repeat one share its rows.
     single_atoms: HashMap<Goal, usize>,
 }
 
-impl Draft {
+impl UnroutedPart {
     pub(super) fn signature(&self) -> Signature {
         let arity = self.query.goal.columns.len() + usize::from(self.names_source);
         Signature { predicate: self.predicate.clone(), arity }
@@ -38,19 +49,19 @@ impl Draft {
     pub(super) fn at(
         &self,
         source: usize,
-        share: &Share<Vec<Values>>,
-    ) -> (Query, Share<Vec<Values>>) {
+        share: &RowEstimate<Vec<ColumnEstimate>>,
+    ) -> (Query, RowEstimate<Vec<ColumnEstimate>>) {
         let (mut query, mut share) = (self.query.clone(), share.clone());
         if self.names_source {
             let value = Constant::from(source.to_string()).into();
             query.goal.columns.push(Column { name: "source index".to_owned(), value });
-            share.columns.push(Values::new(Domain::anything(), 1.0));
+            share.columns.push(ColumnEstimate::new(Domain::anything(), 1.0));
         }
         (query, share)
     }
 
-    /// Makes room for the rows that another call wants.
-    fn serve_also(&mut self, relation: Relation) {
+    /// Widens the part's domains to cover another call of it.
+    fn serve_also(&mut self, relation: RelationEstimate) {
         for (source, theirs) in relation {
             let ours = self.relation.entry(source).or_insert_with(|| theirs.clone());
             for (ours, theirs) in ours.columns.iter_mut().zip(&theirs.columns) {
@@ -61,13 +72,19 @@ impl Draft {
 }
 
 impl<'a> Splitter<'a> {
-    pub(super) fn new(judge: &'a Judge<'a>) -> Self {
-        let names = Names::of(judge.query);
-        Self { judge, names, drafts: Vec::new(), single_atoms: HashMap::new() }
+    pub(super) fn new(pushdown: &'a PushdownCheck<'a>) -> Self {
+        let names = Names::of(pushdown.query);
+        Self {
+            pushdown,
+            names,
+            parts: Vec::new(),
+            part_names: Vec::new(),
+            single_atoms: HashMap::new(),
+        }
     }
 
-    pub(super) fn split(mut self) -> (Query, Vec<Draft>) {
-        let Judge { query, dependencies, .. } = self.judge;
+    pub(super) fn split(mut self) -> (Query, Vec<UnroutedPart>) {
+        let PushdownCheck { query, dependencies, .. } = self.pushdown;
         let mut residual = Query::new(Vec::new(), self.goal(&query.goal));
         residual.prefixes = query.prefixes.clone();
         let called = |body: &[Literal]| uses(body).map(|(a, _)| a.signature()).collect::<Vec<_>>();
@@ -83,21 +100,23 @@ impl<'a> Splitter<'a> {
                 residual.rules.push(rule);
             }
         }
-        (residual, self.drafts)
+        (residual, self.parts)
     }
 
     fn goal(&mut self, goal: &Goal) -> Goal {
-        if let Some(extent) = self.judge.locality.whole(&goal.body) {
+        if let Some(estimate) = self.pushdown.locality.local_estimate(&goal.body) {
             let predicate = self.next_name();
-            let liftings = goal::liftings(goal, &extent, &predicate);
-            if let Some(lifted) = liftings.into_iter().find(|way| self.judge.takes(&way.pushed)) {
-                self.drafts.push(Draft {
+            let ways_to_split = goal::ways_to_split(goal, &estimate, &predicate);
+            if let Some(halves) =
+                ways_to_split.into_iter().find(|way| self.pushdown.takes(&way.pushed))
+            {
+                self.parts.push(UnroutedPart {
                     predicate,
-                    relation: extent.project(lifted.pushed.outputs()),
-                    query: self.judge.sub_query(lifted.pushed),
-                    names_source: lifted.names_source,
+                    relation: estimate.project(halves.pushed.outputs()),
+                    query: self.pushdown.sub_query(halves.pushed),
+                    names_source: halves.names_source,
                 });
-                return lifted.rest;
+                return halves.rest;
             }
         }
         let mut residual = goal.clone();
@@ -117,8 +136,8 @@ impl<'a> Splitter<'a> {
         let mut needed = visible_variables(body);
         needed.retain(|variable| counts_bindings || returned.contains(variable));
         let goal = Goal::select(needed.clone(), body.to_vec());
-        match self.judge.locality.whole(body) {
-            Some(extent) if self.judge.takes(&goal) => vec![self.part(goal, &extent).into()],
+        match self.pushdown.locality.local_estimate(body) {
+            Some(estimate) if self.pushdown.takes(&goal) => vec![self.part(goal, &estimate).into()],
             _ => self.body(body, &needed.into_iter().collect(), &Variables::new(), &Bounds::new()),
         }
     }
@@ -133,12 +152,12 @@ impl<'a> Splitter<'a> {
     ) -> Vec<Literal> {
         let bound: Variables =
             required_variables(literals, &outer.iter().collect()).into_iter().cloned().collect();
-        let body = Body::new(self.judge, literals, needed, &bound, bounds);
+        let body = Body::new(self.pushdown, literals, needed, &bound, bounds);
         let groups = body.groups();
         let mut residual: Vec<Literal> =
             groups.iter().map(|group| self.group(&body, group).into()).collect();
         for (index, literal) in literals.iter().enumerate() {
-            if groups.iter().any(|group| body.settles(group, index)) {
+            if groups.iter().any(|group| body.completes(group, index)) {
                 continue;
             }
             residual.push(match literal {
@@ -159,10 +178,10 @@ impl<'a> Splitter<'a> {
     fn group(&mut self, body: &Body<'_>, group: &Group) -> Atom {
         let goal = body.goal(&group.members);
         match &goal.body[..] {
-            [Literal::Atom(atom)] if atom.predicate.is_data() && !self.judge.takes(&goal) => {
+            [Literal::Atom(atom)] if atom.predicate.is_data() && !self.pushdown.takes(&goal) => {
                 self.plain_pattern(atom)
             }
-            _ => self.part(goal, &group.extent),
+            _ => self.part(goal, &group.estimate),
         }
     }
 
@@ -175,31 +194,36 @@ impl<'a> Splitter<'a> {
             let column = names.variable(arg.variable().map_or("Any", Variable::name));
             passed.push(std::mem::replace(arg, column.into()));
         }
-        let extent = self.judge.locality.extent(&pattern).unwrap_or_default();
+        let estimate = self.pushdown.locality.estimate(&pattern).unwrap_or_default();
         let goal = Goal::select(pattern.variables().cloned(), vec![pattern.clone().into()]);
-        Atom::new(self.part(goal, &extent).predicate, passed)
+        Atom::new(self.part(goal, &estimate).predicate, passed)
     }
 
     fn next_name(&mut self) -> Predicate {
-        let stem = if self.judge.gate.is_some() { "piece" } else { "part" };
-        self.names.predicate(&format!("{stem}{}", self.drafts.len() + 1))
+        let stem = if self.pushdown.source.is_some() { "piece" } else { "part" };
+        // A name that was drawn for a part which the backend then declined is used again.
+        let number = self.parts.len();
+        if self.part_names.len() == number {
+            self.part_names.push(self.names.predicate(&format!("{stem}{}", number + 1)));
+        }
+        self.part_names[number].clone()
     }
 
     /// Makes a part of `goal`, whose columns are variables, and returns its call.
-    fn part(&mut self, goal: Goal, extent: &Extent) -> Atom {
+    fn part(&mut self, goal: Goal, estimate: &BodyEstimate) -> Atom {
         let args: Vec<_> = goal.outputs().filter_map(Output::variable).cloned().collect();
-        let relation = extent.project(goal.outputs());
-        let next = self.drafts.len();
+        let relation = estimate.project(goal.outputs());
+        let next = self.parts.len();
         let index =
             shape(&goal).map_or(next, |shape| *self.single_atoms.entry(shape).or_insert(next));
         if index == next {
             let predicate = self.next_name();
-            let query = self.judge.sub_query(goal);
-            self.drafts.push(Draft { predicate, query, relation, names_source: false });
+            let query = self.pushdown.sub_query(goal);
+            self.parts.push(UnroutedPart { predicate, query, relation, names_source: false });
         } else {
-            self.drafts[index].serve_also(relation);
+            self.parts[index].serve_also(relation);
         }
-        Atom::new(self.drafts[index].predicate.clone(), args)
+        Atom::new(self.parts[index].predicate.clone(), args)
     }
 }
 

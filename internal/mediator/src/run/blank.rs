@@ -15,36 +15,36 @@ use qel_model::{
 };
 use qel_rules::visible_variables;
 
-use super::Ask;
-use super::engine::off_the_pool;
+use super::FetchContext;
+use super::engine::on_own_thread;
 use super::keys::has_blank;
-use super::link::Link;
+use super::session::SourceSession;
 use crate::Source;
 use crate::pattern::{Pattern, atoms};
 use crate::plan::Request;
 
 /// The rows with blank nodes of each of `requests`, from one reply.
 pub(super) async fn fetch(
-    link: &Link,
+    session: &SourceSession,
     requests: &[Arc<Request>],
-    ask: &Ask,
+    fetch_context: &FetchContext,
 ) -> Result<Vec<RowBatch>> {
     let queries: Vec<_> = requests.iter().map(|request| unlimited(&request.query)).collect();
-    match union(&queries, link.source()) {
-        Some(union) => by_union(link, &queries, &union, ask).await,
-        None => by_copy(link, queries, ask).await,
+    match union(&queries, session.source()) {
+        Some(union) => by_union(session, &queries, &union, fetch_context).await,
+        None => by_copy(session, queries, fetch_context).await,
     }
 }
 
 /// The source evaluates all the queries, and numbers each row with its query.
 async fn by_union(
-    link: &Link,
+    session: &SourceSession,
     queries: &[Query],
     union: &Query,
-    ask: &Ask,
+    fetch_context: &FetchContext,
 ) -> Result<Vec<RowBatch>> {
     let mut found: Vec<_> = queries.iter().map(|q| RowBatch::new(q.goal.columns.len())).collect();
-    let mut call = link.call(union, ask, false);
+    let mut call = session.call(union, fetch_context, false);
     while let Some(rows) = call.next().await? {
         for row in rows.rows().filter(|row| has_blank(*row)) {
             let number = row.get(0).and_then(|cell| cell.text()?.parse::<usize>().ok());
@@ -57,11 +57,15 @@ async fn by_union(
 }
 
 /// The source gives all the triples that the queries read, and the engine evaluates them.
-async fn by_copy(link: &Link, queries: Vec<Query>, ask: &Ask) -> Result<Vec<RowBatch>> {
-    let mut held = ask.context.reserve();
-    let builder = copy(link, &queries, ask, &mut held).await?;
-    let context = ask.context.clone();
-    off_the_pool(move || {
+async fn by_copy(
+    session: &SourceSession,
+    queries: Vec<Query>,
+    fetch_context: &FetchContext,
+) -> Result<Vec<RowBatch>> {
+    let mut held = fetch_context.context.reserve();
+    let builder = copy(session, &queries, fetch_context, &mut held).await?;
+    let context = fetch_context.context.clone();
+    on_own_thread(move || {
         let store = Store::build(vec![builder]).map_err(|error| error.in_call(&context))?;
         let evaluate = |query: &Query| {
             let mut found = RowBatch::new(query.goal.columns.len());
@@ -77,17 +81,17 @@ async fn by_copy(link: &Link, queries: Vec<Query>, ask: &Ask) -> Result<Vec<RowB
 }
 
 async fn copy(
-    link: &Link,
+    session: &SourceSession,
     queries: &[Query],
-    ask: &Ask,
+    fetch_context: &FetchContext,
     held: &mut Reservation,
 ) -> Result<StoreBuilder> {
-    let (pattern, property) = covering_pattern(queries, link.source());
+    let (pattern, property) = covering_pattern(queries, session.source());
     let [property_text, graph_text] = &mut [String::new(), String::new()];
     let property = property.as_ref().map(|property| encode_term(property, property_text));
-    let graph = encode_term(&link.source().iri(), graph_text);
+    let graph = encode_term(&session.source().iri(), graph_text);
     let mut builder = StoreBuilder::default();
-    let mut call = link.call(&pattern, ask, false);
+    let mut call = session.call(&pattern, fetch_context, false);
     while let Some(rows) = call.next().await? {
         held.grow(rows.byte_len())
             .map_err(|error| error.context("its blank nodes can be joined only in a copy"))?;
@@ -111,7 +115,7 @@ fn union(queries: &[Query], source: &Source) -> Option<Query> {
     let tests_nodes = source.capabilities().support(Builtin::NodeType) == Some(Support::Exact);
     let mut rules = Vec::new();
     for (number, query) in queries.iter().enumerate() {
-        let Query { rules: called, mut goal, .. } = apart(query, number);
+        let Query { rules: called, mut goal, .. } = with_numbered_predicates(query, number);
         // The engine repeats these tests, so the rule can do without them.
         goal.body.retain(|literal| !source.is_inexact(literal));
         let (one, own) =
@@ -137,7 +141,7 @@ fn union(queries: &[Query], source: &Source) -> Option<Query> {
 }
 
 /// `query` with its number in the name of each of its predicates.
-fn apart(query: &Query, number: usize) -> Query {
+fn with_numbered_predicates(query: &Query, number: usize) -> Query {
     let rename = |predicate: &mut Predicate| {
         if let Predicate::Name(name) = predicate {
             *predicate = Predicate::named(format!("q{number}_{name}"));

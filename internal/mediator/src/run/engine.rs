@@ -1,17 +1,21 @@
-//! The engine's side of a split: it asks for parts, and each source is sent keys or asked for
-//! everything, whichever moves less.
+//! Runs a residual program in the engine, whose external relations are the parts.
+//!
+//! The engine asks for a part with the keys that it needs. Each source is then sent those keys
+//! (a bound join) or asked for all its rows (a download), whichever is expected to cost less.
 
 use std::ops::ControlFlow;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use qel_backend::{Error, ErrorKind, Result, RowStream};
 use qel_engine::{BoxError, Estimate, Evaluation, External, Fetched, Store};
 use qel_model::{Query, RowBatch};
 
-use super::feed::{Pace, crashed, feed};
-use super::keys::{Keys, REQUEST_COST};
-use super::{Ask, Order, Run};
-use crate::plan::{Part, Split, Target};
+use super::channel::{ReadAhead, crashed, spawn_producer};
+use super::keys::Keys;
+use super::{FetchContext, Run, TargetFetch};
+use crate::plan::{Part, REQUEST_COST, Split, Target};
+use crate::profile::{DownloadReason, Shared};
 
 const STACK_SIZE: usize = 8 << 20;
 
@@ -20,21 +24,21 @@ pub(super) async fn finish(
     run: Arc<Run>,
     split: Arc<Split>,
     keys: Option<Keys>,
-    mut ask: Ask,
+    mut fetch_context: FetchContext,
 ) -> Result<()> {
-    let scope = ask.context.scoped();
-    ask.context = scope.clone();
-    ask.once &= keys.is_none() && split.asks_once();
-    off_the_pool(move || {
+    let scope = fetch_context.context.scoped();
+    fetch_context.context = scope.clone();
+    fetch_context.once &= keys.is_none() && split.asks_once();
+    on_own_thread(move || {
         let keyed = keys.map(|keys| keys.joined_with(&split.residual, 0..keys.rows.len()));
-        evaluate(&run, &split, keyed.as_ref().unwrap_or(&split.residual), &ask)
+        evaluate(&run, &split, keyed.as_ref().unwrap_or(&split.residual), &fetch_context)
     })
     .await
 }
 
 /// Runs `work` on a thread of its own. Engines wait for other engines and for blocking backends,
 /// so on a bounded pool they could all wait for ever.
-pub(super) async fn off_the_pool<T: Send + 'static>(
+pub(super) async fn on_own_thread<T: Send + 'static>(
     work: impl FnOnce() -> Result<T> + Send + 'static,
 ) -> Result<T> {
     let (sender, result) = tokio::sync::oneshot::channel();
@@ -43,102 +47,127 @@ pub(super) async fn off_the_pool<T: Send + 'static>(
     result.await.map_err(|_| Error::new(ErrorKind::Failed, "the evaluation crashed"))?
 }
 
-fn evaluate(run: &Arc<Run>, split: &Split, query: &Query, ask: &Ask) -> Result<()> {
-    let pace = if split.may_stop_early() { Pace::Hesitant } else { Pace::Eager };
-    let remotes: Vec<_> =
-        split.parts.iter().map(|(_, part)| Remote::new(run, part, ask, pace)).collect();
+fn evaluate(
+    run: &Arc<Run>,
+    split: &Split,
+    query: &Query,
+    fetch_context: &FetchContext,
+) -> Result<()> {
+    let read_ahead = if split.may_stop_early() { ReadAhead::Throttled } else { ReadAhead::Large };
+    let externals: Vec<_> = split
+        .parts
+        .iter()
+        .map(|(_, part)| ExternalPart::new(run, part, fetch_context, read_ahead))
+        .collect();
     let store = Store::default();
     let mut evaluation = Evaluation::new(&store);
-    for ((signature, part), remote) in split.parts.iter().zip(&remotes) {
-        let is_whole_anyway = part.wanted_whole && std::ptr::eq(query, &split.residual);
-        if is_whole_anyway || (!split.may_stop_early() && remote.takes_no_keys()) {
-            remote.prefetch();
+    for ((signature, part), external) in split.parts.iter().zip(&externals) {
+        if let Some(reason) = split.early_download(part, !std::ptr::eq(query, &split.residual)) {
+            external.prefetch(reason);
         }
-        evaluation = evaluation.with_external(signature.clone(), remote);
+        evaluation = evaluation.with_external(signature.clone(), external);
     }
-    let mut sent = Ok(());
-    evaluation.run_within(&ask.context, query, |rows| {
-        sent = run.runtime.block_on(ask.context.run(ask.sink.send(rows)));
+    let (mut sent, started, mut waited) = (Ok(()), Instant::now(), Duration::ZERO);
+    let outcome = evaluation.run_within(&fetch_context.context, query, |rows| {
+        split.profile.lock().rows += rows.len() as u64;
+        let sending = Instant::now();
+        sent = run.runtime.block_on(fetch_context.context.run(fetch_context.sink.send(rows)));
+        waited += sending.elapsed();
         if sent.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
-    })?;
+    });
+    waited += externals.iter().map(|external| external.state.lock().waited).sum();
+    split.profile.lock().time += started.elapsed().saturating_sub(waited);
+    outcome?;
     sent
 }
 
 /// A part, during one evaluation.
-struct Remote<'a> {
+struct ExternalPart<'a> {
     run: &'a Arc<Run>,
     part: &'a Part,
-    ask: &'a Ask,
-    pace: Pace,
-    state: Mutex<State>,
+    fetch_context: &'a FetchContext,
+    read_ahead: ReadAhead,
+    state: Shared<State>,
 }
 
 struct State {
     /// For each target, what its keys have cost so far; `None` once all its rows have been read.
     spent: Vec<Option<f64>>,
     prefetched: Option<RowStream>,
+    /// How long the engine has waited for rows.
+    waited: Duration,
 }
 
-impl<'a> Remote<'a> {
-    fn new(run: &'a Arc<Run>, part: &'a Part, ask: &'a Ask, pace: Pace) -> Self {
-        let state = State { spent: vec![Some(0.0); part.targets.len()], prefetched: None };
-        Self { run, part, ask, pace, state: Mutex::new(state) }
+impl<'a> ExternalPart<'a> {
+    fn new(
+        run: &'a Arc<Run>,
+        part: &'a Part,
+        fetch_context: &'a FetchContext,
+        read_ahead: ReadAhead,
+    ) -> Self {
+        let state = State {
+            spent: vec![Some(0.0); part.targets.len()],
+            prefetched: None,
+            waited: Duration::ZERO,
+        };
+        Self { run, part, fetch_context, read_ahead, state: Shared::new(state) }
     }
 
-    /// Whether keys could neither shrink the reply nor spare a source.
-    fn takes_no_keys(&self) -> bool {
-        match &self.part.targets[..] {
-            [only] => only.share.rows <= REQUEST_COST,
-            targets => targets.iter().all(|target| target.share.columns.is_empty()),
-        }
+    fn prefetch(&self, reason: DownloadReason) {
+        self.part.targets.iter().for_each(|target| target.profile.lock().download = Some(reason));
+        let fetches = self.part.targets.iter().map(|target| (target.clone(), None)).collect();
+        self.state.lock().prefetched = Some(self.start(fetches));
     }
 
-    fn prefetch(&self) {
-        let orders = self.part.targets.iter().map(|target| (target.clone(), None)).collect();
-        self.state().prefetched = Some(self.start(orders));
-    }
-
-    fn start(&self, orders: Vec<Order>) -> RowStream {
-        feed(&self.run.runtime, self.pace, |sink| {
-            let fragile = self.ask.fragile || self.part.fragile;
-            let ask = Ask { sink, fragile, to_engine: true, ..self.ask.clone() };
-            self.run.clone().gather(orders, ask)
+    fn start(&self, fetches: Vec<TargetFetch>) -> RowStream {
+        spawn_producer(&self.run.runtime, self.read_ahead, |sink| {
+            let non_monotonic = self.fetch_context.non_monotonic || self.part.non_monotonic;
+            let fetch_context =
+                FetchContext { sink, non_monotonic, to_engine: true, ..self.fetch_context.clone() };
+            self.run.clone().fetch_all(fetches, fetch_context)
         })
     }
 
-    /// The orders that get the rows with `keys`, and the targets that are asked for everything.
+    /// The fetches that get the rows with `keys`, and the targets that are asked for everything.
     ///
     /// Keys are sent until they have cost as much as the whole would. So however many rounds
     /// follow, the total is at most about twice the least possible.
-    fn orders(&self, keys: Option<qel_engine::Keys<'_>>) -> (Vec<Order>, Vec<usize>) {
-        let (mut orders, mut whole) = (Vec::new(), Vec::new());
-        let mut state = self.state();
+    fn fetches(&self, keys: Option<qel_engine::Keys<'_>>) -> (Vec<TargetFetch>, Vec<usize>) {
+        let (mut fetches, mut whole) = (Vec::new(), Vec::new());
+        let mut state = self.state.lock();
         for (index, (target, spent)) in self.part.targets.iter().zip(&mut state.spent).enumerate() {
             let Some(spent) = spent else { continue };
-            let source = self.run.links[&target.source].source();
+            let source = self.run.sessions[&target.source].source();
             let routed = keys.map(|keys| self.route(keys, target));
             if routed.as_ref().is_some_and(|keys| keys.rows.is_empty()) {
                 continue;
             }
-            let keys = routed.and_then(|keys| keys.usable(target.route.query())).filter(|keys| {
-                *spent += keys.cost(target, source);
-                *spent < target.share.rows + REQUEST_COST
-            });
+            let keys = (routed.ok_or(DownloadReason::NoKeys))
+                .and_then(|keys| {
+                    keys.usable(target.route.query()).ok_or(DownloadReason::KeysUnusable)
+                })
+                .and_then(|keys| {
+                    *spent += keys.cost(target, source);
+                    let is_cheaper = *spent < target.estimate.rows + REQUEST_COST;
+                    is_cheaper.then_some(keys).ok_or(DownloadReason::KeysCostMore)
+                });
+            target.profile.lock().record(keys.as_ref().map(|keys| keys.rows.len()));
+            let keys = keys.ok();
             whole.extend(keys.is_none().then_some(index));
-            orders.push((target.clone(), keys));
+            fetches.push((target.clone(), keys));
         }
-        (orders, whole)
+        (fetches, whole)
     }
 
     /// The keys that can have rows at `target`.
     fn route(&self, keys: qel_engine::Keys<'_>, target: &Target) -> Keys {
-        let link = &self.run.links[&target.source];
+        let session = &self.run.sessions[&target.source];
         let mut rows = RowBatch::new(keys.columns.len());
         for key in keys.rows.rows() {
             let fits = key.cells().zip(keys.columns).all(|(cell, &column)| {
                 cell.is_some_and(|term| {
-                    target.share.columns[column].domain.contains(term)
-                        && (!term.is_blank() || link.own_label(term).is_some())
+                    target.estimate.columns[column].domain.contains(term)
+                        && (!term.is_blank() || session.own_label(term).is_some())
                 })
             });
             if fits {
@@ -147,15 +176,11 @@ impl<'a> Remote<'a> {
         }
         Keys { columns: keys.columns.to_vec(), rows }
     }
-
-    fn state(&self) -> MutexGuard<'_, State> {
-        self.state.lock().unwrap_or_else(PoisonError::into_inner)
-    }
 }
 
-impl External for Remote<'_> {
+impl External for ExternalPart<'_> {
     fn estimate(&self) -> Estimate {
-        let shares = || self.part.targets.iter().map(|target| &target.share);
+        let shares = || self.part.targets.iter().map(|target| &target.estimate);
         let width = shares().next().map_or(0, |share| share.columns.len());
         Estimate {
             rows: shares().map(|share| share.rows).sum(),
@@ -164,19 +189,25 @@ impl External for Remote<'_> {
     }
 
     fn fetch(&self, keys: Option<qel_engine::Keys<'_>>) -> Result<Fetched<'_>, BoxError> {
-        let prefetched = self.state().prefetched.take();
+        let prefetched = self.state.lock().prefetched.take();
         let (rows, whole) = match prefetched {
             Some(rows) => (rows, (0..self.part.targets.len()).collect()),
             None => {
-                let (orders, whole) = self.orders(keys);
-                (self.start(orders), whole)
+                let (fetches, whole) = self.fetches(keys);
+                (self.start(fetches), whole)
             }
         };
-        let is_all = whole.len() == self.state().spent.iter().flatten().count();
-        let batches = futures::executor::block_on_stream(rows).map(|batch| Ok(batch?));
+        let is_all = whole.len() == self.state.lock().spent.iter().flatten().count();
+        let mut rows = futures::executor::block_on_stream(rows);
+        let batches = std::iter::from_fn(move || {
+            let started = Instant::now();
+            let batch = rows.next();
+            self.state.lock().waited += started.elapsed();
+            batch.map(|batch| Ok(batch?))
+        });
         // A target counts as read only at the end, because the engine may stop before it.
         let end = std::iter::from_fn(move || {
-            let mut state = self.state();
+            let mut state = self.state.lock();
             whole.iter().for_each(|&index| state.spent[index] = None);
             None
         });

@@ -1,4 +1,10 @@
 //! The keys of a bound join: what they cost, and how they enter a query.
+//!
+//! ```text
+//! request      ?(S, N) :- :name(S, N) .                        with the keys a:x and a:y for S
+//! table        ?(S, N) :- table S {a:x, a:y}, :name(S, N) .
+//! constants    ?(N) :- :name(a:x, N) .    and    ?(N) :- :name(a:y, N) .
+//! ```
 
 use std::collections::{BTreeSet, HashSet};
 use std::ops::Range;
@@ -8,11 +14,9 @@ use qel_model::{Arg, Feature, Literal, Output, Query, Row, RowBatch, Table, Vari
 use qel_rules::{Substitution, required_variables};
 
 use crate::Source;
-use crate::plan::{Route, Target};
+use crate::plan::{REQUEST_COST, Route, Target};
 
-/// What a request costs, where receiving a row costs 1.
-pub(super) const REQUEST_COST: f64 = 200.0;
-/// What sending a key and looking it up costs.
+/// What sending a key and looking it up costs, where receiving a row costs 1.
 const KEY_COST: f64 = 2.0;
 /// The keys in a source's first request. A round number of rows would look like a store's row limit.
 pub(super) const FIRST_BATCH: usize = 499;
@@ -55,15 +59,15 @@ impl Keys {
 
     /// What asking `target` for these keys is likely to cost; infinite if it cannot be asked.
     pub(super) fn cost(&self, target: &Target, source: &Source) -> f64 {
-        let (share, count) = (&target.share, self.rows.len() as f64);
+        let (share, count) = (&target.estimate, self.rows.len() as f64);
         let distinct = self.columns.iter().map(|&column| share.columns[column].distinct);
         let matches = share.rows / distinct.product::<f64>().min(share.rows);
         let batches = (count / FIRST_BATCH as f64).ceil();
         let overhead = match &target.route {
             Route::Split(_) => (batches * REQUEST_COST).max(share.rows * REREAD_SHARE),
-            Route::Direct(request) => match self.manner(&request.query, source) {
-                Some(Manner::Table) => batches * REQUEST_COST,
-                Some(Manner::Constants) => count * REQUEST_COST,
+            Route::Direct(request) => match self.bind_strategy(&request.query, source) {
+                Some(BindStrategy::Table) => batches * REQUEST_COST,
+                Some(BindStrategy::Constants) => count * REQUEST_COST,
                 None => f64::INFINITY,
             },
         };
@@ -71,7 +75,7 @@ impl Keys {
     }
 
     /// How `source` can be given these keys for `query`, judged by the first of them.
-    pub(super) fn manner(&self, query: &Query, source: &Source) -> Option<Manner> {
+    pub(super) fn bind_strategy(&self, query: &Query, source: &Source) -> Option<BindStrategy> {
         let first = self.rows.rows().find(|key| !has_blank(*key));
         let sample = |first: Row<'_>| {
             let mut rows = RowBatch::new(self.columns.len());
@@ -80,11 +84,11 @@ impl Keys {
         };
         let sample = sample(first.or_else(|| self.rows.rows().next())?);
         if source.has(Feature::Bindings) && source.takes_variant(&sample.joined_with(query, 0..1)) {
-            return Some(Manner::Table);
+            return Some(BindStrategy::Table);
         }
         // Without its last grouping variable, an aggregate would have a row even for no match.
         (!query.goal.aggregates() && source.takes_variant(&sample.substituted_in(query, 0)))
-            .then_some(Manner::Constants)
+            .then_some(BindStrategy::Constants)
     }
 
     /// `query` with a table of the keys in `range`.
@@ -135,7 +139,7 @@ impl Keys {
 
 /// The ways to give keys to a backend.
 #[derive(Debug, Clone, Copy)]
-pub(super) enum Manner {
+pub(super) enum BindStrategy {
     /// Many in a request.
     Table,
     /// One in a request.

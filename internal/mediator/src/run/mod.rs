@@ -1,16 +1,16 @@
 //! Running a program.
 
 mod blank;
+mod channel;
 mod engine;
-mod feed;
 mod keys;
-mod link;
+mod session;
 
 use std::collections::BTreeMap;
 use std::future::ready;
 use std::sync::Arc;
 
-pub(crate) use feed::crashed;
+pub(crate) use channel::crashed;
 use futures::{StreamExt, TryStreamExt, stream};
 pub(crate) use keys::has_blank;
 use qel_backend::{Context, Result, RowStream};
@@ -18,82 +18,87 @@ use qel_model::RowBatch;
 use tokio::runtime::Handle;
 use tokio::task::JoinSet;
 
-use self::feed::{Pace, Sink, feed};
+use self::channel::{ReadAhead, Sink, spawn_producer};
 use self::keys::Keys;
-use self::link::Link;
+use self::session::SourceSession;
 use crate::Source;
 use crate::explain::Usage;
-use crate::failure::Missing;
+use crate::failure::MissingSources;
 use crate::plan::{Program, Route, Target};
-use crate::survey::Cache;
+use crate::statistics::SummaryCache;
 
 /// The share of the time left that one source gets for a part, if the answer may lack it.
-const PATIENCE: f64 = 0.75;
+const FETCH_SHARE_OF_DEADLINE: f64 = 0.75;
 
 /// The state of one query's execution.
 pub(crate) struct Run {
     /// The sources that the program may ask, by index.
-    links: BTreeMap<usize, Link>,
-    missing: Missing,
+    sessions: BTreeMap<usize, SourceSession>,
+    missing: MissingSources,
     runtime: Handle,
 }
 
-/// The circumstances in which rows are asked for.
+/// Where the rows of a fetch go, and what they are used for.
 #[derive(Clone)]
-struct Ask {
+struct FetchContext {
     context: Context,
     sink: Sink,
     /// Whether missing rows can make the answer wrong.
-    fragile: bool,
+    non_monotonic: bool,
     /// Whether these rows will not be asked for again.
     once: bool,
     /// Whether the rows go to the engine, which ignores those that come twice.
     to_engine: bool,
-    /// Whether this is within one source's share, so that a failure is blamed further out.
+    /// Whether this is a piece of one source's part, whose failure the enclosing fetch reports.
     nested: bool,
 }
 
 /// A target, and the keys that it is asked for; without keys, all its rows.
-type Order = (Arc<Target>, Option<Keys>);
+type TargetFetch = (Arc<Target>, Option<Keys>);
 
 impl Run {
     /// A run of `program`. `missing` are the sources that have failed already.
     pub(crate) fn new(
         program: &Program,
         sources: &[Source],
-        cache: &Cache,
-        missing: Missing,
+        cache: &SummaryCache,
+        missing: MissingSources,
     ) -> Arc<Self> {
         let mut requests = BTreeMap::<_, Vec<_>>::new();
         for target in program.targets() {
             requests.entry(target.source).or_default().extend(target.route.requests());
         }
-        let links = requests.into_iter().map(|(index, requests)| {
+        let sessions = requests.into_iter().map(|(index, requests)| {
             let label_prefix = (sources.len() > 1).then(|| format!("_:s{index}_"));
-            (index, Link::new(sources[index].clone(), cache.clone(), label_prefix, requests))
+            (
+                index,
+                SourceSession::new(sources[index].clone(), cache.clone(), label_prefix, requests),
+            )
         });
-        Arc::new(Self { links: links.collect(), missing, runtime: Handle::current() })
+        Arc::new(Self { sessions: sessions.collect(), missing, runtime: Handle::current() })
     }
 
     /// The answer. When it ends, `context` has heard of every missing source.
     pub(crate) fn rows(self: &Arc<Self>, program: &Program, context: &Context) -> RowStream {
         let run = self.clone();
-        let ask = |sink| Ask {
+        let fetch_context = |sink| FetchContext {
             context: context.clone(),
             sink,
-            fragile: false,
+            non_monotonic: false,
             once: true,
             to_engine: false,
             nested: false,
         };
         let rows = match program {
             Program::Concat { part, skip, take } => {
-                let orders = part.targets.iter().map(|target| (target.clone(), None)).collect();
-                let rows = feed(&self.runtime, Pace::Reader, |sink| run.gather(orders, ask(sink)));
+                let fetches = part.targets.iter().map(|target| (target.clone(), None)).collect();
+                let rows = spawn_producer(&self.runtime, ReadAhead::Bounded, |sink| {
+                    run.fetch_all(fetches, fetch_context(sink))
+                });
                 window(rows, *skip, *take)
             }
-            Program::Split(split) => feed(&self.runtime, Pace::Reader, |sink| {
-                engine::finish(run, split.clone(), None, ask(sink))
+            Program::Split(split) => spawn_producer(&self.runtime, ReadAhead::Bounded, |sink| {
+                engine::finish(run, split.clone(), None, fetch_context(sink))
             }),
         };
         let (run, context) = (self.clone(), context.clone());
@@ -108,14 +113,18 @@ impl Run {
 
     /// What the source at `index` has cost so far.
     pub(crate) fn usage(&self, index: usize) -> Usage {
-        self.links.get(&index).map(Link::usage).unwrap_or_default()
+        self.sessions.get(&index).map(SourceSession::usage).unwrap_or_default()
     }
 
-    /// Sends the rows of all `orders`, which run side by side. The first failure ends them all.
-    async fn gather(self: Arc<Self>, orders: Vec<Order>, ask: Ask) -> Result<()> {
+    /// Sends the rows of all `fetches`, which run side by side. The first failure ends them all.
+    async fn fetch_all(
+        self: Arc<Self>,
+        fetches: Vec<TargetFetch>,
+        fetch_context: FetchContext,
+    ) -> Result<()> {
         let mut tasks = JoinSet::new();
-        for order in orders {
-            tasks.spawn(self.clone().fill(order, ask.clone()));
+        for fetch in fetches {
+            tasks.spawn(self.clone().fetch_or_tolerate(fetch, fetch_context.clone()));
         }
         while let Some(outcome) = tasks.join_next().await {
             outcome.map_err(|panic| crashed(&panic))??;
@@ -123,31 +132,51 @@ impl Run {
         Ok(())
     }
 
-    /// Sends the rows of one order. A failure here is the failure of its source.
-    async fn fill(self: Arc<Self>, order: Order, ask: Ask) -> Result<()> {
-        if ask.nested {
-            return self.follow(order, ask).await;
+    /// Sends the rows of one target. A failure here is the failure of its source.
+    async fn fetch_or_tolerate(
+        self: Arc<Self>,
+        fetch: TargetFetch,
+        fetch_context: FetchContext,
+    ) -> Result<()> {
+        if fetch_context.nested {
+            return self.fetch_target(fetch, fetch_context).await;
         }
-        let index = order.0.source;
-        if self.missing.misses_again(index, ask.fragile) {
+        let index = fetch.0.source;
+        if self.missing.has_failed(index, fetch_context.non_monotonic) {
             return Ok(());
         }
-        let within =
-            Ask { context: ask.context.with_deadline_share(PATIENCE), nested: true, ..ask.clone() };
-        self.follow(order, within).await.or_else(|error| {
+        let within = FetchContext {
+            context: fetch_context.context.with_deadline_share(FETCH_SHARE_OF_DEADLINE),
+            nested: true,
+            ..fetch_context.clone()
+        };
+        self.fetch_target(fetch, within).await.or_else(|error| {
             // A reader that has enough, as under a limit, is no failure of the source.
-            if ask.sink.is_closed() {
+            if fetch_context.sink.is_closed() {
                 return Ok(());
             }
-            let source = (index, self.links[&index].source());
-            self.missing.excuse(source, &error, ask.fragile, &ask.context)
+            let source = (index, self.sessions[&index].source());
+            self.missing.tolerate(
+                source,
+                &error,
+                fetch_context.non_monotonic,
+                &fetch_context.context,
+            )
         })
     }
 
-    async fn follow(self: &Arc<Self>, (target, keys): Order, ask: Ask) -> Result<()> {
+    async fn fetch_target(
+        self: &Arc<Self>,
+        (target, keys): TargetFetch,
+        fetch_context: FetchContext,
+    ) -> Result<()> {
         match &target.route {
-            Route::Direct(request) => self.links[&target.source].fetch(request, keys, &ask).await,
-            Route::Split(split) => engine::finish(self.clone(), split.clone(), keys, ask).await,
+            Route::Direct(request) => {
+                self.sessions[&target.source].fetch(request, keys, &fetch_context).await
+            }
+            Route::Split(split) => {
+                engine::finish(self.clone(), split.clone(), keys, fetch_context).await
+            }
         }
     }
 }

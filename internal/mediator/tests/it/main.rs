@@ -1,6 +1,7 @@
 //! The mediator over stores in memory, of many abilities and with many faults.
 
 mod faults;
+mod plan_files;
 mod plans;
 mod scatter;
 mod store;

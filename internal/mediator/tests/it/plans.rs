@@ -4,7 +4,7 @@ use std::fmt::Write;
 use std::sync::Arc;
 
 use qel_backend::{Backend, Context, ErrorKind};
-use qel_mediator::{Mediator, Mode, Plan, Source};
+use qel_mediator::{Mediator, Mode, Source};
 use qel_model::oxrdf::BlankNode;
 use qel_model::{Arg, Builtin, Capabilities, Feature, Level, Literal, Support};
 
@@ -30,10 +30,6 @@ fn lines(count: usize, line: impl Fn(usize) -> String) -> String {
         writeln!(all, "{}", line(n)).expect("a string takes any text");
         all
     })
-}
-
-async fn explain(mediator: &Mediator, text: &str) -> Plan {
-    mediator.explain(&query(text), &Context::default()).await.expect("there is a plan")
 }
 
 #[tokio::test]
@@ -280,19 +276,6 @@ async fn provenance_follows_joins_recursion_and_groups_but_not_negation() {
 }
 
 #[tokio::test]
-async fn a_plan_shows_each_sources_query_and_what_stays_here() {
-    let [a, b] = schools();
-    let weak = Traits::of(Capabilities::default()).holding("c:cy :alma b:school ; :name 'Cy' .");
-    let idle = store("c:x :other 1 .");
-    let plan = explain(
-        &mediator(&[&a, &b, &weak, &idle]),
-        "?(N, C) :- :name(T, N), :alma(T, S), :city(S, C) .",
-    )
-    .await;
-    insta::assert_snapshot!(plan);
-}
-
-#[tokio::test]
 async fn an_analysis_counts_each_sources_requests_and_rows() {
     let [a, b] = schools();
     let text = query("?- :takes(S, C), :in(C, a:dept) .");
@@ -302,4 +285,21 @@ async fn an_analysis_counts_each_sources_requests_and_rows() {
     let usage = |source: usize, key: &str| json["sources"][source]["usage"][key].as_u64().unwrap();
     assert_eq!([usage(0, "requests"), usage(0, "rows"), usage(1, "requests")], [1, 2, 0]);
     assert!(usage(0, "bytes") > 0 && plan.to_string().contains("a: 1 request, 2 rows, "));
+}
+
+#[tokio::test]
+async fn an_analysis_says_how_each_request_was_made_and_what_it_gave() {
+    let a = store("a:x :few b:s1, b:s2, b:s3 .");
+    let b = store(&lines(2000, |n| format!("b:s{n} :name {n} .")));
+    let analyze = async |text| {
+        mediator(&[&a, &b]).analyze(&query(text), &Context::default()).await.unwrap().tree
+    };
+    let tree = analyze("?(N) :- :few(_, S), :name(S, N) .").await;
+    let requests: Vec<_> = tree.inputs.iter().filter(|node| node.name == "Request").collect();
+    assert_eq!([tree.rows, requests[0].rows, requests[1].rows], [Some(3); 3], "{tree}");
+    assert!(requests[0].detail.contains("download, because it is too small"), "{tree}");
+    assert!(requests[1].detail.contains("bound join with 3 keys (1 request)"), "{tree}");
+
+    let tree = analyze("?- :name(S, N) limit 1 .").await;
+    assert_eq!((tree.estimated_rows, tree.rows), (Some(1.0), Some(1)), "{tree}");
 }

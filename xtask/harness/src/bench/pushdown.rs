@@ -21,7 +21,8 @@ pub(super) fn run(workload: &Workload) -> Result<Vec<Speedup>> {
     };
     let mut pushed = HashMap::new();
     for name in plain::QUERIES {
-        let plan = qel::output(command("explain")?.arg(query_file(&format!("{name}.qel"))))?;
+        let query = query_file(&format!("{name}.qel"));
+        let plan = qel::output(command("explain")?.arg("--format=json").arg(query))?;
         pushed.insert(name, pushed_query(&plan)?);
     }
     let client = Client::new();
@@ -36,10 +37,10 @@ pub(super) fn run(workload: &Workload) -> Result<Vec<Speedup>> {
 
 /// The SPARQL in a plan, which must push the query whole.
 fn pushed_query(plan: &str) -> Result<String> {
-    let mut lines = plan.lines();
-    let is_whole = lines.next().is_some_and(|line| line.starts_with("The whole query is pushed"));
-    ensure!(is_whole, "the query is not pushed whole:\n{plan}");
-    Ok(lines.take_while(|line| line.starts_with(' ')).collect::<Vec<_>>().join("\n"))
+    let json: serde_json::Value = serde_json::from_str(plan)?;
+    let text = json["parts"][0]["shares"][0]["work"]["pushed"]["text"].as_str();
+    let whole = text.filter(|_| json["here"].is_null()).map(str::to_owned);
+    whole.with_context(|| format!("the query is not pushed whole:\n{plan}"))
 }
 
 /// Prints the most memory that `query` has held, at several points of its answer.

@@ -7,17 +7,17 @@ use qel_model::{Arg, Atom, Output, Variable};
 use super::Domain;
 
 /// Estimates stop here, so that no product of them overflows.
-const MOST_ROWS: f64 = 1e15;
+const MAX_ROWS: f64 = 1e15;
 
 /// What one source has for each column of a predicate, by the source's index.
-pub(crate) type Relation = BTreeMap<usize, Share<Vec<Values>>>;
+pub(crate) type RelationEstimate = BTreeMap<usize, RowEstimate<Vec<ColumnEstimate>>>;
 
 /// The terms that can stand for some variables in any row.
 pub(crate) type Bounds = BTreeMap<Variable, Domain>;
 
-/// One source's rows.
+/// An estimate of one source's rows.
 #[derive(Debug, Clone)]
-pub(crate) struct Share<Columns> {
+pub(crate) struct RowEstimate<Columns> {
     /// An estimate of their number.
     pub rows: f64,
     pub columns: Columns,
@@ -25,7 +25,7 @@ pub(crate) struct Share<Columns> {
 
 /// The terms in one column.
 #[derive(Debug, Clone)]
-pub(crate) struct Values {
+pub(crate) struct ColumnEstimate {
     pub domain: Domain,
     /// An estimate of their number: one at least.
     pub distinct: f64,
@@ -33,13 +33,13 @@ pub(crate) struct Values {
 
 /// The rows of a conjunction at each source that can have some.
 #[derive(Debug, Clone, Default)]
-pub(crate) struct Extent {
-    shares: BTreeMap<usize, Share<BTreeMap<Variable, Values>>>,
+pub(crate) struct BodyEstimate {
+    shares: BTreeMap<usize, RowEstimate<BTreeMap<Variable, ColumnEstimate>>>,
 }
 
-impl Values {
+impl ColumnEstimate {
     pub(crate) fn new(domain: Domain, distinct: f64) -> Self {
-        Self { domain, distinct: distinct.clamp(1.0, MOST_ROWS) }
+        Self { domain, distinct: distinct.clamp(1.0, MAX_ROWS) }
     }
 
     fn join(&self, other: &Self) -> Option<Self> {
@@ -48,10 +48,10 @@ impl Values {
     }
 }
 
-impl Share<Vec<Values>> {
+impl RowEstimate<Vec<ColumnEstimate>> {
     /// Rows of which nothing is known.
     pub(crate) fn unknown(width: usize) -> Self {
-        Self { rows: 1e5, columns: vec![Values::new(Domain::anything(), 1e4); width] }
+        Self { rows: 1e5, columns: vec![ColumnEstimate::new(Domain::anything(), 1e4); width] }
     }
 
     /// The rows of all `shares`, which have one width.
@@ -59,14 +59,14 @@ impl Share<Vec<Values>> {
         let column = |index: usize| {
             let values = shares.iter().map(|share| &share.columns[index]);
             let distinct = values.clone().map(|values| values.distinct).sum();
-            Values::new(Domain::union(values.map(|values| &values.domain)), distinct)
+            ColumnEstimate::new(Domain::union(values.map(|values| &values.domain)), distinct)
         };
         let columns = (0..shares.first()?.columns.len()).map(column).collect();
-        Some(Self { rows: shares.iter().map(|s| s.rows).sum::<f64>().min(MOST_ROWS), columns })
+        Some(Self { rows: shares.iter().map(|s| s.rows).sum::<f64>().min(MAX_ROWS), columns })
     }
 
-    fn bind(&self, atom: &Atom) -> Option<Share<BTreeMap<Variable, Values>>> {
-        let mut bound = Share { rows: self.rows, columns: BTreeMap::new() };
+    fn bind(&self, atom: &Atom) -> Option<RowEstimate<BTreeMap<Variable, ColumnEstimate>>> {
+        let mut bound = RowEstimate { rows: self.rows, columns: BTreeMap::new() };
         for (arg, values) in atom.args.iter().zip(&self.columns) {
             match arg {
                 Arg::Term(term) if values.domain.contains_term(term) => {
@@ -77,20 +77,20 @@ impl Share<Vec<Values>> {
                 Arg::Any => {}
             }
         }
-        Some(bound.settled())
+        Some(bound.clamped())
     }
 }
 
-impl Share<BTreeMap<Variable, Values>> {
+impl RowEstimate<BTreeMap<Variable, ColumnEstimate>> {
     fn join(&self, other: &Self) -> Option<Self> {
         let mut joined = Self { rows: self.rows * other.rows, columns: self.columns.clone() };
         for (variable, values) in &other.columns {
             joined.join_on(variable, values)?;
         }
-        Some(joined.settled())
+        Some(joined.clamped())
     }
 
-    fn join_on(&mut self, variable: &Variable, values: &Values) -> Option<()> {
+    fn join_on(&mut self, variable: &Variable, values: &ColumnEstimate) -> Option<()> {
         let joined = match self.columns.get(variable) {
             Some(known) => {
                 self.rows /= known.distinct.max(values.distinct);
@@ -102,20 +102,23 @@ impl Share<BTreeMap<Variable, Values>> {
         Some(())
     }
 
-    fn settled(mut self) -> Self {
-        self.rows = self.rows.clamp(1.0, MOST_ROWS);
+    fn clamped(mut self) -> Self {
+        self.rows = self.rows.clamp(1.0, MAX_ROWS);
         self.columns.values_mut().for_each(|v| v.distinct = v.distinct.min(self.rows));
         self
     }
 
-    fn project<'a>(&self, outputs: impl Iterator<Item = &'a Output>) -> Share<Vec<Values>> {
-        let unknown = || Values::new(Domain::anything(), self.rows);
+    fn project<'a>(
+        &self,
+        outputs: impl Iterator<Item = &'a Output>,
+    ) -> RowEstimate<Vec<ColumnEstimate>> {
+        let unknown = || ColumnEstimate::new(Domain::anything(), self.rows);
         let of = |variable| self.columns.get(variable).cloned().unwrap_or_else(unknown);
         let columns: Vec<_> = outputs
             .map(|output| match output {
                 Output::Arg(Arg::Variable(variable)) => of(variable),
-                Output::Arg(Arg::Term(term)) => Values::new(Domain::of_term(term), 1.0),
-                Output::Null => Values::new(Domain::null(), 1.0),
+                Output::Arg(Arg::Term(term)) => ColumnEstimate::new(Domain::of_term(term), 1.0),
+                Output::Null => ColumnEstimate::new(Domain::null(), 1.0),
                 // The least or greatest may be a blank node, if the variable can be one.
                 Output::Aggregate(aggregate) => {
                     let blank = of(&aggregate.variable).domain.blank;
@@ -127,13 +130,13 @@ impl Share<BTreeMap<Variable, Values>> {
             })
             .collect();
         let combinations: f64 = columns.iter().map(|values| values.distinct).product();
-        Share { rows: self.rows.min(combinations), columns }
+        RowEstimate { rows: self.rows.min(combinations), columns }
     }
 }
 
-impl Extent {
+impl BodyEstimate {
     /// The matches of `atom` in its predicate's `relation`.
-    pub(crate) fn of(atom: &Atom, relation: &Relation) -> Self {
+    pub(crate) fn of(atom: &Atom, relation: &RelationEstimate) -> Self {
         let bound =
             relation.iter().filter_map(|(&source, share)| Some((source, share.bind(atom)?)));
         Self { shares: bound.collect() }
@@ -164,7 +167,7 @@ impl Extent {
     }
 
     /// Whether two rows that join always come from one source.
-    pub(crate) fn is_tied_to(&self, other: &Self) -> bool {
+    pub(crate) fn joins_locally_with(&self, other: &Self) -> bool {
         let parted = |variable: &Variable| {
             other.variables().any(|theirs| theirs == variable)
                 && !Domain::meet_across_sources([self.domains(variable), other.domains(variable)])
@@ -198,7 +201,7 @@ impl Extent {
         Self { shares: joined.collect() }
     }
 
-    /// The outer join within each source with `other`, the extent of `atom`.
+    /// The outer join within each source with `other`, the estimate of `atom`.
     pub(crate) fn extend(&mut self, atom: &Atom, other: &Self) {
         for (source, share) in &mut self.shares {
             let matched = other.shares.get(source).and_then(|theirs| share.join(theirs));
@@ -206,7 +209,8 @@ impl Extent {
             for variable in atom.variables() {
                 share.columns.entry(variable.clone()).or_insert_with(|| {
                     let found = matched.as_ref().and_then(|matched| matched.columns.get(variable));
-                    let mut values = found.cloned().unwrap_or(Values::new(Domain::null(), 1.0));
+                    let mut values =
+                        found.cloned().unwrap_or(ColumnEstimate::new(Domain::null(), 1.0));
                     values.domain.null = true;
                     values
                 });
@@ -218,13 +222,13 @@ impl Extent {
     pub(crate) fn widen<'a>(&mut self, variables: impl IntoIterator<Item = &'a Variable>) {
         for variable in variables {
             for share in self.shares.values_mut() {
-                let unknown = || Values::new(Domain::anything(), share.rows);
+                let unknown = || ColumnEstimate::new(Domain::anything(), share.rows);
                 share.columns.entry(variable.clone()).or_insert_with(unknown);
             }
         }
     }
 
-    /// Allows for a test that some rows fail.
+    /// Accounts for a filter, which is assumed to keep a third of the rows.
     pub(crate) fn filter(&mut self) {
         for share in self.shares.values_mut() {
             share.rows = (share.rows / 3.0).max(1.0);
@@ -246,7 +250,10 @@ impl Extent {
     }
 
     /// The relation that a head makes of these rows.
-    pub(crate) fn project<'a>(&self, outputs: impl IntoIterator<Item = &'a Output>) -> Relation {
+    pub(crate) fn project<'a>(
+        &self,
+        outputs: impl IntoIterator<Item = &'a Output>,
+    ) -> RelationEstimate {
         let outputs: Vec<_> = outputs.into_iter().collect();
         let shares = self.shares.iter();
         shares.map(|(&source, share)| (source, share.project(outputs.iter().copied()))).collect()
@@ -259,10 +266,13 @@ impl Extent {
 }
 
 /// The rows of all `relations`, which have one width.
-pub(crate) fn union(relations: impl IntoIterator<Item = Relation>) -> Relation {
+pub(crate) fn union(relations: impl IntoIterator<Item = RelationEstimate>) -> RelationEstimate {
     let mut by_source = BTreeMap::<_, Vec<_>>::new();
     for (source, share) in relations.into_iter().flatten() {
         by_source.entry(source).or_default().push(share);
     }
-    by_source.into_iter().filter_map(|(source, all)| Some((source, Share::union(&all)?))).collect()
+    by_source
+        .into_iter()
+        .filter_map(|(source, all)| Some((source, RowEstimate::union(&all)?)))
+        .collect()
 }

@@ -9,9 +9,9 @@ use qel_oracle::{Answer, Row};
 
 use crate::Report;
 use crate::claims::Claims;
-use crate::store::{Store, Verdict, context, execute};
+use crate::store::{CheckResult, Store, context, execute};
 
-pub(crate) struct Question {
+pub(crate) struct TestQuery {
     pub(crate) name: String,
     pub(crate) query: Query,
     /// If not, it goes through the mediator only when the backend does not answer it exactly, and
@@ -19,20 +19,20 @@ pub(crate) struct Question {
     pub(crate) every_route: bool,
 }
 
-impl Question {
+impl TestQuery {
     pub(crate) fn new((name, query): (String, Query)) -> Self {
         Self { name, query, every_route: true }
     }
 }
 
-pub(crate) struct Trial<'a> {
+pub(crate) struct Runner<'a> {
     store: &'a Store,
     report: &'a mut Report,
     claims: &'a mut Claims,
     mediators: [(&'static str, Mediator); 2],
 }
 
-impl<'a> Trial<'a> {
+impl<'a> Runner<'a> {
     pub(crate) fn new(store: &'a Store, report: &'a mut Report, claims: &'a mut Claims) -> Self {
         let source = || Source::new("store", Arc::clone(&store.backend));
         let narrowed = source().narrowed(&Capabilities::default());
@@ -41,13 +41,13 @@ impl<'a> Trial<'a> {
         Self { store, report, claims, mediators }
     }
 
-    pub(crate) fn record(&mut self, title: &str, verdict: Verdict) {
-        if let Err(detail) = verdict {
+    pub(crate) fn record(&mut self, title: &str, result: CheckResult) {
+        if let Err(detail) = result {
             self.report.fail(title.to_owned(), detail, Some(&self.store.listing));
         }
     }
 
-    pub(crate) async fn ask(&mut self, Question { name, query, every_route }: &Question) {
+    pub(crate) async fn ask(&mut self, TestQuery { name, query, every_route }: &TestQuery) {
         let expected = match qel_oracle::evaluate(query, &self.store.held) {
             Ok(expected) => expected,
             Err(error) => return self.record(name, Err(format!("The oracle failed: {error}"))),
@@ -64,13 +64,17 @@ impl<'a> Trial<'a> {
         };
         self.record(&format!("direct: {name}"), direct.map(drop).map_err(with_query));
         for (route, mediator) in self.mediators.clone().into_iter().take(routes) {
-            let verdict = ask_mediator(&mediator, query, &expected).await;
-            self.record(&format!("{route}: {name}"), verdict.map_err(with_query));
+            let result = ask_mediator(&mediator, query, &expected).await;
+            self.record(&format!("{route}: {name}"), result.map_err(with_query));
         }
     }
 
     /// Says how well the backend promised to answer, if it took the query.
-    async fn ask_directly(&mut self, query: &Query, expected: &Answer) -> Verdict<Option<Support>> {
+    async fn ask_directly(
+        &mut self,
+        query: &Query,
+        expected: &Answer,
+    ) -> CheckResult<Option<Support>> {
         let needs = qel_rules::needs(query);
         let Some(support) = support(&self.store.capabilities, &needs) else { return Ok(None) };
         let translation = self.store.backend.translate(query);
@@ -84,7 +88,7 @@ impl<'a> Trial<'a> {
             Err(error) => return Err(format!("It was not translated: {error}")),
         };
         self.report.answered += 1;
-        judge(expected, execute(&*self.store.backend, query).await, support)
+        compare_rows(expected, execute(&*self.store.backend, query).await, support)
             .map(|()| Some(support))
             .map_err(|fault| {
                 format!("--- in {}:\n{translation}\n--- {fault}", translation.language)
@@ -92,8 +96,8 @@ impl<'a> Trial<'a> {
     }
 }
 
-async fn ask_mediator(mediator: &Mediator, query: &Query, expected: &Answer) -> Verdict {
-    let Err(fault) = judge(expected, execute(mediator, query).await, Support::Exact) else {
+async fn ask_mediator(mediator: &Mediator, query: &Query, expected: &Answer) -> CheckResult {
+    let Err(fault) = compare_rows(expected, execute(mediator, query).await, Support::Exact) else {
         return Ok(());
     };
     let plan = mediator.explain(query, &context()).await;
@@ -114,7 +118,7 @@ fn support(offered: &Capabilities, needs: &Capabilities) -> Option<Support> {
     (extra_rows_are_harmless && offered.lacks(&relaxed).is_empty()).then_some(Support::Inexact)
 }
 
-fn judge(expected: &Answer, actual: Result<Vec<Row>>, support: Support) -> Verdict {
+fn compare_rows(expected: &Answer, actual: Result<Vec<Row>>, support: Support) -> CheckResult {
     match (actual, support) {
         (Err(error), _) if error.kind() == ErrorKind::Query && !expected.undefined().is_empty() => {
             Ok(())

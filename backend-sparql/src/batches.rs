@@ -1,4 +1,4 @@
-//! Sends passed-in bindings in portions of a size that the server takes.
+//! Sends passed-in bindings in batches of a size that the server takes.
 
 use std::collections::HashSet;
 use std::sync::Arc;
@@ -11,16 +11,16 @@ use crate::answer::Answer;
 use crate::dialect::Dialect;
 use crate::translate::translate;
 
-/// A server that refuses so few bindings is not refusing their number.
-const FEWEST: usize = 16;
+/// If a batch this small is refused, its size is not the cause.
+const MIN_BATCH: usize = 16;
 
-/// The most bindings to send at once. It shrinks when a server refuses a portion and takes a smaller one.
-pub(crate) struct Portions {
+/// The most bindings to send at once. It shrinks when a server refuses a batch and takes a smaller one.
+pub(crate) struct BatchSize {
     dialect: Dialect,
     size: AtomicUsize,
 }
 
-impl Portions {
+impl BatchSize {
     pub(crate) fn new(dialect: Dialect) -> Self {
         // Not round, so that a row for each binding does not look like a row limit.
         let size = if dialect == Dialect::Virtuoso { 499 } else { 19_999 };
@@ -40,12 +40,12 @@ impl Portions {
             table.rows.rows().filter(|row| seen.insert(Vec::from_iter(row.cells()))).collect();
         let (mut start, mut size) = (0, self.size.load(Ordering::Relaxed));
         while start < rows.len() {
-            let portion = start..rows.len().min(start + size);
-            if portion.len() < rows.len() && !table.variables.iter().all(is_returned) {
+            let range = start..rows.len().min(start + size);
+            if range.len() < rows.len() && !table.variables.iter().all(is_returned) {
                 answer.remove_repeats();
             }
             let mut batch = RowBatch::new(table.variables.len());
-            rows[portion.clone()].iter().for_each(|row| batch.push(row.cells()));
+            rows[range.clone()].iter().for_each(|row| batch.push(row.cells()));
             let mut part = query.clone();
             part.goal.body[place] =
                 Literal::Table(Table { rows: Arc::new(batch), ..table.clone() });
@@ -54,15 +54,15 @@ impl Portions {
             match answer.request(&select) {
                 // Servers report too long a query as 413 or 414, and as often as 400 or 500.
                 Err(error)
-                    if portion.len() > FEWEST
+                    if range.len() > MIN_BATCH
                         && matches!(error.kind(), ErrorKind::Limit | ErrorKind::Failed) =>
                 {
-                    size = portion.len().div_ceil(2);
+                    size = range.len().div_ceil(2);
                 }
                 reply => {
                     answer.add(&select, reply?)?;
                     self.size.fetch_min(size, Ordering::Relaxed);
-                    start = portion.end;
+                    start = range.end;
                 }
             }
         }

@@ -16,11 +16,11 @@ use crate::run::crashed;
 
 const DEFAULT_LIFETIME: Duration = Duration::from_secs(15 * 60);
 /// A source that takes longer to describe itself, or more than half the time left, is probed instead.
-const LONGEST_DESCRIPTION: Duration = Duration::from_secs(120);
+const DESCRIBE_TIMEOUT: Duration = Duration::from_secs(120);
 
 /// Where summaries are kept, and for how long.
 #[derive(Debug, Clone, Default)]
-pub(crate) struct Cache {
+pub(crate) struct SummaryCache {
     pub state_dir: Option<Arc<Path>>,
     /// The lifetime that the user chose, if any.
     pub lifetime: Option<Duration>,
@@ -28,7 +28,7 @@ pub(crate) struct Cache {
 
 /// What this process remembers of one source.
 #[derive(Debug, Default)]
-pub(crate) struct Memory {
+pub(crate) struct SourceMemory {
     /// Held while describing, so that queries which arrive together share one description.
     describing: tokio::sync::Mutex<()>,
     state: Mutex<State>,
@@ -47,7 +47,7 @@ struct Kept {
     contents: Option<Arc<Contents>>,
 }
 
-impl Cache {
+impl SummaryCache {
     /// Whether the user should hear that a summary may be stale.
     pub(super) fn warns(&self) -> bool {
         self.lifetime.is_none()
@@ -77,9 +77,9 @@ impl Cache {
             };
             return Ok(contents.map(|contents| (contents, knowledge)));
         }
-        let (taken, patience) = (SystemTime::now(), time_to_describe(context));
+        let (taken, time_allowed) = (SystemTime::now(), time_to_describe(context));
         let summary = summarise(source, context).await?;
-        let kept = Kept::from(Record { taken, revision, patience, summary });
+        let kept = Kept::from(Record { taken, revision, time_allowed, summary });
         self.keep(source, &kept, context).await?;
         Ok(kept.contents.map(|contents| (contents, Knowledge::Summary)))
     }
@@ -102,11 +102,11 @@ impl Cache {
         context: &Context,
     ) -> Result<Option<Kept>> {
         let holds = |kept: &Kept| {
-            let Record { taken, revision: described, patience, summary } = &kept.record;
+            let Record { taken, revision: described, time_allowed, summary } = &kept.record;
             let lifetime = self.lifetime.unwrap_or(DEFAULT_LIFETIME);
             let is_young = taken.elapsed().is_ok_and(|age| age < lifetime);
             // A source that was too slow gets another chance when there is far more time.
-            let is_final = summary.is_some() || time_to_describe(context) / 2 <= *patience;
+            let is_final = summary.is_some() || time_to_describe(context) / 2 <= *time_allowed;
             described == revision
                 && is_final
                 && source.memory.is_after_forgetting(*taken)
@@ -140,7 +140,7 @@ impl Cache {
     }
 }
 
-impl Memory {
+impl SourceMemory {
     fn is_after_forgetting(&self, taken: SystemTime) -> bool {
         self.state().forgotten.is_none_or(|forgotten| taken >= forgotten)
     }
@@ -181,7 +181,7 @@ async fn summarise(source: &Source, context: &Context) -> Result<Option<Arc<Summ
 }
 
 fn time_to_describe(context: &Context) -> Duration {
-    context.remaining().map_or(LONGEST_DESCRIPTION, |left| LONGEST_DESCRIPTION.min(left / 2))
+    context.remaining().map_or(DESCRIBE_TIMEOUT, |left| DESCRIBE_TIMEOUT.min(left / 2))
 }
 
 /// A cache that cannot be read or written costs time but no rows, so its errors are warnings.

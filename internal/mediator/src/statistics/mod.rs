@@ -8,90 +8,96 @@ pub mod fuzzing;
 use std::sync::Arc;
 use std::time::Duration;
 
-pub(crate) use cache::{Cache, Memory};
+pub(crate) use cache::{SourceMemory, SummaryCache};
 use futures::{StreamExt, TryStreamExt, stream};
 use qel_backend::{Context, Notice, Result};
 use qel_model::{Arg, Atom, Goal, Query, Variable};
 
 use crate::Source;
 use crate::explain::Knowledge;
-use crate::failure::{Missing, retrying};
-use crate::locality::{Contents, Scope};
+use crate::failure::{MissingSources, retrying};
+use crate::locality::{Catalog, Contents};
 use crate::pattern::Pattern;
-use crate::plan::reads_fragilely;
+use crate::plan::reads_data_non_monotonically;
 use crate::run::crashed;
 
 /// A query with more patterns than this is sent without probing first.
-const MOST_PROBES: usize = 32;
-const PROBES_SIDE_BY_SIDE: usize = 4;
+const MAX_PROBES: usize = 32;
+const CONCURRENT_PROBES: usize = 4;
 /// The share of the time left that a source gets to describe itself and be probed, if the answer may lack it.
-const PATIENCE: f64 = 0.6;
+const STATISTICS_SHARE_OF_DEADLINE: f64 = 0.6;
 
 /// What is known of the sources before a query.
 #[derive(Debug, Default)]
-pub(crate) struct Survey {
+pub(crate) struct Statistics {
     /// The sources that have not failed.
-    pub scope: Scope,
+    pub catalog: Catalog,
     /// For each source, how its contents are known.
     pub knowledge: Vec<Knowledge>,
-    pub missing: Missing,
+    pub missing: MissingSources,
 }
 
-impl Survey {
+impl Statistics {
     /// Describes the sources side by side, and probes for `query` those that cannot be described.
     /// The only source is asked nothing, because there is nothing to choose.
     pub(crate) async fn for_query(
         query: &Query,
         sources: &[Source],
-        cache: &Cache,
+        cache: &SummaryCache,
         context: &Context,
     ) -> Result<Self> {
         let patterns = Pattern::all_in(query);
         if sources.len() > 1 && !patterns.is_empty() {
             // Probing for the only pattern would be asking the query twice.
             let probes =
-                if (2..=MOST_PROBES).contains(&patterns.len()) { &patterns[..] } else { &[] };
-            return Self::of(sources, cache, probes, reads_fragilely(query), context).await;
+                if (2..=MAX_PROBES).contains(&patterns.len()) { &patterns[..] } else { &[] };
+            return Self::of(sources, cache, probes, reads_data_non_monotonically(query), context)
+                .await;
         }
-        let mut survey = Self::declared(sources);
+        let mut statistics = Self::declared(sources);
         for index in 0..sources.len() {
-            survey.scope.entry(index).or_default();
+            statistics.catalog.entry(index).or_default();
         }
-        Ok(survey)
+        Ok(statistics)
     }
 
-    /// `fragile` says whether the lack of a source can make rows wrong.
+    /// `non_monotonic` says whether the lack of a source can make rows wrong.
     pub(crate) async fn of(
         sources: &[Source],
-        cache: &Cache,
+        cache: &SummaryCache,
         probes: &[Pattern],
-        fragile: bool,
+        non_monotonic: bool,
         context: &Context,
     ) -> Result<Self> {
-        let mut survey = Self::declared(sources);
+        let mut statistics = Self::declared(sources);
         let probes = Arc::<[Pattern]>::from(probes);
         let mut tasks = tokio::task::JoinSet::new();
         for (index, source) in sources.iter().enumerate().filter(|(_, s)| s.declared.is_none()) {
             let (source, cache, probes) = (source.clone(), cache.clone(), probes.clone());
-            let context = context.with_deadline_share(PATIENCE);
+            let context = context.with_deadline_share(STATISTICS_SHARE_OF_DEADLINE);
             tasks.spawn(async move { (index, learn(&source, &cache, &probes, &context).await) });
         }
         while let Some(task) = tasks.join_next().await {
             match task.map_err(|panic| crashed(&panic))? {
                 (index, Ok((contents, knowledge))) => {
-                    survey.scope.insert(index, contents);
-                    survey.knowledge[index] = knowledge;
+                    statistics.catalog.insert(index, contents);
+                    statistics.knowledge[index] = knowledge;
                 }
                 (index, Err(error)) => {
-                    survey.missing.excuse((index, &sources[index]), &error, fragile, context)?;
-                    survey.knowledge[index] = Knowledge::Failed;
+                    statistics.missing.tolerate(
+                        (index, &sources[index]),
+                        &error,
+                        non_monotonic,
+                        context,
+                    )?;
+                    statistics.knowledge[index] = Knowledge::Failed;
                 }
             }
         }
         if cache.warns() {
-            survey.warn_of_age(sources, context);
+            statistics.warn_of_age(sources, context);
         }
-        Ok(survey)
+        Ok(statistics)
     }
 
     fn declared(sources: &[Source]) -> Self {
@@ -99,12 +105,15 @@ impl Survey {
         let known = |contents: Option<_>| contents.map_or(Knowledge::None, |_| Knowledge::Summary);
         Self {
             knowledge: declared.clone().map(known).collect(),
-            scope: declared.enumerate().filter_map(|(i, contents)| Some((i, contents?))).collect(),
-            missing: Missing::default(),
+            catalog: declared
+                .enumerate()
+                .filter_map(|(i, contents)| Some((i, contents?)))
+                .collect(),
+            missing: MissingSources::default(),
         }
     }
 
-    /// A summary that the source cannot vouch for may hide rows, and the user did not ask for one.
+    /// A kept summary may be stale and hide rows, so the user hears of it.
     fn warn_of_age(&self, sources: &[Source], context: &Context) {
         let aged: Vec<_> = (self.knowledge.iter().zip(sources))
             .filter_map(|(knowledge, source)| match knowledge {
@@ -126,7 +135,7 @@ impl Survey {
 
 async fn learn(
     source: &Source,
-    cache: &Cache,
+    cache: &SummaryCache,
     probes: &[Pattern],
     context: &Context,
 ) -> Result<(Arc<Contents>, Knowledge)> {
@@ -136,7 +145,7 @@ async fn learn(
     let lacking = |pattern: Pattern| async move {
         Ok((!retrying(context, || has_match(source, &pattern, context)).await?).then_some(pattern))
     };
-    let outcomes = stream::iter(probes.to_vec()).map(lacking).buffered(PROBES_SIDE_BY_SIDE);
+    let outcomes = stream::iter(probes.to_vec()).map(lacking).buffered(CONCURRENT_PROBES);
     let absent: Result<Vec<_>> = outcomes.try_collect().await;
     let knowledge = if probes.is_empty() { Knowledge::None } else { Knowledge::Probes };
     Ok((Arc::new(Contents::lacking(absent?.into_iter().flatten().collect())), knowledge))

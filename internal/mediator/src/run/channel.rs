@@ -1,4 +1,4 @@
-//! A stream of rows that tasks and threads write to.
+//! A stream of rows that tasks and threads write to, with backpressure.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -12,32 +12,38 @@ use tokio_util::task::AbortOnDropHandle;
 
 /// How far the writers may run ahead of the reader.
 #[derive(Debug, Clone, Copy)]
-pub(super) enum Pace {
+pub(super) enum ReadAhead {
     /// A few batches, so that memory stays constant.
-    Reader,
+    Bounded,
     /// A few batches and then slowly. The reader may not want the rest; but it may also be
     /// waiting for a request that needs the connection which these writers hold.
-    Hesitant,
+    Throttled,
     /// Far, because the reader will keep every row anyway.
-    Eager,
+    Large,
 }
 
-/// The writers' end of a feed.
+/// The writers' end of the stream.
 #[derive(Debug, Clone)]
 pub(super) struct Sink {
     channel: mpsc::UnboundedSender<(RowBatch, Option<OwnedSemaphorePermit>)>,
     room: Arc<Semaphore>,
-    pace: Pace,
+    read_ahead: ReadAhead,
 }
 
 /// Starts `produce`, and streams what it sends and then its error. Dropping the stream aborts it.
-pub(super) fn feed<F>(runtime: &Handle, pace: Pace, produce: impl FnOnce(Sink) -> F) -> RowStream
+pub(super) fn spawn_producer<F>(
+    runtime: &Handle,
+    read_ahead: ReadAhead,
+    produce: impl FnOnce(Sink) -> F,
+) -> RowStream
 where
     F: Future<Output = Result<()>> + Send + 'static,
 {
     let (channel, batches) = mpsc::unbounded_channel();
-    let room = Arc::new(Semaphore::new(if matches!(pace, Pace::Eager) { 1024 } else { 4 }));
-    let producer = AbortOnDropHandle::new(runtime.spawn(produce(Sink { channel, room, pace })));
+    let room =
+        Arc::new(Semaphore::new(if matches!(read_ahead, ReadAhead::Large) { 1024 } else { 4 }));
+    let producer =
+        AbortOnDropHandle::new(runtime.spawn(produce(Sink { channel, room, read_ahead })));
     stream::try_unfold((batches, producer), |(mut batches, producer)| async move {
         match batches.recv().await {
             Some((batch, _room)) => Ok(Some((batch, (batches, producer)))),
@@ -69,13 +75,13 @@ impl Sink {
         let room = tokio::select! {
             room = self.room.clone().acquire_owned() => room.ok(),
             () = self.channel.closed() => None,
-            () = hesitate(), if matches!(self.pace, Pace::Hesitant) => None,
+            () = throttle(), if matches!(self.read_ahead, ReadAhead::Throttled) => None,
         };
         let sent = self.channel.send((rows, room));
         sent.map_err(|_| Error::new(ErrorKind::Cancelled, "the reader has left"))
     }
 }
 
-async fn hesitate() {
+async fn throttle() {
     tokio::time::sleep(Duration::from_millis(50)).await;
 }

@@ -1,8 +1,8 @@
 //! One query's requests to one source.
 
 use std::ops::Range;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use futures::{TryStreamExt, future};
@@ -10,24 +10,25 @@ use qel_backend::{Error, ErrorKind, Notice, Result, RowStream, Scoped};
 use qel_model::{EncodedTerm, Feature, Query, RowBatch};
 use tokio::sync::OnceCell;
 
-use super::keys::{FIRST_BATCH, Keys, Manner, has_blank};
-use super::{Ask, blank};
+use super::keys::{BindStrategy, FIRST_BATCH, Keys, has_blank};
+use super::{FetchContext, blank};
 use crate::Source;
 use crate::explain::Usage;
 use crate::failure::Backoff;
 use crate::plan::Request;
-use crate::survey::Cache;
+use crate::profile::Shared;
+use crate::statistics::SummaryCache;
 
 /// The requests with keys that one part has under way at a source.
-const SIDE_BY_SIDE: usize = 4;
-const LARGEST_BATCH: usize = 16 * FIRST_BATCH;
+const CONCURRENT_BATCHES: usize = 4;
+const MAX_BATCH: usize = 16 * FIRST_BATCH;
 /// A batch of keys that is answered within this time may be followed by a larger one.
-const QUICK: Duration = Duration::from_secs(1);
+const FAST_BATCH_TIME: Duration = Duration::from_secs(1);
 
 /// A source, for the length of one query.
-pub(super) struct Link {
+pub(super) struct SourceSession {
     source: Source,
-    cache: Cache,
+    cache: SummaryCache,
     /// What takes the place of `_:` in this source's blank nodes, if there are other sources.
     label_prefix: Option<String>,
     /// All that the program may ask.
@@ -37,41 +38,44 @@ pub(super) struct Link {
     batch: AtomicUsize,
     /// The largest batch that has not failed.
     batch_ceiling: AtomicUsize,
-    usage: Mutex<Usage>,
+    usage: Shared<Usage>,
 }
 
 /// One request, with its retries.
 pub(super) struct Call<'a> {
-    link: &'a Link,
+    session: &'a SourceSession,
     query: &'a Query,
-    ask: &'a Ask,
+    fetch_context: &'a FetchContext,
     /// Whether the request may start over after it has given rows.
     repeatable: bool,
     scope: Scoped,
     rows: Option<RowStream>,
     backoff: Backoff,
     has_given_rows: bool,
-    /// The bytes that the backend has counted and that are booked.
+    /// The bytes that the backend has counted and that are in `accounts` already.
     received: u64,
+    /// Where the cost is recorded: for the source, and for the plan's request if this is one.
+    accounts: Vec<&'a Shared<Usage>>,
 }
 
 /// Where the rows of one fetch go.
 struct Delivery<'a> {
-    ask: &'a Ask,
-    /// Whether rows with blank nodes are left out, to be taken from [`Link::blank_rows`].
+    request: &'a Request,
+    fetch_context: &'a FetchContext,
+    /// Whether rows with blank nodes are left out, to be taken from [`SourceSession::blank_rows`].
     holds_back_blanks: bool,
     met_blanks: AtomicBool,
 }
 
-impl Link {
+impl SourceSession {
     pub(super) fn new(
         source: Source,
-        cache: Cache,
+        cache: SummaryCache,
         label_prefix: Option<String>,
         requests: Vec<Arc<Request>>,
     ) -> Self {
         let (blank_rows, usage) = Default::default();
-        let (batch, batch_ceiling) = (FIRST_BATCH.into(), LARGEST_BATCH.into());
+        let (batch, batch_ceiling) = (FIRST_BATCH.into(), MAX_BATCH.into());
         Self { source, cache, label_prefix, requests, blank_rows, batch, batch_ceiling, usage }
     }
 
@@ -80,7 +84,7 @@ impl Link {
     }
 
     pub(super) fn usage(&self) -> Usage {
-        *self.usage_mut()
+        *self.usage.lock()
     }
 
     /// The label that this source has for `blank`, if it is one of its nodes.
@@ -93,30 +97,47 @@ impl Link {
         &self,
         request: &Arc<Request>,
         keys: Option<Keys>,
-        ask: &Ask,
+        fetch_context: &FetchContext,
     ) -> Result<()> {
         let is_only_request = self.requests.len() == 1
             && keys.is_none()
-            && ask.once
+            && fetch_context.once
             && self.blank_rows.get().is_none();
         let holds_back_blanks = !self.source.has(Feature::StableBlankNodes) && !is_only_request;
-        let delivery = Delivery { ask, holds_back_blanks, met_blanks: false.into() };
+        let delivery =
+            Delivery { request, fetch_context, holds_back_blanks, met_blanks: false.into() };
         match keys {
             None => self.send(&request.query, &delivery, |rows| rows).await?,
             Some(keys) => self.send_keys(&request.query, keys, &delivery).await?,
         }
         if delivery.met_blanks.into_inner() {
-            let rows = self.blank_rows_of(request, ask).await?;
-            ask.sink.send(self.relabelled(rows.clone())).await?;
+            let rows = self.blank_rows_of(request, fetch_context).await?;
+            fetch_context.sink.send(self.relabelled(rows.clone())).await?;
         }
         Ok(())
     }
 
     /// Starts a request whose rows keep the source's own labels.
-    pub(super) fn call<'a>(&'a self, query: &'a Query, ask: &'a Ask, repeatable: bool) -> Call<'a> {
-        let scope = ask.context.clone().with_own_notices().scoped();
+    pub(super) fn call<'a>(
+        &'a self,
+        query: &'a Query,
+        fetch_context: &'a FetchContext,
+        repeatable: bool,
+    ) -> Call<'a> {
+        let scope = fetch_context.context.clone().with_own_notices().scoped();
         let (rows, backoff, has_given_rows, received) = Default::default();
-        Call { link: self, query, ask, repeatable, scope, rows, backoff, has_given_rows, received }
+        Call {
+            session: self,
+            query,
+            fetch_context,
+            repeatable,
+            scope,
+            rows,
+            backoff,
+            has_given_rows,
+            received,
+            accounts: vec![&self.usage],
+        }
     }
 
     async fn send(
@@ -127,42 +148,50 @@ impl Link {
     ) -> Result<()> {
         let labels_repeat =
             delivery.holds_back_blanks || self.source.has(Feature::StableBlankNodes);
-        let mut call = self.call(query, delivery.ask, delivery.ask.to_engine && labels_repeat);
+        let mut call = self.call(
+            query,
+            delivery.fetch_context,
+            delivery.fetch_context.to_engine && labels_repeat,
+        );
+        call.accounts.push(&delivery.request.usage);
         while let Some(rows) = call.next().await? {
-            let rows = self.relabelled(delivery.sift(complete(rows)));
-            delivery.ask.context.run(delivery.ask.sink.send(rows)).await?;
+            let rows = self.relabelled(delivery.hold_back_blanks(complete(rows)));
+            delivery.fetch_context.context.run(delivery.fetch_context.sink.send(rows)).await?;
         }
         Ok(())
     }
 
     async fn send_keys(&self, query: &Query, keys: Keys, delivery: &Delivery<'_>) -> Result<()> {
-        let rows = delivery.sift(keys.rows);
+        let rows = delivery.hold_back_blanks(keys.rows);
         let rows = rename_blanks(rows, "_:", |blank| self.own_label(blank).unwrap_or_default());
         let keys = Keys { rows, columns: keys.columns };
         if keys.rows.is_empty() {
             return Ok(());
         }
-        let Some(manner) = keys.manner(query, &self.source) else {
+        let Some(bind_strategy) = keys.bind_strategy(query, &self.source) else {
             return self.send(query, delivery, |rows| rows).await;
         };
         let next = AtomicUsize::new(0);
         let worker = || async {
             loop {
-                let size =
-                    if matches!(manner, Manner::Table) { self.batch.load(Relaxed) } else { 1 };
+                let size = if matches!(bind_strategy, BindStrategy::Table) {
+                    self.batch.load(Relaxed)
+                } else {
+                    1
+                };
                 let start = next.fetch_add(size, Relaxed);
                 let range = start..keys.rows.len().min(start + size);
-                match manner {
+                match bind_strategy {
                     _ if range.is_empty() => return Ok::<_, Error>(()),
-                    Manner::Table => self.send_batch(query, &keys, range, delivery).await?,
-                    Manner::Constants => {
+                    BindStrategy::Table => self.send_batch(query, &keys, range, delivery).await?,
+                    BindStrategy::Constants => {
                         let query = keys.substituted_in(query, start);
                         self.send(&query, delivery, |rows| keys.restore(start, &rows)).await?;
                     }
                 }
             }
         };
-        match future::try_join_all((0..SIDE_BY_SIDE).map(|_| worker())).await {
+        match future::try_join_all((0..CONCURRENT_BATCHES).map(|_| worker())).await {
             // A later key may be a term that the store's language cannot spell.
             Err(error) if error.kind() == ErrorKind::Unsupported => {
                 self.send(query, delivery, |rows| rows).await
@@ -183,7 +212,7 @@ impl Link {
         while let Some(range) = pending.pop() {
             let started = Instant::now();
             match self.send(&keys.joined_with(query, range.clone()), delivery, |rows| rows).await {
-                Ok(()) if started.elapsed() < QUICK => {
+                Ok(()) if started.elapsed() < FAST_BATCH_TIME => {
                     let grown = (range.len() * 2).min(self.batch_ceiling.load(Relaxed));
                     self.batch.fetch_max(grown, Relaxed);
                 }
@@ -200,11 +229,15 @@ impl Link {
         Ok(())
     }
 
-    async fn blank_rows_of(&self, request: &Arc<Request>, ask: &Ask) -> Result<&RowBatch> {
+    async fn blank_rows_of(
+        &self,
+        request: &Arc<Request>,
+        fetch_context: &FetchContext,
+    ) -> Result<&RowBatch> {
         let fetch = || async {
             let mut requests = self.requests.clone();
             requests.retain(|request| request.may_return_blanks);
-            let rows = blank::fetch(self, &requests, ask).await?;
+            let rows = blank::fetch(self, &requests, fetch_context).await?;
             Ok::<_, Error>(requests.into_iter().zip(rows).collect())
         };
         let all = match request.may_return_blanks {
@@ -228,10 +261,6 @@ impl Link {
             None => rows,
         }
     }
-
-    fn usage_mut(&self) -> MutexGuard<'_, Usage> {
-        self.usage.lock().unwrap_or_else(PoisonError::into_inner)
-    }
 }
 
 impl Call<'_> {
@@ -241,7 +270,7 @@ impl Call<'_> {
         loop {
             let started = Instant::now();
             let outcome = context.run(self.poll()).await;
-            self.book(outcome.as_ref().ok().and_then(Option::as_ref), started.elapsed());
+            self.record_usage(outcome.as_ref().ok().and_then(Option::as_ref), started.elapsed());
             self.pass_on_notices();
             match outcome {
                 Err(error) if self.repeatable || !self.has_given_rows => {
@@ -257,9 +286,9 @@ impl Call<'_> {
         let rows = match &mut self.rows {
             Some(rows) => rows,
             unsent => {
-                self.link.usage_mut().requests += 1;
-                tracing::debug!(source = self.link.source.name(), "sending a request");
-                unsent.insert(self.link.source.backend().execute(self.query, &self.scope).await?)
+                self.accounts.iter().for_each(|usage| usage.lock().requests += 1);
+                tracing::debug!(source = self.session.source.name(), "sending a request");
+                unsent.insert(self.session.source.backend().execute(self.query, &self.scope).await?)
             }
         };
         let Some(batch) = rows.try_next().await? else { return Ok(None) };
@@ -272,31 +301,34 @@ impl Call<'_> {
         Ok(Some(batch))
     }
 
-    fn book(&mut self, rows: Option<&RowBatch>, time: Duration) {
-        let mut usage = self.link.usage_mut();
-        usage.time += time;
-        usage.rows += rows.map_or(0, RowBatch::len) as u64;
-        usage.bytes += match self.scope.received() {
+    fn record_usage(&mut self, rows: Option<&RowBatch>, time: Duration) {
+        let bytes = match self.scope.received() {
             // A backend in this process counts no bytes, so the size of its rows stands in.
             0 => rows.map_or(0, RowBatch::byte_len) as u64,
             received => received - std::mem::replace(&mut self.received, received),
         };
+        for usage in &self.accounts {
+            let mut usage = usage.lock();
+            usage.time += time;
+            usage.rows += rows.map_or(0, RowBatch::len) as u64;
+            usage.bytes += bytes;
+        }
     }
 
     /// A source that mediates for others does not know what its rows are used for here.
     fn pass_on_notices(&self) {
         for mut notice in self.scope.notices() {
             if let Notice::Partial { rows_may_be_wrong, .. } = &mut notice {
-                *rows_may_be_wrong |= self.ask.fragile;
+                *rows_may_be_wrong |= self.fetch_context.non_monotonic;
             }
-            self.ask.context.notify(notice);
+            self.fetch_context.context.notify(notice);
         }
     }
 }
 
 impl Delivery<'_> {
     /// `rows` without those that are held back.
-    fn sift(&self, rows: RowBatch) -> RowBatch {
+    fn hold_back_blanks(&self, rows: RowBatch) -> RowBatch {
         if !self.holds_back_blanks || !rows.rows().any(has_blank) {
             return rows;
         }

@@ -18,7 +18,7 @@ pub(super) struct Record {
     pub taken: SystemTime,
     pub revision: Option<String>,
     /// The time that it was given.
-    pub patience: Duration,
+    pub time_allowed: Duration,
     /// `None` if it gave none, so that it is not asked again at once.
     pub summary: Option<Arc<Summary>>,
 }

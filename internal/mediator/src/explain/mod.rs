@@ -1,8 +1,11 @@
 //! A plan, to read or to serialise: what each source is sent, and what stays here.
 
+mod tree;
+
 use std::fmt::{self, Write};
 use std::time::Duration;
 
+use qel_model::Operator;
 use serde::{Serialize, Serializer};
 
 use crate::Source;
@@ -19,6 +22,8 @@ pub struct Plan {
     pub step: Step,
     /// The whole run, if the query was run.
     pub outcome: Option<Outcome>,
+    /// The work as a tree of operators, with estimates and, if the query was run, measurements.
+    pub tree: Operator,
 }
 
 /// One source's place in a plan.
@@ -132,6 +137,7 @@ impl Plan {
         program: &Program,
         sources: &[Source],
         knowledge: &[Knowledge],
+        outcome: Option<Outcome>,
     ) -> qel_backend::Result<Self> {
         let mut reports: Vec<_> = (sources.iter().zip(knowledge))
             .map(|(source, &knowledge)| SourceReport {
@@ -150,7 +156,7 @@ impl Plan {
             }
             Program::Split(split) => Step::of(split, sources)?,
         };
-        Ok(Self { sources: reports, step, outcome: None })
+        Ok(Self { sources: reports, step, outcome, tree: tree::of(program, sources, outcome)? })
     }
 }
 
@@ -176,7 +182,7 @@ impl Part {
             let work = match &target.route {
                 Route::Direct(request) => {
                     let translation = (source.backend().translate(&request.query))
-                        .map_err(|error| crate::failure::blame(source, &error))?;
+                        .map_err(|error| crate::failure::name_source(source, &error))?;
                     Work::Pushed { language: translation.language, text: translation.text }
                 }
                 Route::Split(split) => Work::Split(Step::of(split, sources)?),
@@ -198,7 +204,7 @@ impl Work {
 
 impl fmt::Display for Plan {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}", self.step)?;
+        writeln!(f, "{}", self.tree)?;
         writeln!(f, "Sources:")?;
         for SourceReport { name, knowledge, selected, usage } in &self.sources {
             let role = match usage {

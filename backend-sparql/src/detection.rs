@@ -1,6 +1,6 @@
 //! Which dialect an endpoint speaks.
 //!
-//! Asking costs a round trip, so the answer is noted in the state folder. A stale note does no
+//! Asking costs a round trip, so the answer is cached in the state folder. A stale file does no
 //! harm: each reply shows its server's dialect too, and is checked before any of its rows is used.
 
 use std::path::{Path, PathBuf};
@@ -12,34 +12,35 @@ use qel_cache::Cache;
 use crate::dialect::Dialect;
 use crate::http::{Client, Reply, header};
 
-/// A note's record is the [`Dialect`].
-const NOTES: Cache =
+/// A file's record is the [`Dialect`].
+const DIALECT_CACHE: Cache =
     Cache { format: "qel-dialect", version: 1, folder: "dialects", max_files: 1000 };
 
-pub(crate) struct Identity {
+pub(crate) struct DetectedDialect {
     pub(crate) dialect: Dialect,
     /// Whether the user named the dialect, and so overrules the replies.
     is_given: bool,
-    note: Option<PathBuf>,
+    cache_file: Option<PathBuf>,
 }
 
-impl Identity {
+impl DetectedDialect {
     pub(crate) async fn of(
         client: &Client,
         source: &SourceConfig,
         context: &Context,
     ) -> Result<Self> {
         if let Some(dialect) = client.settings.dialect {
-            return Ok(Self { dialect, is_given: true, note: None });
+            return Ok(Self { dialect, is_given: true, cache_file: None });
         }
         // The reply to a write comes too late to be checked, so a writer always asks.
         let folder = source.state_dir.as_ref().filter(|_| !source.writable);
-        let note = folder.map(|folder| NOTES.path(folder, client.settings.query_url.as_str()));
-        let dialect = match &note {
-            Some(note) => recall_or_ask(note, client, context).await?,
+        let cache_file =
+            folder.map(|folder| DIALECT_CACHE.path(folder, client.settings.query_url.as_str()));
+        let dialect = match &cache_file {
+            Some(cache_file) => recall_or_ask(cache_file, client, context).await?,
             None => ask(client, context).await?,
         };
-        Ok(Self { dialect, is_given: false, note })
+        Ok(Self { dialect, is_given: false, cache_file })
     }
 
     /// Refuses a reply from another kind of server than its query was written for. This blocks.
@@ -58,30 +59,36 @@ impl Identity {
     }
 
     fn forget(&self) {
-        // A note that stays fails the next query in the same way.
-        let _ = self.note.as_ref().map(fs::remove_file);
+        // If the file cannot be removed, the next query fails with the same message.
+        let _ = self.cache_file.as_ref().map(fs::remove_file);
     }
 }
 
-async fn recall_or_ask(note: &Path, client: &Client, context: &Context) -> Result<Dialect> {
-    if let Some(Some((dialect, _))) = on_file(note, context, |note| NOTES.read(note)).await? {
+async fn recall_or_ask(cache_file: &Path, client: &Client, context: &Context) -> Result<Dialect> {
+    if let Some(Some((dialect, _))) =
+        on_file(cache_file, context, |cache_file| DIALECT_CACHE.read(cache_file)).await?
+    {
         return Ok(dialect);
     }
     let dialect = ask(client, context).await?;
-    on_file(note, context, move |note| NOTES.write(note, &dialect, |_| Ok(()))).await?;
+    on_file(cache_file, context, move |cache_file| {
+        DIALECT_CACHE.write(cache_file, &dialect, |_| Ok(()))
+    })
+    .await?;
     Ok(dialect)
 }
 
-/// A note that cannot be read or written costs only a request, so its errors are warnings.
+/// A file that cannot be read or written costs only a request, so its errors are warnings.
 async fn on_file<T: Send + 'static>(
-    note: &Path,
+    cache_file: &Path,
     context: &Context,
     work: impl FnOnce(&Path) -> io::Result<T> + Send + 'static,
 ) -> Result<Option<T>> {
-    let note = note.to_owned();
+    let cache_file = cache_file.to_owned();
     let attempt = move |context: &Context| {
-        let warn = |error| context.notify(Notice::Warning(format!("{}: {error}", note.display())));
-        Ok(work(&note).map_err(warn).ok())
+        let warn =
+            |error| context.notify(Notice::Warning(format!("{}: {error}", cache_file.display())));
+        Ok(work(&cache_file).map_err(warn).ok())
     };
     context.run_blocking(attempt).await
 }
