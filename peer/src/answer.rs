@@ -13,7 +13,7 @@ use qel_model::{Prefixes, RowBatch};
 
 use crate::{Form, Prepared, Result};
 
-/// What a value takes in nested collections beside its text, as a cell and as markup.
+/// The memory that a value of a nested RQL answer takes beside its text: its cell and its markup.
 const NESTED_CELL_BYTES: usize = 256;
 
 /// A stream of rows, in batches. Dropping it stops the work at every source.
@@ -53,6 +53,12 @@ impl Answer {
         Self { nesting: prepared.nesting.clone(), form: prepared.form, ..self }
     }
 
+    /// If this answer to `prepared` proves empty, adds notices of the terms that no source has.
+    #[cfg(any(feature = "cli", feature = "http"))]
+    pub(crate) fn with_hints(self, peer: &crate::Peer, prepared: Prepared) -> Self {
+        Self { rows: peer.explain_if_empty(prepared, self.rows, &self.context), ..self }
+    }
+
     /// The names of the columns.
     pub fn columns(&self) -> &[String] {
         &self.columns
@@ -60,9 +66,11 @@ impl Answer {
 
     /// A writer for this answer's batches, which abbreviates with the query's and the data's prefixes.
     pub fn writer<W: Write>(&self, format: Format, out: W) -> Writer<W> {
-        let writer = Writer::with_columns(format, out, &self.columns)
-            .with_prefixes(self.prefixes.clone())
-            .with_nesting(self.nesting.clone());
+        let mut writer =
+            Writer::with_columns(format, out, &self.columns).with_nesting(self.nesting.clone());
+        if format == Format::Table || format.is_graph() {
+            writer = writer.with_prefixes(self.prefixes.clone());
+        }
         if self.form == Form::Boolean { writer.boolean() } else { writer }
     }
 

@@ -18,6 +18,8 @@ pub mod files;
 #[cfg(feature = "http")]
 pub mod http;
 mod input;
+#[cfg(any(feature = "cli", feature = "http"))]
+mod missing_terms;
 #[cfg(feature = "network")]
 pub mod net;
 #[cfg(feature = "network")]

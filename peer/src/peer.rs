@@ -74,7 +74,7 @@ impl Peer {
         context.clone().with_budget(&self.budget)
     }
 
-    #[cfg(feature = "http")]
+    #[cfg(any(feature = "cli", feature = "http"))]
     pub(crate) fn preparer(&self) -> Arc<Preparer> {
         Arc::clone(&self.preparer)
     }
@@ -248,9 +248,14 @@ impl Peer {
         members.find(is_meant).map(|(source, _)| source.clone())
     }
 
+    /// Whether this process reads all of the peer's own sources itself.
+    pub(crate) fn is_all_local(&self) -> bool {
+        self.members.iter().all(|member| member.is_local)
+    }
+
     /// The sources that this process reads itself.
     pub(crate) fn local_mediator(&self) -> Mediator {
-        if self.members.iter().all(|member| member.is_local) {
+        if self.is_all_local() {
             return self.mediator.clone();
         }
         let members = self.mediator.sources().iter().zip(&*self.members);

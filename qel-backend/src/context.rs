@@ -1,8 +1,11 @@
 //! What every call carries: a deadline, cancellation, limits and a way to report.
 
 use std::fmt;
+use std::future::poll_fn;
+use std::pin::pin;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
+use std::task::Poll;
 use std::time::{Duration, Instant};
 
 use qel_model::Limits;
@@ -236,11 +239,16 @@ impl Context {
 
     /// Runs `work`, but drops it when the call is cancelled or past its deadline.
     pub async fn run<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
-        tokio::select! {
-            biased;
-            error = self.stopped() => Err(error),
-            result = work => result,
-        }
+        let (mut work, mut stopped) = (pin!(work), pin!(self.stopped()));
+        // `stopped` is polled last, so work that is ready at once registers no timer.
+        poll_fn(|cx| {
+            self.check()?;
+            match work.as_mut().poll(cx) {
+                Poll::Pending => stopped.as_mut().poll(cx).map(Err),
+                ready => ready,
+            }
+        })
+        .await
     }
 
     /// Runs `work` off the async threads. It should [`check`](Self::check) the context that it is

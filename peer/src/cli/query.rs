@@ -16,7 +16,7 @@ use super::question::QuestionArgs;
 use crate::{Answer, Form, Peer, Prepared};
 
 /// Rows that a format holds back are shown when no more have come for this long.
-const LULL: Duration = Duration::from_millis(500);
+const FLUSH_DELAY: Duration = Duration::from_millis(500);
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -49,7 +49,8 @@ pub(super) async fn answer(
         (_, true) => Format::Table,
         (_, false) => Format::Tsv,
     });
-    show(peer.answer_in(prepared, format, context).await?, format).await
+    let answer = peer.answer_in(prepared, format, context).await?;
+    show(answer.with_hints(peer, prepared.clone()), format).await
 }
 
 /// Prints `answer` as its rows come.
@@ -71,7 +72,7 @@ async fn write(mut answer: Answer, mut writer: Writer<impl Write>) -> Outcome {
     });
     let fetcher = AbortOnDropHandle::new(fetcher);
     loop {
-        match timeout(LULL, batches.recv()).await {
+        match timeout(FLUSH_DELAY, batches.recv()).await {
             Ok(Some(batch)) => writer.write(&batch?).map_err(failure)?,
             Ok(None) => break,
             Err(_) => writer.flush().map_err(failure)?,

@@ -16,8 +16,9 @@ use serde_json::json;
 use super::Problem;
 use crate::{Answer, Notice};
 
-/// A batch of more bytes is written off the async threads.
-const SMALL: usize = 8 << 10;
+/// A batch of more bytes is written off the async threads. An ordinary full batch has half as many,
+/// and takes a fraction of a millisecond: less than the switch between threads would add.
+const MAX_INLINE_BYTES: usize = 512 << 10;
 
 /// What a body is written in.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -68,7 +69,8 @@ impl Encoder {
 
     pub(super) async fn write(&mut self, batch: RowBatch) -> Result<(), Problem> {
         self.rows += batch.len();
-        let is_small = batch.byte_len() <= SMALL;
+        let is_table = self.output == Output::Document(Format::Table);
+        let is_small = batch.byte_len() <= MAX_INLINE_BYTES && !is_table;
         let (out, mut document) = (self.out.clone(), self.document.take());
         let write = move || -> Result<_, results::Error> {
             match &mut document {
@@ -82,8 +84,8 @@ impl Encoder {
         Ok(())
     }
 
-    /// The number of bytes that wait to be taken.
-    pub(super) fn waiting(&self) -> usize {
+    /// The number of bytes that have not been taken yet.
+    pub(super) fn buffered(&self) -> usize {
         self.out.with(|bytes| bytes.len())
     }
 
@@ -114,7 +116,7 @@ impl Encoder {
     }
 }
 
-/// Bytes that outlive their writer, which says its last words as it is dropped.
+/// Shared with the document's writer, which still writes to it when it is dropped unfinished.
 #[derive(Clone, Default)]
 struct Buffer(Arc<Mutex<Vec<u8>>>);
 

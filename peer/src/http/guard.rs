@@ -20,9 +20,9 @@ pub(super) struct Guard {
     write_token: Option<String>,
 }
 
-/// Runs around every request.
-pub(super) async fn screen(service: Shared, request: Request, next: Next) -> Response {
-    let mut response = match service.guard.admit(request.headers()) {
+/// Refuses unknown host names and other sites' pages, and adds the headers that every response has.
+pub(super) async fn check_site(service: Shared, request: Request, next: Next) -> Response {
+    let mut response = match service.guard.cross_origin(request.headers()) {
         Err(refusal) => refusal.into_response(),
         Ok(None) => next.run(request).await,
         Ok(Some(origin)) => answer_other_site(origin, request, next).await,
@@ -89,8 +89,12 @@ impl Guard {
         })
     }
 
-    /// Lets a request in, with its origin if it comes from another site's page.
-    fn admit(&self, headers: &HeaderMap) -> Result<Option<HeaderValue>, Problem> {
+    pub(super) fn needs_token(&self) -> bool {
+        self.token.is_some()
+    }
+
+    /// The request's origin, if it is another site that `cors` allows.
+    fn cross_origin(&self, headers: &HeaderMap) -> Result<Option<HeaderValue>, Problem> {
         let refuse = |detail| Err(Problem::new(StatusCode::FORBIDDEN, detail));
         let host = headers.get(header::HOST).map(|host| host.to_str().unwrap_or_default());
         if let Some(host) = host.filter(|host| !self.answers_to(host)) {
@@ -123,8 +127,8 @@ impl Guard {
         }
     }
 
-    /// Whoever owns a name can point it at this machine, and then read what the server says as
-    /// their own site's. That cannot be done with an address or with `localhost`.
+    /// Guards against DNS rebinding: whoever owns a name can point it at this machine, and then
+    /// read the server as their own site. That cannot be done with an address or with `localhost`.
     fn answers_to(&self, host: &str) -> bool {
         if self.takes_any_host {
             return true;

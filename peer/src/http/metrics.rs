@@ -1,47 +1,93 @@
-//! `/metrics`, in Prometheus's text format.
+//! `/metrics`, in the OpenMetrics text format that Prometheus reads.
 
-use std::collections::BTreeMap;
-use std::fmt;
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
 use axum::http::StatusCode;
 use axum::response::Response;
+use prometheus_client::encoding::text;
+use prometheus_client::metrics::counter::Counter;
+use prometheus_client::metrics::family::Family;
+use prometheus_client::metrics::gauge::Gauge;
+use prometheus_client::metrics::histogram::Histogram;
+use prometheus_client::registry::Registry;
+use tokio::runtime::Handle;
 
-use super::Shared;
+use super::{Problem, Shared};
 use crate::Notice;
 
 /// The upper bounds of the histogram's buckets, in seconds.
 const BUCKETS: [f64; 11] = [0.001, 0.005, 0.025, 0.1, 0.25, 1.0, 2.5, 10.0, 30.0, 120.0, 300.0];
 
-pub(super) async fn show(service: Shared) -> Response {
-    super::typed("text/plain; version=0.0.4; charset=utf-8", service.metrics.lock().to_string())
+pub(super) async fn show(service: Shared) -> Result<Response, Problem> {
+    let mut body = String::new();
+    text::encode(&mut body, &service.metrics.registry())
+        .map_err(|error| Problem::new(StatusCode::INTERNAL_SERVER_ERROR, error))?;
+    Ok(super::typed("application/openmetrics-text; version=1.0.0; charset=utf-8", body))
 }
 
-#[derive(Default)]
-pub(super) struct Metrics(Mutex<Counts>);
+/// Counters that differ in one label.
+type CounterBy<Value> = Family<[(&'static str, Value); 1], Counter>;
+
+pub(super) struct Metrics {
+    responses: CounterBy<u16>,
+    running: Gauge,
+    queries: CounterBy<&'static str>,
+    rows: Counter,
+    seconds: Histogram,
+}
 
 impl Metrics {
-    pub(super) fn count_response(&self, status: StatusCode) {
-        *self.lock().responses.entry(status.as_u16()).or_default() += 1;
+    pub(super) fn new() -> Self {
+        let queries = CounterBy::default();
+        // A series that starts at its first event would hide that event from `rate()`.
+        for outcome in [Outcome::Complete, Outcome::Partial, Outcome::Failed, Outcome::Cancelled] {
+            drop(queries.get_or_create(&outcome.label()));
+        }
+        Self {
+            responses: Family::default(),
+            running: Gauge::default(),
+            queries,
+            rows: Counter::default(),
+            seconds: Histogram::new(BUCKETS),
+        }
     }
 
-    fn lock(&self) -> MutexGuard<'_, Counts> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    pub(super) fn count_response(&self, status: StatusCode) {
+        self.responses.get_or_create(&[("status", status.as_u16())]).inc();
+    }
+
+    /// The counters, and the gauges that are read for each scrape.
+    fn registry(&self) -> Registry {
+        let mut registry = Registry::with_prefix("qel");
+        registry.register("http_responses", "Responses, by status", self.responses.clone());
+        registry.register("http_queries_running", "Queries under way", self.running.clone());
+        registry.register("http_queries", "Queries, by how they ended", self.queries.clone());
+        registry.register("http_rows", "Rows of the queries that ended", self.rows.clone());
+        registry.register("http_query_seconds", "Time to a query's last row", self.seconds.clone());
+        let tasks = Handle::current().metrics().num_alive_tasks();
+        registry.register("tasks", "Asynchronous tasks that are alive", gauge(tasks));
+        registry
     }
 }
 
-/// Counts one query, when it is dropped. One that has neither ended nor failed was given up.
-pub(super) struct Tally {
+fn gauge(value: usize) -> Gauge {
+    let gauge = Gauge::default();
+    gauge.set(value.try_into().unwrap_or(i64::MAX));
+    gauge
+}
+
+/// Records one query when it is dropped: as cancelled, unless it has ended or failed.
+pub(super) struct QueryRecorder {
     metrics: Arc<Metrics>,
     started: Instant,
     rows: u64,
     outcome: OnceLock<Outcome>,
 }
 
-impl Tally {
+impl QueryRecorder {
     pub(super) fn start(metrics: &Arc<Metrics>) -> Self {
-        metrics.lock().running += 1;
+        metrics.running.inc();
         let (started, outcome) = (Instant::now(), OnceLock::new());
         Self { metrics: Arc::clone(metrics), started, rows: 0, outcome }
     }
@@ -62,19 +108,15 @@ impl Tally {
     }
 }
 
-impl Drop for Tally {
+impl Drop for QueryRecorder {
     fn drop(&mut self) {
         let outcome = self.outcome.take().unwrap_or(Outcome::Cancelled);
         let seconds = self.started.elapsed().as_secs_f64();
         tracing::debug!(?outcome, rows = self.rows, seconds, "query over HTTP");
-        let mut counts = self.metrics.lock();
-        counts.running -= 1;
-        counts.outcomes[outcome as usize] += 1;
-        counts.rows += self.rows;
-        counts.seconds += seconds;
-        for (count, bound) in counts.within.iter_mut().zip(BUCKETS) {
-            *count += u64::from(seconds <= bound);
-        }
+        self.metrics.running.dec();
+        self.metrics.rows.inc_by(self.rows);
+        self.metrics.seconds.observe(seconds);
+        self.metrics.queries.get_or_create(&outcome.label()).inc();
     }
 }
 
@@ -86,50 +128,14 @@ enum Outcome {
     Cancelled,
 }
 
-/// The labels of the [`Outcome`]s, in their order.
-const OUTCOMES: [&str; 4] = ["complete", "partial", "failed", "cancelled"];
-
-#[derive(Default)]
-struct Counts {
-    responses: BTreeMap<u16, u64>,
-    running: u64,
-    outcomes: [u64; OUTCOMES.len()],
-    rows: u64,
-    seconds: f64,
-    within: [u64; BUCKETS.len()],
-}
-
-impl fmt::Display for Counts {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let name = head(f, "qel_http_responses_total", "counter", "Responses, by status.")?;
-        for (status, count) in &self.responses {
-            writeln!(f, "{name}{{status=\"{status}\"}} {count}")?;
-        }
-        let name = head(f, "qel_http_queries_running", "gauge", "Queries under way.")?;
-        writeln!(f, "{name} {}", self.running)?;
-        let name = head(f, "qel_http_queries_total", "counter", "Queries, by how they ended.")?;
-        for (outcome, count) in OUTCOMES.iter().zip(self.outcomes) {
-            writeln!(f, "{name}{{outcome=\"{outcome}\"}} {count}")?;
-        }
-        let name = head(f, "qel_http_rows_total", "counter", "Rows of the queries that ended.")?;
-        writeln!(f, "{name} {}", self.rows)?;
-        let name = head(f, "qel_http_query_seconds", "histogram", "Time to a query's last row.")?;
-        for (bound, count) in BUCKETS.iter().zip(self.within) {
-            writeln!(f, "{name}_bucket{{le=\"{bound}\"}} {count}")?;
-        }
-        let all: u64 = self.outcomes.iter().sum();
-        writeln!(f, "{name}_bucket{{le=\"+Inf\"}} {all}")?;
-        writeln!(f, "{name}_sum {}\n{name}_count {all}", self.seconds)?;
-        let name = head(f, "qel_tasks", "gauge", "Asynchronous tasks that are alive.")?;
-        writeln!(f, "{name} {}", tokio::runtime::Handle::current().metrics().num_alive_tasks())
+impl Outcome {
+    fn label(self) -> [(&'static str, &'static str); 1] {
+        let value = match self {
+            Self::Complete => "complete",
+            Self::Partial => "partial",
+            Self::Failed => "failed",
+            Self::Cancelled => "cancelled",
+        };
+        [("outcome", value)]
     }
-}
-
-fn head<'a>(
-    f: &mut fmt::Formatter<'_>,
-    name: &'a str,
-    kind: &str,
-    help: &str,
-) -> Result<&'a str, fmt::Error> {
-    writeln!(f, "# HELP {name} {help}\n# TYPE {name} {kind}").map(|()| name)
 }

@@ -17,10 +17,10 @@ mod console;
 mod description;
 mod encode;
 mod guard;
-mod impatient;
 mod metrics;
 mod negotiate;
 mod parameters;
+mod prepare;
 mod problem;
 mod query;
 mod reply;
@@ -41,6 +41,7 @@ use axum::routing::{get, post};
 pub use config::Config;
 use guard::Guard;
 use metrics::Metrics;
+use prepare::InlinePreparer;
 use problem::Problem;
 pub use server::Server;
 
@@ -60,6 +61,7 @@ pub fn router(peer: Peer, config: &Config) -> Result<Router> {
 /// What all requests share.
 struct Service {
     peer: Peer,
+    inline_preparer: InlinePreparer,
     guard: Guard,
     metrics: Arc<Metrics>,
     /// The parent of every query's context.
@@ -69,18 +71,22 @@ struct Service {
 type Shared = axum::extract::State<Arc<Service>>;
 
 fn routes(peer: Peer, guard: Guard, root: Context) -> Router {
-    let service = Arc::new(Service { peer, guard, metrics: Arc::default(), root });
-    let guarded = Router::new()
+    let (inline_preparer, metrics) = (InlinePreparer::new(&peer), Arc::new(Metrics::new()));
+    let service = Arc::new(Service { peer, inline_preparer, guard, metrics, root });
+    let mut for_readers = Router::new()
         .route("/sparql", get(sparql::answer).post(sparql::answer))
         .route("/query", get(query::answer).post(query::answer))
         .route("/plan", get(query::plan).post(query::plan))
         .route("/check", get(query::check).post(query::check))
         .route("/sources", get(sources::list))
         .route("/peers", get(sources::peers))
-        .route("/metrics", get(metrics::show))
-        .route_layer(from_fn_with_state(Arc::clone(&service), guard::require_token));
+        .route("/metrics", get(metrics::show));
+    if service.guard.needs_token() {
+        for_readers =
+            for_readers.route_layer(from_fn_with_state(Arc::clone(&service), guard::require_token));
+    }
     let for_writers = from_fn_with_state(Arc::clone(&service), guard::require_write_token);
-    guarded
+    for_readers
         .merge(console::routes())
         .route("/update", post(update::apply).layer(for_writers))
         .route("/health", get(async || typed("application/json", r#"{"status":"ok"}"#)))
@@ -88,7 +94,7 @@ fn routes(peer: Peer, guard: Guard, root: Context) -> Router {
         .fallback(async || {
             Problem::new(StatusCode::NOT_FOUND, "nothing is here: /openapi.json lists the paths")
         })
-        .layer(from_fn_with_state(Arc::clone(&service), guard::screen))
+        .layer(from_fn_with_state(Arc::clone(&service), guard::check_site))
         .with_state(service)
 }
 

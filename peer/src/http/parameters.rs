@@ -20,7 +20,7 @@ use serde::de::{DeserializeOwned, IntoDeserializer};
 use super::guard::text;
 use super::{Problem, Service};
 
-const TIME_TO_SEND: Duration = Duration::from_secs(30);
+const BODY_TIMEOUT: Duration = Duration::from_secs(30);
 
 /// The parameters that have not been taken yet, and the request that they came with.
 pub(super) struct Parameters {
@@ -28,7 +28,7 @@ pub(super) struct Parameters {
     /// The media type of a body that is the query itself.
     pub(super) body_type: Option<String>,
     pub(super) request: Parts,
-    /// The body counts as memory while the request waits for its turn.
+    /// The body counts as memory while the request waits for admission.
     _held: Option<Reservation>,
 }
 
@@ -92,8 +92,8 @@ impl Parameters {
 
     /// The qel servers that the request has passed.
     pub(super) fn via(&self) -> Vec<u32> {
-        let marks = text(&self.request.headers, "qel-via").unwrap_or_default().split(',');
-        marks.filter_map(|mark| mark.trim().parse().ok()).collect()
+        let ids = text(&self.request.headers, "qel-via").unwrap_or_default().split(',');
+        ids.filter_map(|id| id.trim().parse().ok()).collect()
     }
 
     /// Whether the client can tell a body that broke off from one that ended.
@@ -113,8 +113,8 @@ impl FromRequest<Arc<Service>> for Parameters {
             let media_type = text(&request.headers, CONTENT_TYPE).unwrap_or_default();
             let media_type = media_type.split(';').next().unwrap_or_default().trim();
             let (body, held) =
-                tokio::time::timeout(TIME_TO_SEND, read(body, service)).await.map_err(|_| {
-                    let detail = format!("the body took more than {TIME_TO_SEND:?} to arrive");
+                tokio::time::timeout(BODY_TIMEOUT, read(body, service)).await.map_err(|_| {
+                    let detail = format!("the body took more than {BODY_TIMEOUT:?} to arrive");
                     Problem::new(StatusCode::REQUEST_TIMEOUT, detail)
                 })??;
             _held = Some(held);
@@ -135,12 +135,13 @@ async fn read(body: Body, service: &Service) -> Result<(Vec<u8>, Reservation), P
     let mut held = context.reserve();
     while let Some(chunk) = chunks.try_next().await.map_err(Problem::bad_request)? {
         if let Err(past) = context.limits().check(Limit::QuerySize, bytes.len() + chunk.len()) {
-            // A client that is still sending when the connection closes may never see the refusal.
-            let mut patience = context.limits().get(Limit::QuerySize);
+            // A client that is still sending when the connection closes may never see the refusal,
+            // so some more of the body is read and dropped.
+            let mut bytes_to_drain = context.limits().get(Limit::QuerySize);
             while let Ok(Some(more)) = chunks.try_next().await
-                && let Some(left) = patience.checked_sub(more.len())
+                && let Some(left) = bytes_to_drain.checked_sub(more.len())
             {
-                patience = left;
+                bytes_to_drain = left;
             }
             return Err(Problem::new(StatusCode::PAYLOAD_TOO_LARGE, past));
         }
@@ -150,7 +151,7 @@ async fn read(body: Body, service: &Service) -> Result<(Vec<u8>, Reservation), P
     Ok((bytes, held))
 }
 
-/// A file as an editor saved it, unless its encoding is a guess.
+/// The text of a posted file, which may have a byte order mark. An encoding is never guessed.
 fn query_text(body: &[u8]) -> Result<String, Problem> {
     match decode::text(body) {
         Ok(decoded) if decoded.warnings.is_empty() => Ok(decoded.text.to_string()),
@@ -160,17 +161,20 @@ fn query_text(body: &[u8]) -> Result<String, Problem> {
 
 /// Unlike the usual decoders, it does not replace bad bytes, which would change the query.
 fn form(encoded: &[u8]) -> Result<Vec<(String, String)>, Problem> {
-    const MOST_PAIRS: usize = 10_000;
+    const MAX_PAIRS: usize = 10_000;
     let decode = |part: Option<&[u8]>| {
-        let unplus = |&byte| if byte == b'+' { b' ' } else { byte };
-        let spaced: Vec<u8> = part.unwrap_or_default().iter().map(unplus).collect();
-        String::from_utf8(percent_decode(&spaced).collect())
+        let encoded = part.unwrap_or_default();
+        let spaced: Vec<_> = encoded.iter().map(|&it| if it == b'+' { b' ' } else { it }).collect();
+        // `collect` would size the result by the decoder's lower bound, and then grow it.
+        let mut decoded = Vec::with_capacity(spaced.len());
+        percent_decode(&spaced).for_each(|byte| decoded.push(byte));
+        String::from_utf8(decoded)
             .map_err(|_| Problem::bad_request("a parameter is not percent-encoded UTF-8"))
     };
     let pairs = encoded.split(|&byte| byte == b'&').filter(|pair| !pair.is_empty());
     let pairs = pairs.enumerate().map(|(index, pair)| {
-        if index == MOST_PAIRS {
-            return Err(Problem::bad_request(format!("more than {MOST_PAIRS} parameters")));
+        if index == MAX_PAIRS {
+            return Err(Problem::bad_request(format!("more than {MAX_PAIRS} parameters")));
         }
         let mut halves = pair.splitn(2, |&byte| byte == b'=');
         Ok((decode(halves.next())?, decode(halves.next())?))

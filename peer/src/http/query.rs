@@ -9,8 +9,9 @@ use serde_json::json;
 use super::encode::Output;
 use super::negotiate::{self, GRAPHS, ROWS};
 use super::parameters::Parameters;
+use super::prepare::prepare;
 use super::problem::{QUERY_NAME, diagnostics};
-use super::reply::Turn;
+use super::reply::Admitted;
 use super::{Problem, Service, Shared};
 use crate::config::units::duration;
 use crate::{Context, Dataset, Entailment, Form, Input, Mode, Prepared};
@@ -20,57 +21,64 @@ pub(super) const SPARQL_QUERY: &str = "application/sparql-query";
 pub(super) async fn answer(service: Shared, mut request: Parameters) -> Result<Response, Problem> {
     let named: Option<Output> = request.parse("format", str::parse)?;
     let graph = request.flag("graph")?;
-    let question = Question { output: named, ..Question::with_options(&service, &mut request)? };
+    let format = match named {
+        Some(Output::Document(format)) => Some(format),
+        _ => None,
+    };
+    let question = Question { format, ..Question::with_options(&service, &mut request)? };
     request.refuse_others()?;
     let provenance = question.provenance;
-    let (turn, prepared) = question.prepare(&service, &request).await?;
+    let (admitted, prepared) = question.prepare(&service, &request).await?;
     let offers = match prepared.form() {
         form if graph || form == Form::Graph => GRAPHS,
         _ if provenance => ROWS,
         _ => &[ROWS, GRAPHS].concat(),
     };
     let output = named.map_or_else(|| negotiate::choose(&request.accept(), offers), Ok);
-    let output = output.map_err(|problem| turn.fail(problem))?;
+    let output = output.map_err(|problem| admitted.fail(problem))?;
     let format = match output {
         Output::Document(format) => format,
         Output::Events if graph => Format::NTriples,
         Output::Events => Format::Json,
     };
     if graph && !format.is_graph() {
-        return Err(turn.fail(Problem::bad_request(format!("{format} is no format for `graph`"))));
+        return Err(
+            admitted.fail(Problem::bad_request(format!("{format} is no format for `graph`")))
+        );
     }
     if provenance && format.is_graph() {
-        return Err(turn.fail(Problem::bad_request("a graph has no column for `provenance`")));
+        return Err(admitted.fail(Problem::bad_request("a graph has no column for `provenance`")));
     }
-    let answer = turn.run(service.peer.answer_in(&prepared, format, turn.context())).await?;
-    turn.send(answer, output).await
+    let answer =
+        admitted.run(service.peer.answer_in(&prepared, format, admitted.context())).await?;
+    admitted.send(answer.with_hints(&service.peer, prepared), output).await
 }
 
 pub(super) async fn plan(service: Shared, mut request: Parameters) -> Result<Response, Problem> {
     let analyze = request.flag("analyze")?;
     let question = Question::with_options(&service, &mut request)?;
     request.refuse_others()?;
-    let (turn, prepared) = question.prepare(&service, &request).await?;
+    let (admitted, prepared) = question.prepare(&service, &request).await?;
     let plan = if analyze {
-        turn.run(service.peer.analyze(&prepared, turn.context())).await?
+        admitted.run(service.peer.analyze(&prepared, admitted.context())).await?
     } else {
-        turn.run(service.peer.explain(&prepared, turn.context())).await?
+        admitted.run(service.peer.explain(&prepared, admitted.context())).await?
     };
     Ok(if request.accept().starts_with("text/plain") {
-        turn.end("text/plain; charset=utf-8", plan.to_string())
+        admitted.end("text/plain; charset=utf-8", plan.to_string())
     } else {
         let mut plan = json!(plan);
         plan["remainder"] = json!(prepared.remainder.as_ref().map(|rest| rest.cause()));
-        turn.end("application/json", plan.to_string())
+        admitted.end("application/json", plan.to_string())
     })
 }
 
 pub(super) async fn check(service: Shared, mut request: Parameters) -> Result<Response, Problem> {
     let question = Question::with_options(&service, &mut request)?;
     request.refuse_others()?;
-    let (turn, prepared) = question.prepare(&service, &request).await?;
+    let (admitted, prepared) = question.prepare(&service, &request).await?;
     let warnings = json!({ "warnings": diagnostics(prepared.warnings()) });
-    Ok(turn.end("application/json", warnings.to_string()))
+    Ok(admitted.end("application/json", warnings.to_string()))
 }
 
 /// A query's text, and how it is to be asked.
@@ -80,8 +88,8 @@ pub(super) struct Question {
     entailment: Option<Entailment>,
     mode: Mode,
     provenance: bool,
-    /// The output, if it is known before the query is read.
-    output: Option<Output>,
+    /// The answer's format, if it is known before the query is read.
+    format: Option<Format>,
 }
 
 impl Question {
@@ -111,7 +119,7 @@ impl Question {
             entailment: request.choice("entailment")?,
             mode: Mode::Union,
             provenance: false,
-            output: None,
+            format: None,
         })
     }
 
@@ -131,27 +139,30 @@ impl Question {
         Ok(question)
     }
 
-    /// Waits for its turn, and only then reads the text, which may be costly.
+    /// Waits for admission, and only then reads the text, which may be costly.
     pub(super) async fn prepare(
         self,
         service: &Service,
         request: &Parameters,
-    ) -> Result<(Turn, Prepared), Problem> {
-        let Self { input, context, entailment, mode, provenance, output } = self;
-        let turn = service.admit(request, &context).await?;
-        let turn = turn.reading(&input)?;
-        let preparer = service.peer.preparer();
-        let reading = tokio::task::spawn_blocking(move || match output {
-            Some(Output::Document(format)) => preparer.prepare_for(format, input),
-            _ => preparer.prepare(input),
-        });
-        let read = turn.run(async { Ok::<_, crate::Error>(reading.await) }).await?;
-        let read = read.map_err(|panic| turn.fail(panic))?;
-        let mut prepared = read.map_err(|fault| turn.fail(fault))?;
+    ) -> Result<(Admitted, Prepared), Problem> {
+        let Self { input, context, entailment, mode, provenance, format } = self;
+        let admitted = service.admit(request, &context).await?;
+        let admitted = admitted.reserve_for(&input)?;
+        let mut prepared = match service.inline_preparer.try_prepare(&input, format) {
+            Some(prepared) => prepared,
+            None => {
+                let preparer = service.peer.preparer();
+                let task = tokio::task::spawn_blocking(move || prepare(&preparer, input, format));
+                let outcome = admitted.run(async { Ok::<_, crate::Error>(task.await) }).await?;
+                outcome
+                    .map_err(|panic| admitted.fail(panic))?
+                    .map_err(|fault| admitted.fail(fault))?
+            }
+        };
         if let Some(entailment) = entailment {
             prepared = prepared.with_entailment(entailment);
         }
-        Ok((turn, prepared.with_mode(mode).with_provenance(provenance)))
+        Ok((admitted, prepared.with_mode(mode).with_provenance(provenance)))
     }
 }
 

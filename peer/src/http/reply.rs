@@ -16,21 +16,24 @@ use tokio::time::{Instant, timeout_at};
 use tokio_util::task::AbortOnDropHandle;
 
 use super::encode::{Encoder, Output};
-use super::metrics::Tally;
+use super::metrics::QueryRecorder;
 use super::parameters::Parameters;
 use super::{Problem, Service};
 use crate::admission::Permit;
 use crate::{Answer, Context, Input, Notice};
 
-/// An answer starts to stream when it has this many bytes, or this long after its first rows.
-const SHORT: (usize, Duration) = (64 << 10, Duration::from_millis(50));
+/// An answer starts to stream when it has this many bytes. A shorter one is sent in one write.
+const MAX_BUFFERED_BYTES: usize = 256 << 10;
+/// An answer also starts to stream this long after its first rows.
+const MAX_BUFFERING_TIME: Duration = Duration::from_millis(50);
 
-/// A request's turn at the admission. Dropping it cancels the query.
-pub(super) struct Turn {
-    pass: Permit,
-    tally: Tally,
+/// A request that has been admitted. Dropping it cancels the query, and frees its slot.
+pub(super) struct Admitted {
+    permit: Permit,
+    recorder: QueryRecorder,
+    /// Whether the client can tell a body that broke off from one that ended.
     has_framing: bool,
-    /// The query itself.
+    /// The memory of the parsed query.
     held: Reservation,
 }
 
@@ -44,21 +47,21 @@ impl Service {
         &self,
         request: &Parameters,
         context: &Context,
-    ) -> Result<Turn, Problem> {
+    ) -> Result<Admitted, Problem> {
         self.peer.admission.throttle(request.caller()).await?;
-        let pass = self.peer.admission.admit(&context.clone().with_via(&request.via())).await?;
-        Ok(Turn {
-            held: pass.context().reserve(),
-            pass,
-            tally: Tally::start(&self.metrics),
+        let permit = self.peer.admission.admit(&context.clone().with_via(&request.via())).await?;
+        Ok(Admitted {
+            held: permit.context().reserve(),
+            permit,
+            recorder: QueryRecorder::start(&self.metrics),
             has_framing: request.has_framing(),
         })
     }
 }
 
-impl Turn {
+impl Admitted {
     pub(super) fn context(&self) -> &Context {
-        self.pass.context()
+        self.permit.context()
     }
 
     /// Does `work` within the limits.
@@ -69,80 +72,81 @@ impl Turn {
         let outcome = self.context().run(async { Ok(work.await) }).await;
         match outcome.map_or_else(|stop| Err(stop.into()), |done| done.map_err(Into::into)) {
             Ok(value) => Ok(value),
-            Err(crate::Error::Backend(error)) => Err(self.fail(self.pass.explain(error))),
+            Err(crate::Error::Backend(error)) => Err(self.fail(self.permit.explain(error))),
             Err(error) => Err(self.fail(error)),
         }
     }
 
-    /// Counts what the query in `input` will take once it is read.
-    pub(super) fn reading(mut self, input: &Input) -> Result<Self, Problem> {
+    /// Reserves the memory that the query in `input` will take once it is parsed.
+    pub(super) fn reserve_for(mut self, input: &Input) -> Result<Self, Problem> {
         const BYTES_PER_BYTE: usize = 16;
-        let verdict = self.held.grow(input.text.text().len() * BYTES_PER_BYTE);
-        verdict.map_err(|error| self.fail(error))?;
+        let reserved = self.held.grow(input.text.text().len() * BYTES_PER_BYTE);
+        reserved.map_err(|error| self.fail(error))?;
         Ok(self)
     }
 
     /// Marks the query as failed.
     pub(super) fn fail(&self, cause: impl Into<Problem>) -> Problem {
-        self.tally.fail();
+        self.recorder.fail();
         cause.into()
     }
 
-    /// Ends the turn with a body that is whole, and puts the notices in headers.
+    /// Responds with a body that is whole, and puts the notices in headers.
     pub(super) fn end(self, media_type: &'static str, body: impl Into<Body>) -> Response {
         let notices = self.context().notices();
-        self.tally.end(&notices);
+        self.recorder.end(&notices);
         respond(media_type, &notices, body.into())
     }
 
-    /// Ends the turn with `answer`. Until the first bytes are sent, a failure is a status.
+    /// Responds with `answer`. Until the first bytes are sent, a failure is a status.
     pub(super) async fn send(self, answer: Answer, output: Output) -> Result<Response, Problem> {
         // A document can tell of a missing source only in a header, which is known after the last row.
         let is_held =
             output != Output::Events && (self.context().allows_partial() || !self.has_framing);
         let unsent = self.context().reserve();
-        let mut flow = Flow { unsent, encoder: Encoder::new(output, &answer), answer, turn: self };
-        let has_ended = if is_held { flow.hold_all().await? } else { flow.hold_start().await? };
+        let mut transfer =
+            Transfer { unsent, encoder: Encoder::new(output, &answer), answer, admitted: self };
+        let has_ended =
+            if is_held { transfer.buffer_all().await? } else { transfer.buffer_start().await? };
         if has_ended {
-            flow.finish()?;
-            let body = Held { bytes: flow.encoder.take(), _held: flow.unsent };
-            return Ok(flow.turn.end(output.media_type(), Bytes::from_owner(body)));
+            transfer.finish()?;
+            let body = ReservedBody { bytes: transfer.encoder.take(), _held: transfer.unsent };
+            return Ok(transfer.admitted.end(output.media_type(), Bytes::from_owner(body)));
         }
-        let notices = flow.answer.notices();
-        Ok(respond(output.media_type(), &notices, Body::from_stream(flow.stream(output))))
+        let notices = transfer.answer.notices();
+        Ok(respond(output.media_type(), &notices, Body::from_stream(transfer.stream(output))))
     }
 }
 
 /// A whole body, which counts as memory until a slow reader has taken it.
-struct Held {
+struct ReservedBody {
     bytes: Bytes,
     _held: Reservation,
 }
 
-impl AsRef<[u8]> for Held {
+impl AsRef<[u8]> for ReservedBody {
     fn as_ref(&self) -> &[u8] {
         &self.bytes
     }
 }
 
-/// An answer on its way into an encoder.
-struct Flow {
+/// An answer that is being encoded and sent.
+struct Transfer {
     answer: Answer,
     encoder: Encoder,
-    turn: Turn,
+    admitted: Admitted,
     /// The body, if it is held until it ends.
     unsent: Reservation,
 }
 
-impl Flow {
+impl Transfer {
     /// Reads until it is time to stream, and says whether the answer has ended before that.
-    async fn hold_start(&mut self) -> Result<bool, Problem> {
-        let (bytes, time) = SHORT;
+    async fn buffer_start(&mut self) -> Result<bool, Problem> {
         let mut next = self.next().await?;
-        let deadline = Instant::now() + time;
+        let deadline = Instant::now() + MAX_BUFFERING_TIME;
         while let Some(batch) = next {
             self.write(batch).await?;
-            if self.encoder.waiting() > bytes {
+            if self.encoder.buffered() > MAX_BUFFERED_BYTES {
                 return Ok(false);
             }
             let Ok(batch) = timeout_at(deadline, self.next()).await else { return Ok(false) };
@@ -151,25 +155,27 @@ impl Flow {
         Ok(true)
     }
 
-    async fn hold_all(&mut self) -> Result<bool, Problem> {
+    async fn buffer_all(&mut self) -> Result<bool, Problem> {
         while let Some(batch) = self.next().await? {
             self.write(batch).await?;
             let how = "with `partial` or over HTTP/1.0 an answer is held until it ends, \
                        while application/x-ndjson always streams";
             // The buffer grows by doubling.
-            let verdict = self.unsent.resize(2 * self.encoder.waiting());
-            verdict.map_err(|error| self.turn.fail(error.context(how)))?;
+            let reserved = self.unsent.resize(2 * self.encoder.buffered());
+            reserved.map_err(|error| self.admitted.fail(error.context(how)))?;
+            // A source that is always ready would keep other connections waiting.
+            tokio::task::consume_budget().await;
         }
         Ok(true)
     }
 
-    /// A task of its own reads the rows, so a client that stops reading loses its turn at the deadline.
+    /// A task of its own reads the rows, so a client that stops reading loses its slot at the deadline.
     fn stream(mut self, output: Output) -> impl Stream<Item = io::Result<Bytes>> {
         let (sender, mut chunks) = mpsc::channel(2);
         let task = AbortOnDropHandle::new(tokio::spawn(async move {
-            let outcome = self.pass_on(&sender).await;
+            let outcome = self.forward(&sender).await;
             match &outcome {
-                Ok(()) => self.turn.tally.end(&self.answer.notices()),
+                Ok(()) => self.admitted.recorder.end(&self.answer.notices()),
                 Err(problem) => {
                     tracing::warn!("an answer broke off: {}", problem.detail);
                     self.encoder.abort(problem);
@@ -180,7 +186,7 @@ impl Flow {
         let ending = async {
             let (last, says_how_it_ended) = task.await.unwrap_or_default();
             // An error makes the server close the connection without the final chunk. It is
-            // put off for a turn, in which the server flushes what it has.
+            // delayed by one poll, in which the server flushes what it has.
             let break_off = stream::once(async {
                 tokio::task::yield_now().await;
                 Err(io::Error::other("the answer is incomplete"))
@@ -192,10 +198,10 @@ impl Flow {
             .chain(stream::once(ending).flatten())
     }
 
-    async fn pass_on(&mut self, sender: &mpsc::Sender<Bytes>) -> Result<(), Problem> {
+    async fn forward(&mut self, sender: &mpsc::Sender<Bytes>) -> Result<(), Problem> {
         loop {
             let room =
-                self.turn.run(async { Ok::<_, crate::Error>(sender.reserve().await) }).await?;
+                self.admitted.run(async { Ok::<_, crate::Error>(sender.reserve().await) }).await?;
             if let Ok(room) = room {
                 room.send(self.encoder.take());
             }
@@ -206,10 +212,10 @@ impl Flow {
         }
     }
 
-    /// The next batch that has rows. It may be given up without losing any.
+    /// The next batch that has rows. Cancelling this future loses none.
     async fn next(&mut self) -> Result<Option<RowBatch>, Problem> {
         loop {
-            let batch = self.turn.run(self.answer.next_batch()).await?;
+            let batch = self.admitted.run(self.answer.next_batch()).await?;
             if batch.as_ref().is_none_or(|batch| !batch.is_empty()) {
                 return Ok(batch);
             }
@@ -217,19 +223,19 @@ impl Flow {
     }
 
     async fn write(&mut self, batch: RowBatch) -> Result<(), Problem> {
-        let rows = self.turn.tally.add_rows(batch.len());
-        self.turn.pass.check_rows(rows).map_err(|error| self.turn.fail(error))?;
-        self.encoder.write(batch).await.map_err(|error| self.turn.fail(error))
+        let rows = self.admitted.recorder.add_rows(batch.len());
+        self.admitted.permit.check_rows(rows).map_err(|error| self.admitted.fail(error))?;
+        self.encoder.write(batch).await.map_err(|error| self.admitted.fail(error))
     }
 
     fn finish(&mut self) -> Result<(), Problem> {
-        self.encoder.finish(&self.answer.notices()).map_err(|error| self.turn.fail(error))
+        self.encoder.finish(&self.answer.notices()).map_err(|error| self.admitted.fail(error))
     }
 }
 
 fn respond(media_type: &'static str, notices: &[Notice], body: Body) -> Response {
     /// Proxies refuse a response with a large head.
-    const MOST_HEADERS: usize = 8;
+    const MAX_HEADERS: usize = 8;
     let mut response = super::typed(media_type, body);
     let headers = response.headers_mut();
     headers.insert(VARY, HeaderValue::from_static("accept"));
@@ -237,7 +243,7 @@ fn respond(media_type: &'static str, notices: &[Notice], body: Body) -> Response
     for notice in notices {
         let name =
             if matches!(notice, Notice::Partial { .. }) { "qel-partial" } else { "qel-warning" };
-        if headers.get_all(name).iter().count() < MOST_HEADERS {
+        if headers.get_all(name).iter().count() < MAX_HEADERS {
             headers.append(name, header_text(&notice.without_folders().to_string()));
         }
     }

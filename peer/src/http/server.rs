@@ -12,19 +12,19 @@ use hyper::service::{Service, service_fn};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
 use qel_backend::{Error, ErrorKind};
-use tokio::net::TcpListener;
+use tokio::net::{TcpListener, TcpStream};
 use tokio::task::JoinSet;
+use tokio_io_timeout::TimeoutWriter;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::AbortOnDropHandle;
 
-use super::impatient::Impatient;
 use super::{Config, Guard};
 use crate::{Context, Peer, Result};
 
 /// How long a connection may take to send its next request's head.
-const IDLE: Duration = Duration::from_secs(75);
+const IDLE_TIMEOUT: Duration = Duration::from_secs(75);
 /// How long the answers under way get to end when the server stops.
-const GRACE: Duration = Duration::from_secs(5);
+const SHUTDOWN_GRACE: Duration = Duration::from_secs(5);
 
 /// An HTTP server for a peer. Dropping it closes every connection at once.
 #[derive(Debug)]
@@ -47,9 +47,9 @@ impl Server {
         guard.takes_any_host = config.hosts.is_empty() && !address.ip().is_loopback();
         let (stopping, queries) = (CancellationToken::new(), Context::default());
         // A client that has read nothing for so long has lost its query in any case.
-        let patience = peer.limits().time().saturating_add(GRACE);
+        let write_timeout = peer.limits().time().saturating_add(SHUTDOWN_GRACE);
         let routes = super::routes(peer, guard, queries.clone());
-        let accepting = accept(listener, routes, patience, stopping.clone());
+        let accepting = accept(listener, routes, write_timeout, stopping.clone());
         let task = AbortOnDropHandle::new(tokio::spawn(accepting));
         Ok(Self { address, stopping, queries, task })
     }
@@ -62,10 +62,10 @@ impl Server {
     /// Takes no more requests, and gives the answers under way a few seconds to end.
     pub async fn stop(mut self) {
         self.stopping.cancel();
-        if tokio::time::timeout(GRACE, &mut self.task).await.is_err() {
+        if tokio::time::timeout(SHUTDOWN_GRACE, &mut self.task).await.is_err() {
             self.queries.cancel();
             // Long enough to tell the callers why.
-            let _ = tokio::time::timeout(GRACE / 10, self.task).await;
+            let _ = tokio::time::timeout(SHUTDOWN_GRACE / 10, self.task).await;
         }
     }
 }
@@ -73,7 +73,7 @@ impl Server {
 async fn accept(
     mut listener: TcpListener,
     routes: Router,
-    patience: Duration,
+    write_timeout: Duration,
     stopping: CancellationToken,
 ) {
     let mut connections = JoinSet::new();
@@ -82,17 +82,19 @@ async fn accept(
         stopping.run_until_cancelled(Listener::accept(&mut listener)).await
     {
         while connections.try_join_next().is_some() {}
-        // Or else the last piece of an answer waits for the client's delayed acknowledgement.
+        // Otherwise the last piece of an answer waits for the client's delayed acknowledgement.
         let _ = socket.set_nodelay(true);
-        let socket = Impatient::new(socket, patience);
-        connections.spawn(converse(socket, caller, routes.clone(), stopping.child_token()));
+        // hyper times only its reads, so a client that stops reading would keep its connection.
+        let mut socket = TimeoutWriter::new(socket);
+        socket.set_timeout(Some(write_timeout));
+        connections.spawn(serve_connection(socket, caller, routes.clone(), stopping.child_token()));
     }
     drop(listener);
     while connections.join_next().await.is_some() {}
 }
 
-async fn converse(
-    socket: Impatient,
+async fn serve_connection(
+    socket: TimeoutWriter<TcpStream>,
     caller: SocketAddr,
     routes: Router,
     stopping: CancellationToken,
@@ -104,10 +106,10 @@ async fn converse(
     });
     let connection = http1::Builder::new()
         .timer(TokioTimer::new())
-        .header_read_timeout(IDLE)
-        .serve_connection(TokioIo::new(socket), service);
+        .header_read_timeout(IDLE_TIMEOUT)
+        .serve_connection(TokioIo::new(Box::pin(socket)), service);
     let mut connection = pin!(connection);
-    // A connection's errors are its client's business.
+    // An error here only means that the client has left or misbehaved.
     if stopping.run_until_cancelled(&mut connection).await.is_none() {
         connection.as_mut().graceful_shutdown();
         let _ = connection.await;

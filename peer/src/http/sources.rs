@@ -16,40 +16,41 @@ use super::{Problem, Shared};
 use crate::Context;
 
 /// How long one source gets to say what it holds.
-const PATIENCE: Duration = Duration::from_secs(15);
-const AT_ONCE: usize = 16;
+const DESCRIBE_TIMEOUT: Duration = Duration::from_secs(15);
+const CONCURRENT_DESCRIPTIONS: usize = 16;
 
 pub(super) async fn list(service: Shared, mut request: Parameters) -> Result<Response, Problem> {
     let probes = request.flag("probe")?;
     request.refuse_others()?;
-    let turn = service.admit(&request, &service.context().with_partial_answers(true)).await?;
-    let all = turn.run(service.peer.all_sources(true, turn.context())).await?;
-    let each = (0..all.sources().len()).map(|index| describe(&all, index, probes, turn.context()));
-    let sources: Vec<_> = stream::iter(each).buffered(AT_ONCE).collect().await;
+    let admitted = service.admit(&request, &service.context().with_partial_answers(true)).await?;
+    let all = admitted.run(service.peer.all_sources(true, admitted.context())).await?;
+    let each =
+        (0..all.sources().len()).map(|index| describe(&all, index, probes, admitted.context()));
+    let sources: Vec<_> = stream::iter(each).buffered(CONCURRENT_DESCRIPTIONS).collect().await;
     let body = json!({
         "version": env!("CARGO_PKG_VERSION"),
         "languages": Language::ALL.iter().map(|language| language.name()).collect::<Vec<_>>(),
         "prefixes": service.peer.add_prefixes(Prefixes::default()),
         "sources": sources,
-        "notices": Vec::from_iter(turn.context().notices().iter().map(Notice::without_folders)),
+        "notices": Vec::from_iter(admitted.context().notices().iter().map(Notice::without_folders)),
     });
-    Ok(turn.end("application/json", body.to_string()))
+    Ok(admitted.end("application/json", body.to_string()))
 }
 
 pub(super) async fn peers(service: Shared, request: Parameters) -> Result<Response, Problem> {
-    let turn = service.admit(&request, &service.context()).await?;
+    let admitted = service.admit(&request, &service.context()).await?;
     #[cfg(feature = "network")]
     if let Some(network) = service.peer.network() {
-        let survey = network.survey(turn.context()).await;
-        return Ok(turn.end("application/json", crate::network::roster(&survey).to_string()));
+        let survey = network.survey(admitted.context()).await;
+        return Ok(admitted.end("application/json", crate::network::roster(&survey).to_string()));
     }
-    Ok(turn.end("application/json", r#"{"peers":[],"missing":[]}"#))
+    Ok(admitted.end("application/json", r#"{"peers":[],"missing":[]}"#))
 }
 
 async fn describe(all: &Mediator, index: usize, probes: bool, context: &Context) -> Value {
     let source = &all.sources()[index];
     let alone = all.clone().with_sources(vec![source.clone()]);
-    let context = context.child().with_timeout(PATIENCE).with_partial_answers(false);
+    let context = context.child().with_timeout(DESCRIBE_TIMEOUT).with_partial_answers(false);
     let summary = context.run(async {
         if probes {
             probe(&alone, &context).await?;
@@ -65,7 +66,7 @@ async fn describe(all: &Mediator, index: usize, probes: bool, context: &Context)
     })
 }
 
-/// A summary may be kept or registered, and so outlive its source. A triple cannot.
+/// Asks for one triple. That shows that the source is up, which a cached summary does not.
 async fn probe(source: &Mediator, context: &Context) -> qel_backend::Result<()> {
     let text = SourceText::new("probe", "?(S, P, O) :- qel:s(S, P, O) limit 1 .");
     let query = Language::QEL.parse(&text).expect("the probe is well-formed");

@@ -26,9 +26,10 @@ pub(super) async fn answer(service: Shared, mut request: Parameters) -> Result<R
         return description::of_sparql_service(&request);
     }
     let question = Question::new(&service, &mut request, Language::SPARQL)?;
-    let (turn, prepared) = question.prepare(&service, &request).await?;
+    let (admitted, prepared) = question.prepare(&service, &request).await?;
     let offers = if prepared.form() == Form::Graph { GRAPHS } else { ROWS };
-    let output = negotiate::choose(&request.accept(), offers).map_err(|fault| turn.fail(fault))?;
-    let answer = turn.run(service.peer.execute(&prepared, turn.context())).await?;
-    turn.send(answer, output).await
+    let output =
+        negotiate::choose(&request.accept(), offers).map_err(|fault| admitted.fail(fault))?;
+    let answer = admitted.run(service.peer.execute(&prepared, admitted.context())).await?;
+    admitted.send(answer, output).await
 }

@@ -21,20 +21,20 @@ pub(super) async fn apply(service: Shared, mut request: Parameters) -> Result<Re
     let peer = &service.peer;
     let store = peer.store_for_others(source.as_deref())?;
 
-    let turn = service.admit(&request, &service.context()).await?;
+    let admitted = service.admit(&request, &service.context()).await?;
     let input = Input::new("update", text).within(*peer.limits());
-    let turn = turn.reading(&input)?;
+    let admitted = admitted.reserve_for(&input)?;
     let parse = move || Update::parse(language, input);
-    let update = tokio::task::spawn_blocking(parse).await?.map_err(|fault| turn.fail(fault))?;
+    let update = tokio::task::spawn_blocking(parse).await?.map_err(|fault| admitted.fail(fault))?;
     for warning in update.warnings() {
-        turn.context().notify(Notice::Warning(warning.to_string()));
+        admitted.context().notify(Notice::Warning(warning.to_string()));
     }
     if dry_run {
-        let patch = turn.run(peer.preview(store, &update, turn.context())).await?;
-        return Ok(turn.end("text/plain; charset=utf-8", patch.to_string()));
+        let patch = admitted.run(peer.preview(store, &update, admitted.context())).await?;
+        return Ok(admitted.end("text/plain; charset=utf-8", patch.to_string()));
     }
-    let report = turn.run(peer.update(store, &update, turn.context())).await?;
+    let report = admitted.run(peer.update(store, &update, admitted.context())).await?;
     tracing::info!(inserted = report.inserted, deleted = report.deleted, "update applied");
     let counts = json!({ "inserted": report.inserted, "deleted": report.deleted });
-    Ok(turn.end("application/json", counts.to_string()))
+    Ok(admitted.end("application/json", counts.to_string()))
 }

@@ -13,6 +13,7 @@ mod endings;
 mod entailment;
 mod federation;
 mod harvest;
+mod hints;
 mod http;
 mod languages;
 mod limits;

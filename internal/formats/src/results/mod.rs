@@ -80,7 +80,7 @@ impl<W: Write> Writer<W> {
         let layout = Layout {
             format,
             columns: columns.into_iter().map(Into::into).collect(),
-            prefixes: Prefixes::default(),
+            prefixes: None,
             width: None,
             is_boolean: false,
             nesting: None,
@@ -91,7 +91,7 @@ impl<W: Write> Writer<W> {
     /// Sets the prefixes that the table, Turtle and RDF/XML abbreviate with.
     #[must_use]
     pub fn with_prefixes(mut self, prefixes: Prefixes) -> Self {
-        self.layout.prefixes = prefixes;
+        self.layout.prefixes = Some(prefixes);
         self
     }
 
@@ -172,7 +172,10 @@ impl<W: Write> Writer<W> {
         &mut self,
         encode: impl FnOnce(&mut dyn Encoder, &mut String) -> Result<(), Error>,
     ) -> Result<(), Error> {
+        /// Spares a small answer the many steps of growing from nothing.
+        const INITIAL_CAPACITY: usize = 2048;
         self.buffer.clear();
+        self.buffer.reserve(INITIAL_CAPACITY);
         let (mut encoder, was_open) = match std::mem::replace(&mut self.state, State::Closed) {
             State::Fresh => (self.layout.begin(&mut self.buffer)?, false),
             State::Open(encoder) => (encoder, true),
@@ -227,13 +230,18 @@ trait Encoder: Send {
 struct Layout {
     format: Format,
     columns: Vec<String>,
-    prefixes: Prefixes,
+    /// `None` stands for the predeclared ones, which most formats never need.
+    prefixes: Option<Prefixes>,
     width: Option<usize>,
     is_boolean: bool,
     nesting: Option<Nesting>,
 }
 
 impl Layout {
+    fn prefixes(&self) -> Prefixes {
+        self.prefixes.clone().unwrap_or_default()
+    }
+
     fn begin(&self, out: &mut String) -> Result<Box<dyn Encoder>, Error> {
         let columns = &self.columns;
         let is_boolean = self.is_boolean || (self.format == Format::Table && columns.is_empty());
@@ -250,9 +258,9 @@ impl Layout {
             Format::QelXml => Box::new(edutella::QelResultSet::begin(columns, out)?),
             Format::EduXml => Box::new(edutella::EduResultSet::begin(columns, out)?),
             Format::Rssdb => Box::new(rssdb::Rssdb::begin(self.nesting.as_ref(), out)),
-            Format::Turtle => Box::new(graph::Turtle::new(self.prefixes.clone())),
+            Format::Turtle => Box::new(graph::Turtle::new(self.prefixes())),
             Format::NTriples => Box::new(graph::NTriples),
-            Format::RdfXml => Box::new(graph::RdfXml::begin(&self.prefixes, out)?),
+            Format::RdfXml => Box::new(graph::RdfXml::begin(&self.prefixes(), out)?),
         })
     }
 }

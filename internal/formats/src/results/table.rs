@@ -38,7 +38,7 @@ impl Table {
     pub(super) fn new(layout: &Layout) -> Self {
         let headings: Vec<_> = layout.columns.iter().map(|name| Cell::text(inert(name))).collect();
         Self {
-            constants: Constants::new(layout.prefixes.clone()),
+            constants: Constants::new(layout.prefixes()),
             natural: headings.iter().map(|heading| heading.text.width()).collect(),
             headings: Some(headings),
             pending: Vec::new(),

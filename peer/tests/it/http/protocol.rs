@@ -218,3 +218,22 @@ async fn sixty_four_clients_each_get_their_own_answers() {
         assert!(metrics.contains(line), "{metrics}");
     }
 }
+
+#[tokio::test]
+async fn a_short_answer_has_a_length_and_an_empty_one_its_hint() {
+    let site = Site::library().await;
+    let response = expect(200, site.get("/sparql", &[("query", SELECT)])).await;
+    assert!(response.content_length().is_some());
+    let response = expect(200, site.get("/query", &[("query", "?- dc:titel(B, T) .")])).await;
+    let hint = "no source has the property `dc:titel`: did you mean `dc:title`?";
+    assert_eq!(response.headers()["qel-warning"], hint);
+}
+
+#[tokio::test]
+async fn a_short_text_that_stands_for_a_large_query_is_answered() {
+    let namespace = format!("urn:{}:", "long".repeat(500));
+    let values: String = (0..200).map(|number| format!("x:{number} ")).collect();
+    let query = format!("PREFIX x: <{namespace}> SELECT ?v {{ VALUES ?v {{ {values} }} }}");
+    let site = Site::library().await;
+    assert_eq!(rows(site.get("/sparql", &[("query", &query)])).await.len(), 200);
+}

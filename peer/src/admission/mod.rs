@@ -1,34 +1,38 @@
-//! The limits on queries from others, whichever way they arrive.
+//! Admission control: the limits on queries from others, over HTTP or from the network.
 
-use std::collections::HashMap;
+mod rate;
+
 use std::net::IpAddr;
-use std::sync::{Arc, Mutex, PoisonError};
-use std::time::{Duration, Instant};
+use std::sync::Arc;
+use std::time::Duration;
 
 use futures::{StreamExt, TryStreamExt, stream};
+use governor::clock::MonotonicClock;
 use qel_backend::{Budget, Context, Error, ErrorKind, Result, RowStream};
 use qel_model::Limit;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 
-/// How far a caller may be ahead of its rate: it may spend this much time's worth of queries at once.
-const BURST: Duration = Duration::from_secs(1);
-/// How long a query waits for its turn before it is refused.
-const PATIENCE: Duration = Duration::from_secs(5);
+use self::rate::RateLimit;
 
-/// Holds all callers of one server to its limits.
+/// How long a query waits for a free slot before it is refused.
+const QUEUE_TIMEOUT: Duration = Duration::from_secs(5);
+/// When a caller that found no free slot is told to try again.
+const RETRY_DELAY: Duration = Duration::from_secs(1);
+
+/// Applies one server's limits to all its callers.
 pub(crate) struct Admission {
     budget: Budget,
-    /// What this server is known by in [`Context::via`].
-    mark: u32,
-    running: Arc<Semaphore>,
-    /// For each caller, the moment until which it has used up its rate.
-    spent: Mutex<HashMap<Option<IpAddr>, Instant>>,
+    /// This server's id in [`Context::via`].
+    server_id: u32,
+    slots: Arc<Semaphore>,
+    rate: RateLimit,
 }
 
 impl Admission {
     pub(crate) fn new(budget: Budget) -> Self {
-        let running = Arc::new(Semaphore::new(budget.limits().get(Limit::Concurrency)));
-        Self { budget, mark: fastrand::u32(..), running, spent: Mutex::default() }
+        let slots = Arc::new(Semaphore::new(budget.limits().get(Limit::Concurrency)));
+        let rate = RateLimit::new(budget.limits().get(Limit::Rate), MonotonicClock);
+        Self { budget, server_id: fastrand::u32(..), slots, rate }
     }
 
     /// Lets a query whose request has been [throttled](Self::throttle) start, after a short wait if need be.
@@ -37,68 +41,53 @@ impl Admission {
     /// [`ErrorKind::Unavailable`] when too many queries run, which says when to try again. Also when
     /// the query is part of one that has passed here already.
     pub(crate) async fn admit(&self, context: &Context) -> Result<Permit> {
-        if context.via().contains(&self.mark) {
+        if context.via().contains(&self.server_id) {
             let message = "the query has come back to a peer that it has passed: \
                            peers use each other as sources, in a loop";
             return Err(Error::new(ErrorKind::Failed, message));
         }
         let limits = self.budget.limits();
-        let turn = tokio::time::timeout(PATIENCE, Arc::clone(&self.running).acquire_owned());
-        let Ok(Ok(turn)) = turn.await else {
+        let slot = tokio::time::timeout(QUEUE_TIMEOUT, Arc::clone(&self.slots).acquire_owned());
+        let Ok(Ok(slot)) = slot.await else {
             let message = limits.refusal(Limit::Concurrency).to_string();
-            return Err(Error::new(ErrorKind::Unavailable, message).retry_after(BURST));
+            return Err(Error::new(ErrorKind::Unavailable, message).retry_after(RETRY_DELAY));
         };
         Ok(Permit {
-            is_timed: context.remaining().is_none_or(|left| limits.time() < left),
+            has_limit_as_deadline: context.remaining().is_none_or(|left| limits.time() < left),
             context: self
                 .tag_context(context)
                 .with_timeout(limits.time())
                 .with_budget(&self.budget),
-            _turn: turn,
+            _slot: slot,
         })
     }
 
-    /// A context for what this server asks of its sources.
+    /// A child of `context` that names this server, so that a query which loops back is noticed.
     pub(crate) fn tag_context(&self, context: &Context) -> Context {
-        context.child().with_via(&[self.mark])
+        context.child().with_via(&[self.server_id])
     }
 
-    /// Holds a request of `caller` to its rate, by a short wait if need be.
+    /// Applies the rate limit to a request of `caller`, which may delay it by up to a second.
     ///
     /// # Errors
     /// [`ErrorKind::Limit`], which says when to try again.
     pub(crate) async fn throttle(&self, caller: Option<IpAddr>) -> Result<()> {
-        let wait = self.spend(caller, Instant::now())?;
+        let refusal =
+            |delay| Error::from(self.budget.limits().refusal(Limit::Rate)).retry_after(delay);
+        let wait = self.rate.acquire(caller).map_err(refusal)?;
         if !wait.is_zero() {
             tokio::time::sleep(wait).await;
         }
         Ok(())
-    }
-
-    /// Counts a query against the rate of `caller`, and says how long it has to wait.
-    fn spend(&self, caller: Option<IpAddr>, now: Instant) -> Result<Duration> {
-        let limits = self.budget.limits();
-        let mut spent = self.spent.lock().unwrap_or_else(PoisonError::into_inner);
-        if spent.len() == spent.capacity() {
-            spent.retain(|_, until| *until > now);
-        }
-        let until = spent.entry(caller).or_insert(now);
-        let next = now.max(*until) + BURST / limits.get(Limit::Rate) as u32;
-        let wait = next.saturating_duration_since(now + BURST);
-        if wait > BURST {
-            return Err(Error::from(limits.refusal(Limit::Rate)).retry_after(wait));
-        }
-        *until = next;
-        Ok(wait)
     }
 }
 
 /// One admitted query. Dropping it cancels the query, and lets the next one start.
 pub(crate) struct Permit {
     context: Context,
-    /// Whether the time limit is what sets the deadline.
-    is_timed: bool,
-    _turn: OwnedSemaphorePermit,
+    /// Whether the deadline comes from the `time` limit, and not from the caller.
+    has_limit_as_deadline: bool,
+    _slot: OwnedSemaphorePermit,
 }
 
 impl Permit {
@@ -107,9 +96,9 @@ impl Permit {
         &self.context
     }
 
-    /// Holds the answer that `start` begins to the limits.
+    /// Applies the limits on time and rows to the answer that `start` begins.
     ///
-    /// A task of its own reads the rows, so a caller that stops reading loses its turn at the deadline all the same.
+    /// A task of its own reads the rows, so a caller that stops reading loses its slot at the deadline all the same.
     #[cfg_attr(not(feature = "network"), allow(dead_code))]
     pub(crate) async fn limit(
         self,
@@ -119,7 +108,7 @@ impl Permit {
         let (sender, receiver) = mpsc::channel(1);
         let reader = tokio::spawn(async move {
             tokio::select! {
-                outcome = self.context.run(self.pass_on(rows, &sender)) => outcome.map_err(|error| self.explain(error)),
+                outcome = self.context.run(self.forward(rows, &sender)) => outcome.map_err(|error| self.explain(error)),
                 () = sender.closed() => Ok(()),
             }
         });
@@ -135,7 +124,7 @@ impl Permit {
         Ok(rows.boxed())
     }
 
-    async fn pass_on(
+    async fn forward(
         &self,
         mut rows: RowStream,
         sender: &mpsc::Sender<qel_model::RowBatch>,
@@ -158,7 +147,10 @@ impl Permit {
 
     /// Names the time limit in an error that it has caused.
     pub(crate) fn explain(&self, error: Error) -> Error {
-        if self.is_timed && error.kind() == ErrorKind::Timeout && self.context.check().is_err() {
+        if self.has_limit_as_deadline
+            && error.kind() == ErrorKind::Timeout
+            && self.context.check().is_err()
+        {
             error.context(self.context.limits().refusal(Limit::Time))
         } else {
             error
@@ -185,19 +177,8 @@ mod tests {
     async fn endless(admission: &Admission) -> Result<RowStream> {
         let mut row = RowBatch::new(0);
         row.push([]);
-        let pass = admission.admit(&Context::default()).await?;
-        pass.limit(async { Ok(stream::repeat(Ok(row)).boxed()) }).await
-    }
-
-    #[test]
-    fn a_caller_past_its_rate_waits_and_is_then_refused_while_others_pass() {
-        let (admission, now) = (admission("rate = 2"), Instant::now());
-        let [one, other] = [1, 2].map(|host| Some(IpAddr::from([127, 0, 0, host])));
-        let waits = [(); 4].map(|()| admission.spend(one, now).unwrap().as_millis());
-        assert_eq!(waits, [0, 0, 500, 1000]);
-        assert!(admission.spend(one, now).unwrap_err().retry_delay().is_some());
-        assert_eq!(admission.spend(other, now).unwrap(), Duration::ZERO);
-        assert_eq!(admission.spend(one, now + 2 * BURST).unwrap(), Duration::ZERO);
+        let permit = admission.admit(&Context::default()).await?;
+        permit.limit(async { Ok(stream::repeat(Ok(row)).boxed()) }).await
     }
 
     #[tokio::test]
@@ -210,7 +191,7 @@ mod tests {
     }
 
     #[tokio::test]
-    async fn a_caller_that_stops_reading_loses_its_turn_at_the_deadline() {
+    async fn a_caller_that_stops_reading_loses_its_slot_at_the_deadline() {
         let admission = admission("concurrency = 1\ntime = '300ms'");
         let unread = endless(&admission).await.unwrap();
         admission.admit(&Context::default()).await.unwrap();
