@@ -30,7 +30,7 @@ pub struct PeerBuilder {
     /// Whether others will see the sources' names, which then leave out folders.
     pub(crate) is_served: bool,
     #[cfg(feature = "network")]
-    pub(crate) network: crate::network::Settings,
+    pub(crate) network: crate::net::Settings,
     limits: Limits,
 }
 
@@ -50,7 +50,7 @@ impl PeerBuilder {
             refreshed: false,
             is_served: false,
             #[cfg(feature = "network")]
-            network: crate::network::Settings {
+            network: crate::net::Settings {
                 config: config.network,
                 identity: None,
                 selection: config.offer,

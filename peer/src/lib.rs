@@ -22,8 +22,6 @@ mod input;
 mod missing_terms;
 #[cfg(feature = "network")]
 pub mod net;
-#[cfg(feature = "network")]
-mod network;
 mod open;
 mod peer;
 pub mod plan;

@@ -26,7 +26,7 @@ pub struct Peer {
     /// Updates take turns.
     pub(crate) updating: Arc<tokio::sync::Mutex<()>>,
     #[cfg(feature = "network")]
-    pub(crate) joined: Option<Arc<crate::network::Joined>>,
+    pub(crate) joined: Option<Arc<crate::net::NetworkSources>>,
     /// Queries from others pass here, whichever way they arrive.
     #[cfg(any(feature = "http", feature = "network"))]
     pub(crate) admission: Arc<crate::admission::Admission>,

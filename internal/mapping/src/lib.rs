@@ -3,9 +3,13 @@
 mod backend;
 mod mapping;
 mod ontology;
+mod restricted;
 mod rewrite;
 mod shipped;
+mod subset;
 mod summary;
 
 pub use backend::Mapped;
 pub use mapping::Mapping;
+pub use restricted::Restricted;
+pub use subset::{PropertyPattern, Subset};

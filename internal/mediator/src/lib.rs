@@ -8,12 +8,14 @@ mod pattern;
 mod plan;
 mod profile;
 mod provenance;
+mod replicas;
 mod run;
 mod source;
 mod statistics;
 
 pub use explain::Plan;
 pub use mediator::{Mediator, Mode};
+pub use replicas::{ReplicaSet, describe_age, position_of};
 pub use source::{Source, source_iri};
 #[cfg(any(test, fuzzing))]
 pub use statistics::fuzzing;

@@ -60,7 +60,7 @@ pub struct Config {
 }
 
 impl Config {
-    pub(crate) const SHORTEST_LEASE: Duration = Duration::from_millis(100);
+    pub(crate) const MIN_LEASE: Duration = Duration::from_millis(100);
 
     /// Whether these settings lead to any other peer.
     pub fn joins(&self) -> bool {
@@ -88,7 +88,7 @@ impl Config {
     }
 
     pub(crate) fn check(&self) -> Result<()> {
-        if self.lease < Self::SHORTEST_LEASE {
+        if self.lease < Self::MIN_LEASE {
             return Err(Error::config("the network's `lease` must be at least 100ms"));
         }
         if self.refresh.is_zero() {

@@ -62,7 +62,7 @@ impl Contact {
     }
 
     /// Whether this peer was only found, and has not been seen for `lease`.
-    pub(crate) fn has_lapsed(&self, lease: Duration) -> bool {
+    pub(crate) fn has_expired(&self, lease: Duration) -> bool {
         !self.is_configured()
             && self.open_connection().is_none()
             && lock(&self.last).as_ref().is_none_or(|(_, seen)| seen.elapsed() > lease)

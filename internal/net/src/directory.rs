@@ -9,16 +9,16 @@ use qel_backend::{Error, ErrorKind, Result};
 use tokio::sync::watch;
 use tokio::time::sleep;
 
-use crate::listing::{Listing, MOST_MEMBERS};
-use crate::roll::{Names, Roll};
+use crate::listing::{Listing, MAX_MEMBERS};
+use crate::member_files::{MemberFiles, Names};
 use crate::transport::Connection;
-use crate::wire::{Card, Missing, Version, label};
+use crate::wire::{Advertisement, MissingPeer, Version, label};
 use crate::{Config, lock};
 
 pub(crate) struct Directory {
     state: Mutex<State>,
-    /// Held while a member comes or goes, so that the roll and the state agree.
-    roll: tokio::sync::Mutex<Option<Roll>>,
+    /// Held while a member comes or goes, so that the files and the state agree.
+    member_files: tokio::sync::Mutex<Option<MemberFiles>>,
     /// False while a hub that has just started waits for its members.
     settled: watch::Sender<bool>,
 }
@@ -33,7 +33,7 @@ struct State {
 }
 
 struct Member {
-    card: Arc<Card>,
+    card: Arc<Advertisement>,
     /// The revision that brought this card.
     revision: u64,
     /// Where its queries go. The node itself has none.
@@ -41,9 +41,14 @@ struct Member {
 }
 
 impl Directory {
-    /// `roll` is a hub's own, with the members that it had.
-    pub(crate) fn new(run: u32, hub: bool, roll: Option<(Roll, Option<Names>)>) -> Self {
-        let (roll, awaited) = roll.map_or((None, None), |(roll, names)| (Some(roll), names));
+    /// A hub with a state folder passes its `member_files`, and the members found in them.
+    pub(crate) fn new(
+        run: u32,
+        hub: bool,
+        member_files: Option<(MemberFiles, Option<Names>)>,
+    ) -> Self {
+        let (member_files, awaited) =
+            member_files.map_or((None, None), |(member_files, names)| (Some(member_files), names));
         let settled = !hub || awaited.as_ref().is_some_and(Names::is_empty);
         let state = State {
             version: Version { run, revision: 0 },
@@ -51,20 +56,24 @@ impl Directory {
             awaited: awaited.unwrap_or_default(),
             listing: None,
         };
-        Self { state: Mutex::new(state), roll: roll.into(), settled: watch::Sender::new(settled) }
+        Self {
+            state: Mutex::new(state),
+            member_files: member_files.into(),
+            settled: watch::Sender::new(settled),
+        }
     }
 
     /// Stops holding queries back, and after a lease gives up on the members that have not returned.
     pub(crate) async fn start_up(&self, config: &Config) {
         sleep(config.settle).await;
         self.settled.send_replace(true);
-        lapse(config.lease).await;
-        let roll = self.roll.lock().await;
+        sleep_for_lease(config.lease).await;
+        let member_files = self.member_files.lock().await;
         let awaited = std::mem::take(&mut lock(&self.state).awaited);
         for (peer, name) in awaited {
             tracing::warn!(%peer, name, "a member did not return after the restart");
-            if let Some(roll) = &*roll {
-                roll.remove(peer).await;
+            if let Some(member_files) = &*member_files {
+                member_files.remove(peer).await;
             }
         }
     }
@@ -73,21 +82,25 @@ impl Directory {
         let _ = self.settled.subscribe().wait_for(|settled| *settled).await;
     }
 
-    pub(crate) fn set_own(&self, peer: PeerId, card: Arc<Card>) {
+    pub(crate) fn set_own(&self, peer: PeerId, card: Arc<Advertisement>) {
         lock(&self.state).insert(peer, card, None);
     }
 
     /// Registers the peer at the other end of `connection`, in place of any earlier registration.
-    pub(crate) async fn register(&self, connection: &Connection, card: Arc<Card>) -> Result<()> {
+    pub(crate) async fn register(
+        &self,
+        connection: &Connection,
+        card: Arc<Advertisement>,
+    ) -> Result<()> {
         let peer = connection.caller().peer;
-        let roll = self.roll.lock().await;
+        let member_files = self.member_files.lock().await;
         if self.connection(peer).is_none() {
-            if lock(&self.state).members.len() >= MOST_MEMBERS {
-                let message = format!("the hub is full: it takes {MOST_MEMBERS} members");
+            if lock(&self.state).members.len() >= MAX_MEMBERS {
+                let message = format!("the hub is full: it takes {MAX_MEMBERS} members");
                 return Err(Error::new(ErrorKind::Limit, message));
             }
-            if let Some(roll) = &*roll {
-                roll.add(peer, card.name.as_deref()).await?;
+            if let Some(member_files) = &*member_files {
+                member_files.add(peer, card.name.as_deref()).await?;
             }
         }
         let mut state = lock(&self.state);
@@ -99,8 +112,8 @@ impl Directory {
     }
 
     /// Ends the registration that brought `card`, unless a later one has replaced it.
-    pub(crate) async fn remove(&self, peer: PeerId, card: &Arc<Card>) -> bool {
-        let roll = self.roll.lock().await;
+    pub(crate) async fn remove(&self, peer: PeerId, card: &Arc<Advertisement>) -> bool {
+        let member_files = self.member_files.lock().await;
         {
             let mut state = lock(&self.state);
             if !state.members.get(&peer).is_some_and(|member| Arc::ptr_eq(&member.card, card)) {
@@ -109,8 +122,8 @@ impl Directory {
             state.members.remove(&peer);
             state.advance();
         }
-        if let Some(roll) = &*roll {
-            roll.remove(peer).await;
+        if let Some(member_files) = &*member_files {
+            member_files.remove(peer).await;
         }
         true
     }
@@ -121,7 +134,7 @@ impl Directory {
     }
 
     /// The members, and those that are still awaited, at one moment.
-    pub(crate) fn listing(&self) -> (Arc<Listing>, Vec<Missing>) {
+    pub(crate) fn listing(&self) -> (Arc<Listing>, Vec<MissingPeer>) {
         let state = &mut *lock(&self.state);
         let listing = state.listing.get_or_insert_with(|| {
             let members = state.members.iter();
@@ -130,7 +143,7 @@ impl Directory {
                 members.map(|(&peer, member)| (peer, Arc::clone(&member.card), member.revision)),
             ))
         });
-        let missing = state.awaited.iter().map(|(&peer, name)| Missing {
+        let missing = state.awaited.iter().map(|(&peer, name)| MissingPeer {
             peer: Some(peer),
             label: label(peer, name.as_deref()),
             cause: "it has not registered again since its hub restarted".to_owned(),
@@ -140,7 +153,7 @@ impl Directory {
 }
 
 impl State {
-    fn insert(&mut self, peer: PeerId, card: Arc<Card>, connection: Option<Connection>) {
+    fn insert(&mut self, peer: PeerId, card: Arc<Advertisement>, connection: Option<Connection>) {
         self.advance();
         self.members.insert(peer, Member { card, revision: self.version.revision, connection });
     }
@@ -151,9 +164,9 @@ impl State {
     }
 }
 
-/// Waits out a lease in steps, so that time during which this process was suspended counts for
-/// one step only: its members had no chance to renew.
-pub(crate) async fn lapse(lease: Duration) {
+/// Sleeps for `lease`, in steps. If this process is suspended, the pause then counts as one step and
+/// not as a whole lease, which the members had no chance to renew.
+pub(crate) async fn sleep_for_lease(lease: Duration) {
     const STEPS: u32 = 4;
     for _ in 0..STEPS {
         sleep(lease / STEPS).await;

@@ -9,8 +9,8 @@ use tokio::time::sleep;
 use crate::Network;
 use crate::contact::{Contact, Target};
 use crate::node::Tasks;
-use crate::register::Membership;
-use crate::transport::{Found, REPUBLICATION, Role};
+use crate::registration::Registration;
+use crate::transport::{DhtRole, Found, REPUBLISH_INTERVAL};
 use crate::wire::{Head, Request};
 
 /// How long the peers of a local network get to answer the first multicast.
@@ -33,7 +33,7 @@ impl Discovery {
             loop {
                 sleep(pause).await;
                 self.search().await;
-                pause = (pause * 2).min(REPUBLICATION);
+                pause = (pause * 2).min(REPUBLISH_INTERVAL);
             }
         });
     }
@@ -43,12 +43,12 @@ impl Discovery {
         // The DHT is entered through the configured hubs.
         let contacts = shared.contacts();
         join_all(contacts.iter().map(|contact| contact.connect(&shared.transport))).await;
-        let mut found = self.find(Role::Hub).await;
+        let mut found = self.find(DhtRole::Hub).await;
         match shared.card.as_ref().map(|card| Arc::clone(&card.borrow())) {
-            None => found.extend(self.find(Role::Provider).await),
+            None => found.extend(self.find(DhtRole::Provider).await),
             Some(card) if card.addresses.is_empty() => {}
             Some(card) => {
-                shared.transport.publish(if card.hub { Role::Hub } else { Role::Provider })
+                shared.transport.publish(if card.hub { DhtRole::Hub } else { DhtRole::Provider })
             }
         }
         found.retain(|&peer, _| {
@@ -58,11 +58,12 @@ impl Discovery {
         join_all(targets.map(|target| self.join(Arc::new(Contact::new(target))))).await;
     }
 
-    async fn find(&self, role: Role) -> Found {
+    async fn find(&self, role: DhtRole) -> Found {
         self.network.0.transport.find(role).await.unwrap_or_default()
     }
 
-    /// A node that serves keeps only the hubs that take it. Records outlive their peers, so a failure is no news.
+    /// Adds a peer that was found. A serving node keeps only hubs that accept its registration.
+    /// DHT records outlive their peers, so a failure is expected and only logged.
     async fn join(&self, contact: Arc<Contact>) {
         let shared = &self.network.0;
         let joining = async {
@@ -76,10 +77,10 @@ impl Discovery {
                     .await
                     .map(drop);
             };
-            let mut membership =
-                Membership::new(&self.network, Arc::clone(&contact), card.subscribe());
-            let lease = membership.register().await?;
-            self.tasks.keep(membership, Ok(lease));
+            let mut registration =
+                Registration::new(&self.network, Arc::clone(&contact), card.subscribe());
+            let lease = registration.register().await?;
+            self.tasks.keep(registration, Ok(lease));
             Ok(())
         };
         match joining.await {

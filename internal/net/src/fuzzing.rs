@@ -5,15 +5,15 @@ use qel_backend::model::RowBatch;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::wire::{Frame, Head, MOST_HEAD_BYTES, Renewal, Reply};
+use crate::wire::{Frame, Head, MAX_HEAD_BYTES, MemberMessage, Reply};
 
 /// A stream of frames. Each message that is taken can be passed on, as a hub does.
 pub fn wire(mut bytes: &[u8]) {
-    while let Some(Ok(frame)) = Frame::read(&mut bytes, MOST_HEAD_BYTES, |_| true).now_or_never() {
+    while let Some(Ok(frame)) = Frame::read(&mut bytes, MAX_HEAD_BYTES, |_| true).now_or_never() {
         match frame {
             Frame::Message(json) => {
                 pass_on::<Head>(&json);
-                pass_on::<Renewal>(&json);
+                pass_on::<MemberMessage>(&json);
                 pass_on::<Reply>(&json);
             }
             Frame::Rows(packed) => {

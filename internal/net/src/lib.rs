@@ -10,14 +10,14 @@ pub mod fuzzing;
 mod handler;
 mod identity;
 mod listing;
+mod member_files;
 mod network;
 mod node;
-mod register;
+mod registration;
 mod remote;
 mod replication;
-mod roll;
 mod serve;
-mod survey;
+mod topology;
 mod transport;
 mod update;
 mod wire;
@@ -32,11 +32,11 @@ pub use libp2p::{Multiaddr, PeerId};
 pub use network::Network;
 pub use node::Node;
 pub use replication::Role;
-pub use survey::{RemotePeer, Survey};
+pub use topology::{RemotePeer, Topology};
 pub use update::{Update, Updated};
-pub use wire::Missing;
+pub use wire::MissingPeer;
 
-/// No lock here guards a change that a panic could leave half made.
+/// Ignores poisoning: no critical section in this crate can be left half done by a panic.
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -1,4 +1,4 @@
-//! One peer's members, and how they travel: only what the asker lacks is sent.
+//! A snapshot of one peer's directory. It is sent as a delta: only the advertisements that the asker lacks.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -6,31 +6,31 @@ use std::sync::Arc;
 use libp2p::PeerId;
 use qel_backend::Result;
 
-use crate::wire::{Card, ListingHead, Missing, Receiver, Reply, Sender, Version};
+use crate::wire::{Advertisement, ListingHead, MissingPeer, Receiver, Reply, Sender, Version};
 
 /// The most peers in one directory.
-pub(crate) const MOST_MEMBERS: usize = 1 << 16;
+pub(crate) const MAX_MEMBERS: usize = 1 << 16;
 
 /// A directory at one version.
 pub(crate) struct Listing {
     pub version: Version,
-    /// Each card with a revision at which it was already there.
-    members: BTreeMap<PeerId, (Arc<Card>, u64)>,
-    /// The members that are hubs, apart from the rest so that no survey reads them all.
+    /// Each advertisement, with a revision since which it is unchanged.
+    members: BTreeMap<PeerId, (Arc<Advertisement>, u64)>,
+    /// The members that are hubs, apart from the rest so that a walk over the hubs need not read every member.
     pub hubs: Vec<PeerId>,
 }
 
-/// All that a peer tells about the network.
-pub(crate) struct Report {
+/// The reply to a `list` request.
+pub(crate) struct ListReply {
     pub listing: Arc<Listing>,
     pub joined: Vec<PeerId>,
-    pub missing: Vec<Missing>,
+    pub missing: Vec<MissingPeer>,
 }
 
 impl Listing {
     pub(crate) fn new(
         version: Version,
-        members: impl IntoIterator<Item = (PeerId, Arc<Card>, u64)>,
+        members: impl IntoIterator<Item = (PeerId, Arc<Advertisement>, u64)>,
     ) -> Self {
         let members: BTreeMap<_, _> =
             members.into_iter().map(|(peer, card, revision)| (peer, (card, revision))).collect();
@@ -39,16 +39,16 @@ impl Listing {
         Self { version, members, hubs }
     }
 
-    pub(crate) fn card(&self, peer: PeerId) -> Option<&Arc<Card>> {
+    pub(crate) fn card(&self, peer: PeerId) -> Option<&Arc<Advertisement>> {
         self.members.get(&peer).map(|(card, _)| card)
     }
 
-    pub(crate) fn cards(&self) -> impl Iterator<Item = (PeerId, &Arc<Card>)> {
+    pub(crate) fn cards(&self) -> impl Iterator<Item = (PeerId, &Arc<Advertisement>)> {
         self.members.iter().map(|(&peer, (card, _))| (peer, card))
     }
 }
 
-impl Report {
+impl ListReply {
     /// Sends this to an asker that has the listing of version `since`.
     pub(crate) async fn send(self, since: Option<Version>, sender: &mut Sender) -> Result<()> {
         let Self { listing, joined, missing } = self;
@@ -73,19 +73,19 @@ impl Report {
     ) -> Result<Self> {
         let Reply::Listing(ListingHead { version, joined, missing }) = receiver.reply().await?
         else {
-            return Err(receiver.misplaced("something else than the listing asked for"));
+            return Err(receiver.unexpected("something else than the listing asked for"));
         };
         let mut members = Vec::new();
         loop {
             match receiver.reply().await? {
-                Reply::Member { peer, card } if members.len() <= MOST_MEMBERS => {
+                Reply::Member { peer, card } if members.len() <= MAX_MEMBERS => {
                     let card = card.or_else(|| known.as_ref()?.card(peer).cloned());
                     let card =
-                        card.ok_or_else(|| receiver.misplaced("a member without its card"))?;
+                        card.ok_or_else(|| receiver.unexpected("a member without its card"))?;
                     members.push((peer, card, version.revision));
                 }
                 Reply::End { count } if count == members.len() as u64 => break,
-                _ => return Err(receiver.misplaced("a malformed listing")),
+                _ => return Err(receiver.unexpected("a malformed listing")),
             }
         }
         let listing = known

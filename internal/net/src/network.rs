@@ -9,12 +9,12 @@ use tokio::sync::watch;
 
 use crate::contact::{Contact, Target};
 use crate::directory::Directory;
-use crate::listing::Report;
-use crate::remote::Remote;
-use crate::survey::{Memory, Surveyor};
+use crate::listing::ListReply;
+use crate::remote::RemoteBackend;
+use crate::topology::{TopologyCache, TopologyWalk};
 use crate::transport::{Connection, Transport};
-use crate::wire::{Card, Channel, Head, Missing, Request};
-use crate::{Config, Role, Survey, lock};
+use crate::wire::{Advertisement, Channel, Head, MissingPeer, Request};
+use crate::{Config, Role, Topology, lock};
 
 /// The other peers, as one node sees them. Clones are cheap, and work until that node stops.
 #[derive(Clone)]
@@ -25,9 +25,9 @@ pub(crate) struct Shared {
     pub config: Config,
     pub transport: Transport,
     pub directory: Directory,
-    /// What this node says of itself, if it serves.
-    pub card: Option<watch::Sender<Arc<Card>>>,
-    pub memory: Mutex<Memory>,
+    /// This node's advertisement, if it serves.
+    pub card: Option<watch::Sender<Arc<Advertisement>>>,
+    pub topology_cache: Mutex<TopologyCache>,
     contacts: Mutex<Vec<Arc<Contact>>>,
 }
 
@@ -46,18 +46,18 @@ impl Network {
     ///
     /// Each hub is asked now whether its members have changed. While none has, the same `Arc` is returned.
     /// A hub that cannot be asked before `context` ends is among the missing peers.
-    pub async fn survey(&self, context: &Context) -> Arc<Survey> {
-        Surveyor::new(self, context).run().await
+    pub async fn topology(&self, context: &Context) -> Arc<Topology> {
+        TopologyWalk::new(self, context).run().await
     }
 
     /// The whole network as one source, with its name: its hub then plans the queries.
     ///
     /// There is none for a node that serves, or may join a second hub. Its answers could hold one
-    /// provider's blank nodes twice, so it has to plan over a [`survey`](Self::survey).
+    /// provider's blank nodes twice, so it has to plan over a [`topology`](Self::topology).
     pub fn sole_hub(&self) -> Option<(String, Arc<dyn Backend>)> {
         match &self.0.contacts()[..] {
             [hub] if self.0.card.is_none() && !self.0.config.finds_peers() => {
-                Some((hub.to_string(), Arc::new(Remote::hub(self, Arc::clone(hub)))))
+                Some((hub.to_string(), Arc::new(RemoteBackend::hub(self, Arc::clone(hub)))))
             }
             _ => None,
         }
@@ -76,18 +76,18 @@ impl Shared {
         config: Config,
         transport: Transport,
         directory: Directory,
-        card: Option<Arc<Card>>,
+        card: Option<Arc<Advertisement>>,
     ) -> Self {
         let contact = |address| Arc::new(Contact::new(Target::Configured(address)));
         let contacts = Mutex::new(config.join.iter().cloned().map(contact).collect());
         let card = card.map(watch::Sender::new);
-        Self { id, config, transport, directory, card, memory: Mutex::default(), contacts }
+        Self { id, config, transport, directory, card, topology_cache: Mutex::default(), contacts }
     }
 
     /// The peers that this node has joined.
     pub(crate) fn contacts(&self) -> Vec<Arc<Contact>> {
         let mut contacts = lock(&self.contacts);
-        contacts.retain(|contact| !contact.has_lapsed(self.config.lease));
+        contacts.retain(|contact| !contact.has_expired(self.config.lease));
         contacts.clone()
     }
 
@@ -99,27 +99,27 @@ impl Shared {
         self.contacts().into_iter().find(|contact| contact.peer() == Some(peer))
     }
 
-    /// Whether `peer` may send requests. To join a hub is to take its queries.
+    /// Whether `peer` may send requests. A hub in `join` always may, since queries arrive through it.
     pub(crate) fn admits(&self, peer: PeerId) -> bool {
         self.config.allows(&peer) || self.contact(peer).is_some_and(|hub| hub.is_configured())
     }
 
-    /// What this node tells others. Only a hub leads anywhere.
-    pub(crate) async fn report(&self) -> Report {
+    /// The reply to `list`. Only a hub names the hubs that it has joined, because only a hub forwards.
+    pub(crate) async fn list_reply(&self) -> ListReply {
         self.directory.settled().await;
         let (listing, mut missing) = self.directory.listing();
         let mut joined = Vec::new();
         for contact in self.contacts().into_iter().filter(|_| self.config.hub) {
             match contact.peer() {
                 Some(peer) => joined.push(peer),
-                None => missing.push(Missing {
+                None => missing.push(MissingPeer {
                     peer: None,
                     label: contact.to_string(),
                     cause: format!("the hub {} has not been able to join it", self.id),
                 }),
             }
         }
-        Report { listing, joined, missing }
+        ListReply { listing, joined, missing }
     }
 
     /// Sends `request` to the last peer of `route`, through those before it.
@@ -128,7 +128,7 @@ impl Shared {
         self.neighbour(*next).await?.request(&Head { route: rest.to_vec(), request }).await
     }
 
-    /// The connection to a member or a contact. Nobody else is dialled on another peer's word.
+    /// The connection to a member or a contact. A route never makes this node dial anyone else.
     async fn neighbour(&self, peer: PeerId) -> Result<Connection> {
         if let Some(connection) = self.directory.connection(peer).filter(Connection::is_open) {
             return Ok(connection);

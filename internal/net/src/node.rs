@@ -14,16 +14,16 @@ use tokio_util::task::TaskTracker;
 
 use crate::directory::Directory;
 use crate::discovery::Discovery;
+use crate::member_files::MemberFiles;
 use crate::network::Shared;
-use crate::register::{Lease, Membership};
-use crate::roll::Roll;
+use crate::registration::{Lease, Registration};
 use crate::serve::Server;
 use crate::transport::{Bound, Transport};
-use crate::wire::{Card, Channel, printable};
+use crate::wire::{Advertisement, Channel, printable};
 use crate::{Config, Handler, Identity, Network, replication};
 
 /// How long a clean stop waits for the hubs, and then for the answers under way.
-const GRACE: Duration = Duration::from_secs(5);
+const SHUTDOWN_GRACE: Duration = Duration::from_secs(5);
 
 /// A running member of a network. Dropping it cuts its connections; [`stop`](Self::stop) leaves in good order.
 #[derive(Debug)]
@@ -45,7 +45,7 @@ impl Node {
         let may_be_its_hub = identity.lasting;
         let node = Self::start(config.clone(), identity, None).await?;
         // No peer can talk to its own id, and a hub's owner may well ask from the hub's state folder.
-        if may_be_its_hub && node.meets_a_wrong_id().await {
+        if may_be_its_hub && node.dials_a_wrong_id().await {
             return Self::start(config, Identity::temporary(), None).await;
         }
         Ok(node)
@@ -100,8 +100,8 @@ impl Node {
             }
             None => None,
         };
-        let roll = match identity.claimed_folder().filter(|_| config.hub) {
-            Some(folder) => Some(Roll::open(folder).await?),
+        let member_files = match identity.claimed_folder().filter(|_| config.hub) {
+            Some(folder) => Some(MemberFiles::open(folder).await?),
             None => None,
         };
         let Bound { transport, driver, addresses, inbound } =
@@ -111,9 +111,9 @@ impl Node {
         let card = offer.map(|offer| {
             let name = config.name.as_deref().map(|name| printable(name, 64));
             let (addresses, replication) = (addresses.clone(), config.role());
-            Arc::new(Card { name, run, hub: config.hub, addresses, offer, replication })
+            Arc::new(Advertisement { name, run, hub: config.hub, addresses, offer, replication })
         });
-        let directory = Directory::new(run, config.hub, roll);
+        let directory = Directory::new(run, config.hub, member_files);
         card.iter().for_each(|card| directory.set_own(id, Arc::clone(card)));
         let network = Network(Arc::new(Shared::new(id, config, transport, directory, card)));
         let node = Self { network, addresses, tasks: Tasks::default(), _identity: identity };
@@ -135,8 +135,8 @@ impl Node {
         Ok(node)
     }
 
-    /// A hub on this machine answers at once, so nobody is waited for long.
-    async fn meets_a_wrong_id(&self) -> bool {
+    /// Whether a hub turns out to have this node's id. Such a hub is on this machine, so a short wait will do.
+    async fn dials_a_wrong_id(&self) -> bool {
         let (shared, hubs) = (&self.network.0, self.network.0.contacts());
         let dials =
             hubs.iter().map(|hub| timeout(Duration::from_secs(2), hub.connect(&shared.transport)));
@@ -166,13 +166,14 @@ impl Node {
         let shared = &self.network.0;
         let Some(card) = &shared.card else { return Ok(()) };
         let attempts = shared.contacts().into_iter().map(|hub| async move {
-            let mut membership = Membership::new(&self.network, Arc::clone(&hub), card.subscribe());
-            match membership.register().await {
+            let mut registration =
+                Registration::new(&self.network, Arc::clone(&hub), card.subscribe());
+            match registration.register().await {
                 Err(error) if error.kind() == ErrorKind::Config => {
                     Err(error.context(format!("joining {hub}")))
                 }
                 attempt => {
-                    self.tasks.keep(membership, attempt);
+                    self.tasks.keep(registration, attempt);
                     Ok(())
                 }
             }
@@ -197,7 +198,7 @@ impl Drop for Node {
 pub(crate) struct Tasks {
     stopped: CancellationToken,
     leaving: CancellationToken,
-    memberships: TaskTracker,
+    registrations: TaskTracker,
     replying: TaskTracker,
 }
 
@@ -206,22 +207,24 @@ impl Tasks {
         tokio::spawn(self.stopped.clone().run_until_cancelled_owned(task));
     }
 
-    pub(crate) fn keep(&self, membership: Membership, attempt: Result<Lease>) {
-        self.spawn(self.memberships.track_future(membership.keep(attempt, self.leaving.clone())));
+    pub(crate) fn keep(&self, registration: Registration, attempt: Result<Lease>) {
+        self.spawn(
+            self.registrations.track_future(registration.keep(attempt, self.leaving.clone())),
+        );
     }
 
     async fn withdraw(&self) {
         self.leaving.cancel();
-        drain(&self.memberships).await;
+        drain(&self.registrations).await;
     }
 }
 
 async fn drain(tasks: &TaskTracker) {
     tasks.close();
-    let _ = timeout(GRACE, tasks.wait()).await;
+    let _ = timeout(SHUTDOWN_GRACE, tasks.wait()).await;
 }
 
-/// Keeps this node's card true. While the store cannot say what it holds, the last offer stands.
+/// Keeps this node's advertisement up to date. While the store cannot describe itself, the last offer stands.
 async fn refresh_offer(network: Network, handler: Arc<dyn Handler>) {
     let shared = &network.0;
     let Some(card) = &shared.card else { return };
@@ -235,7 +238,7 @@ async fn refresh_offer(network: Network, handler: Arc<dyn Handler>) {
         failing = offer.is_err();
         let known = Arc::clone(&card.borrow());
         if let Some(offer) = offer.ok().filter(|offer| *offer != known.offer) {
-            let changed = Arc::new(Card { offer, ..Card::clone(&known) });
+            let changed = Arc::new(Advertisement { offer, ..Advertisement::clone(&known) });
             shared.directory.set_own(shared.id, Arc::clone(&changed));
             card.send_replace(changed);
         }

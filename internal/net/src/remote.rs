@@ -11,35 +11,41 @@ use qel_backend::{
 };
 
 use crate::contact::Contact;
-use crate::survey::Route;
-use crate::wire::{Ask, Card, Channel, Frame, Head, Reply, Request, Scope, printable};
-use crate::{Missing, Network, Offer};
+use crate::topology::Route;
+use crate::wire::{
+    Advertisement, Channel, Frame, Head, QueryRequest, Reply, Request, Scope, printable,
+};
+use crate::{MissingPeer, Network, Offer};
 
-pub(crate) struct Remote {
+pub(crate) struct RemoteBackend {
     network: Network,
-    reach: Reach,
+    destination: Destination,
 }
 
-enum Reach {
+enum Destination {
     /// A hub, asked for all that it can reach.
     Hub(Arc<Contact>),
     /// A provider, asked for its own data.
-    Provider { routes: Vec<Route>, card: Arc<Card> },
+    Provider { routes: Vec<Route>, card: Arc<Advertisement> },
 }
 
-impl Remote {
+impl RemoteBackend {
     pub(crate) fn hub(network: &Network, contact: Arc<Contact>) -> Self {
-        Self { network: network.clone(), reach: Reach::Hub(contact) }
+        Self { network: network.clone(), destination: Destination::Hub(contact) }
     }
 
-    pub(crate) fn provider(network: &Network, routes: Vec<Route>, card: Arc<Card>) -> Self {
-        Self { network: network.clone(), reach: Reach::Provider { routes, card } }
+    pub(crate) fn provider(
+        network: &Network,
+        routes: Vec<Route>,
+        card: Arc<Advertisement>,
+    ) -> Self {
+        Self { network: network.clone(), destination: Destination::Provider { routes, card } }
     }
 
     fn offer(&self) -> Option<&Offer> {
-        match &self.reach {
-            Reach::Hub(_) => None,
-            Reach::Provider { card, .. } => card.offer.as_ref(),
+        match &self.destination {
+            Destination::Hub(_) => None,
+            Destination::Provider { card, .. } => card.offer.as_ref(),
         }
     }
 
@@ -47,11 +53,12 @@ impl Remote {
     async fn ask(&self, query: &Query, context: &Context) -> Result<Channel> {
         let shared = &self.network.0;
         let timeout_ms = context.remaining().map(Reply::millis);
-        let mut ask = Ask { timeout_ms, via: context.via().to_vec(), ..Ask::default() };
-        let (routes, card) = match &self.reach {
-            Reach::Provider { routes, card } => (routes, card),
-            Reach::Hub(hub) => {
-                // A provider answers whole or fails: only the planner knows what a gap would spoil.
+        let mut ask =
+            QueryRequest { timeout_ms, via: context.via().to_vec(), ..QueryRequest::default() };
+        let (routes, card) = match &self.destination {
+            Destination::Provider { routes, card } => (routes, card),
+            Destination::Hub(hub) => {
+                // Only a hub may give a partial answer, since only the planner can tell whether a gap makes rows wrong.
                 ask.allow_partial = context.allows_partial();
                 let head = Head { route: Vec::new(), request: Request::Query(ask) };
                 let channel = hub.connect(&shared.transport).await?.request(&head).await?;
@@ -59,7 +66,7 @@ impl Remote {
             }
         };
         (ask.scope, ask.run) = (Scope::Own, Some(card.run));
-        by_any(routes, |route| {
+        try_routes(routes, |route| {
             let request = Request::Query(ask.clone());
             async move { send(shared.request(route, request).await?, query).await }
         })
@@ -68,7 +75,7 @@ impl Remote {
 }
 
 /// The outcome of `attempt` by the first of `routes` that is available.
-async fn by_any<'a, T, Attempt: Future<Output = Result<T>>>(
+async fn try_routes<'a, T, Attempt: Future<Output = Result<T>>>(
     routes: &'a [Route],
     attempt: impl Fn(&'a Route) -> Attempt,
 ) -> Result<T> {
@@ -83,7 +90,7 @@ async fn by_any<'a, T, Attempt: Future<Output = Result<T>>>(
 }
 
 #[async_trait]
-impl Backend for Remote {
+impl Backend for RemoteBackend {
     fn capabilities(&self) -> Capabilities {
         self.offer().map(|offer| offer.capabilities.clone()).unwrap_or_else(|| {
             // A hub's members, and so its labels, can change between two requests.
@@ -119,11 +126,13 @@ impl Backend for Remote {
     }
 
     async fn standing(&self, context: &Context) -> Result<Standing> {
-        let Reach::Provider { routes, .. } = &self.reach else { return Ok(Standing::default()) };
-        let asking = by_any(routes, |route| async move {
+        let Destination::Provider { routes, .. } = &self.destination else {
+            return Ok(Standing::default());
+        };
+        let asking = try_routes(routes, |route| async move {
             let mut channel = self.network.0.request(route, Request::Position).await?;
             let Reply::Standing { position, age_ms } = channel.receiver.reply().await? else {
-                return Err(channel.receiver.misplaced("a reply that is no position"));
+                return Err(channel.receiver.unexpected("a reply that is no position"));
             };
             let mut standing = Standing::default();
             (standing.position, standing.age) = (position, age_ms.map(Duration::from_millis));
@@ -140,7 +149,7 @@ fn encode(query: &Query) -> Result<Vec<u8>> {
 async fn send(mut channel: Channel, query: &Query) -> Result<Channel> {
     match channel.ask(&Frame::Query(encode(query)?)).await? {
         Reply::Columns(names) if names.len() == query.goal.columns.len() => Ok(channel),
-        _ => Err(channel.receiver.misplaced("an answer to another question")),
+        _ => Err(channel.receiver.unexpected("an answer to another question")),
     }
 }
 
@@ -173,7 +182,7 @@ impl Answer {
                     let (source, cause) = (printable(&source, 4096), printable(&cause, 4096));
                     self.context.notify(Notice::Partial { source, cause, rows_may_be_wrong });
                 }
-                _ => return Err(receiver.misplaced("an answer that does not add up")),
+                _ => return Err(receiver.unexpected("an answer that does not add up")),
             }
         }
     }
@@ -181,7 +190,7 @@ impl Answer {
 
 /// A missing peer may hold anything, so as a source it is asked every query, and fails it.
 #[async_trait]
-impl Backend for Missing {
+impl Backend for MissingPeer {
     fn translate(&self, query: &Query) -> Result<Translation> {
         Ok(Translation::new("qel", qel_languages::qel::write(query)))
     }

@@ -7,7 +7,7 @@ use qel_backend::{Change, Context, Error, ErrorKind, Notice, Result, WriteReport
 
 use crate::contact::{Contact, Target};
 use crate::serve::send_rows;
-use crate::wire::{Amend, Channel, Frame, Head, Reply, Request, Sender, printable};
+use crate::wire::{Channel, Frame, Head, Reply, Request, Sender, UpdateRequest, printable};
 use crate::{Caller, Handler, Network};
 
 /// A request to change a peer's data.
@@ -53,7 +53,7 @@ impl Network {
     ) -> Result<Updated> {
         let Update { language, text, source, dry_run } = update;
         let timeout_ms = context.remaining().map(Reply::millis);
-        let request = Request::Update(Amend { language, source, dry_run, timeout_ms });
+        let request = Request::Update(UpdateRequest { language, source, dry_run, timeout_ms });
         let exchange = async {
             let contact = Contact::new(Target::Configured(address.clone()));
             let connection = contact.connect(&self.0.transport).await?;
@@ -87,7 +87,7 @@ async fn receive(
                 context.notify(Notice::Warning(printable(&text, 4096)));
             }
             Reply::End { count } if count == rows_seen => break,
-            _ => return Err(channel.receiver.misplaced("a reply that is not to an update")),
+            _ => return Err(channel.receiver.unexpected("a reply that is not to an update")),
         }
         reply = channel.receiver.reply().await?;
     }
@@ -99,10 +99,10 @@ pub(crate) async fn serve(
     network: &Network,
     handler: &dyn Handler,
     caller: Caller,
-    (amend, text): (Amend, Vec<u8>),
+    (request, text): (UpdateRequest, Vec<u8>),
     sender: &mut Sender,
 ) -> Result<()> {
-    let (peer, Amend { language, source, dry_run, timeout_ms }) = (caller.peer, amend);
+    let (peer, UpdateRequest { language, source, dry_run, timeout_ms }) = (caller.peer, request);
     if !network.0.config.writers.contains(&peer) {
         tracing::warn!(%peer, "refused an update from a peer that is not a writer");
         let message = format!("{peer} is not among the writers of {}", network.0.id);

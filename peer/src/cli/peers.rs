@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use qel_backend::Context;
 use qel_model::{EncodedTerm, Prefixes, Summary};
-use qel_net::{Identity, Offer, RemotePeer, Survey};
+use qel_net::{Identity, Offer, RemotePeer, Topology};
 
 use super::capabilities::{self, lines};
 use super::input::read_config;
@@ -14,7 +14,7 @@ use super::outcome::{Failure, Layout, Outcome, Status, print};
 use super::report;
 use super::sources::StateArgs;
 use crate::config::units::duration;
-use crate::network::{in_order, roster};
+use crate::net::{in_order, to_json};
 use crate::{Config, Peer};
 
 #[derive(clap::Args)]
@@ -59,21 +59,22 @@ pub(super) async fn run(args: Args) -> Outcome {
     let peer = builder.network(config.network).open(&context).await?;
     let network =
         peer.network().ok_or_else(|| Failure::Usage("no network: give --join MULTIADDR".into()))?;
-    let survey = network.survey(&context).await;
+    let topology = network.topology(&context).await;
 
-    let missing = survey.missing.iter().map(|peer| format!("{}: {}", peer.label, peer.cause));
-    if survey.peers.is_empty() && !survey.missing.is_empty() {
+    let missing = topology.missing.iter().map(|peer| format!("{}: {}", peer.label, peer.cause));
+    if topology.peers.is_empty() && !topology.missing.is_empty() {
         return Err(Failure::Failed(missing.collect::<Vec<_>>().join("\n")));
     }
     match args.format {
         Layout::Text => {
-            let texts = in_order(&survey).into_iter().map(|peer| text(peer, &survey, args.long));
+            let texts =
+                in_order(&topology).into_iter().map(|peer| text(peer, &topology, args.long));
             print(report::printable(&texts.collect::<Vec<_>>().join("\n")))?
         }
-        Layout::Json => print(format_args!("{:#}", roster(&survey)))?,
+        Layout::Json => print(format_args!("{:#}", to_json(&topology)))?,
     };
     missing.for_each(|peer| report::warning(format_args!("the list lacks {peer}")));
-    Ok(if survey.missing.is_empty() { Status::Complete } else { Status::Partial })
+    Ok(if topology.missing.is_empty() { Status::Complete } else { Status::Partial })
 }
 
 pub(super) fn show_id(args: &IdArgs) -> Outcome {
@@ -82,7 +83,7 @@ pub(super) fn show_id(args: &IdArgs) -> Outcome {
     print(Identity::open(&state)?.id())
 }
 
-fn text(peer: &RemotePeer, survey: &Survey, long: bool) -> String {
+fn text(peer: &RemotePeer, topology: &Topology, long: bool) -> String {
     let role = match (peer.is_hub(), peer.offer()) {
         (true, Some(_)) => "hub and provider",
         (true, None) => "hub",
@@ -90,7 +91,7 @@ fn text(peer: &RemotePeer, survey: &Survey, long: bool) -> String {
         (false, None) => "consumer",
     };
     let name = |id| {
-        let hub = survey.peers.iter().find(|hub| hub.id() == id);
+        let hub = topology.peers.iter().find(|hub| hub.id() == id);
         hub.and_then(RemotePeer::name).map_or_else(|| id.to_string(), str::to_owned)
     };
     let places = lines([

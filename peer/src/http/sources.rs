@@ -41,8 +41,8 @@ pub(super) async fn peers(service: Shared, request: Parameters) -> Result<Respon
     let admitted = service.admit(&request, &service.context()).await?;
     #[cfg(feature = "network")]
     if let Some(network) = service.peer.network() {
-        let survey = network.survey(admitted.context()).await;
-        return Ok(admitted.end("application/json", crate::network::roster(&survey).to_string()));
+        let topology = network.topology(admitted.context()).await;
+        return Ok(admitted.end("application/json", crate::net::to_json(&topology).to_string()));
     }
     Ok(admitted.end("application/json", r#"{"peers":[],"missing":[]}"#))
 }

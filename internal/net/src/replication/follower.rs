@@ -1,8 +1,11 @@
 //! Keeps a replica in step with its origin.
 
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
+use backon::{ExponentialBuilder, Retryable};
 use futures::{StreamExt, stream};
 use libp2p::Multiaddr;
 use qel_backend::{Backend, Change, ChangeStream, Context, ErrorKind, Feed, Result};
@@ -12,40 +15,40 @@ use crate::Network;
 use crate::contact::{Contact, Target};
 use crate::wire::{Channel, Head, Reply, Request};
 
-/// The wait after a failure starts at the first, and doubles up to the second.
-const WAITS: [Duration; 2] = [Duration::from_millis(100), Duration::from_secs(10)];
-
 /// Follows `origin` into `store`, through any failure, until it is dropped.
 pub(crate) async fn follow(network: Network, origin: Multiaddr, store: Arc<dyn Backend>) {
     let origin = Contact::new(Target::Configured(origin));
-    let (mut wait, mut failure, mut afresh) = (WAITS[0], None, false);
+    let backoff = ExponentialBuilder::new()
+        .with_min_delay(Duration::from_millis(100))
+        .with_max_delay(Duration::from_secs(10))
+        .without_max_times();
     loop {
-        let Err(error) = catch_up(&network, &origin, &store, afresh).await else {
-            (wait, failure, afresh) = (WAITS[0], None, false);
-            continue;
-        };
-        afresh |= error.kind() == ErrorKind::Data;
-        if failure.replace(error.kind()) != Some(error.kind()) {
-            tracing::warn!(%origin, %error, "cannot follow, and will keep trying");
-        }
-        tokio::time::sleep(wait).await;
-        wait = (wait * 2).min(WAITS[1]);
+        let (needs_snapshot, mut reported) = (AtomicBool::new(false), None);
+        let attempt = || catch_up(&network, &origin, &store, needs_snapshot.load(Relaxed));
+        let retrying = attempt.retry(backoff).notify(|error, _| {
+            // The changes did not lead to the origin's checksum, so the log is of no use.
+            needs_snapshot.fetch_or(error.kind() == ErrorKind::Data, Relaxed);
+            if reported.replace(error.kind()) != Some(error.kind()) {
+                tracing::warn!(%origin, %error, "cannot follow, and will keep trying");
+            }
+        });
+        let _ = retrying.await;
     }
 }
 
-/// Applies one feed, which is a snapshot if it is asked for `afresh`.
+/// Applies one feed, which is a snapshot if it `needs_snapshot`.
 async fn catch_up(
     network: &Network,
     origin: &Contact,
     store: &Arc<dyn Backend>,
-    afresh: bool,
+    needs_snapshot: bool,
 ) -> Result<()> {
     let context = Context::default();
-    let since = store.standing(&context).await?.position.filter(|_| !afresh);
+    let since = store.standing(&context).await?.position.filter(|_| !needs_snapshot);
     let head = Head { route: Vec::new(), request: Request::Follow { since } };
     let mut channel = origin.connect(&network.0.transport).await?.request(&head).await?;
     let Reply::Feed { from, to } = channel.receiver.reply().await? else {
-        return Err(channel.receiver.misplaced("a reply that is no feed"));
+        return Err(channel.receiver.unexpected("a reply that is no feed"));
     };
     replicable(store)?.apply(Feed::new(from, to, changes(channel)), &context).await?;
     match from {
@@ -68,7 +71,7 @@ fn changes(channel: Channel) -> ChangeStream {
                     return Ok(Some((change, (channel, inserts, seen))));
                 }
                 Reply::End { count } if count == seen => return Ok(None),
-                _ => return Err(channel.receiver.misplaced("a feed that does not add up")),
+                _ => return Err(channel.receiver.unexpected("a feed that does not add up")),
             }
         }
     };

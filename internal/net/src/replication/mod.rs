@@ -1,4 +1,4 @@
-//! Replication: a follower asks its origin, again and again, for what leads on from its position.
+//! Replication: a follower long-polls its origin for the changes after its position.
 
 mod follower;
 mod origin;

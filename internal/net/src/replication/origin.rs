@@ -14,9 +14,9 @@ use crate::{Handler, Network};
 /// How long a follower that is current waits for a change, before it is told that there is none.
 const HEARTBEAT: Duration = Duration::from_secs(5);
 /// How often the store is looked at meanwhile. Any process may write to it.
-const POLL: Duration = Duration::from_millis(200);
+const POLL_INTERVAL: Duration = Duration::from_millis(200);
 
-/// Sends `peer` what leads on from `since`, if it is a follower.
+/// Sends `peer` the changes after `since`, if it is a follower.
 pub(crate) async fn send_feed(
     network: &Network,
     handler: &dyn Handler,
@@ -30,7 +30,7 @@ pub(crate) async fn send_feed(
     }
     let (store, context, asked) = (handler.store()?, Context::default(), Instant::now());
     while asked.elapsed() < HEARTBEAT && store.standing(&context).await?.position == since {
-        tokio::time::sleep(POLL).await;
+        tokio::time::sleep(POLL_INTERVAL).await;
     }
     let Feed { from, to, mut changes, .. } = replicable(&store)?.feed(since, &context).await?;
     sender.reply(&Reply::Feed { from, to }).await?;

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use qel_backend::Result;
 
 use super::not_a_hub;
-use crate::directory::lapse;
+use crate::directory::sleep_for_lease;
 use crate::network::Shared;
-use crate::wire::{Card, Channel, Renewal, Reply};
+use crate::wire::{Advertisement, Channel, MemberMessage, Reply};
 
 /// Keeps a peer registered for as long as it renews, and for one lease after that.
 pub(super) async fn keep(hub: &Shared, mut channel: Channel) {
@@ -24,7 +24,7 @@ pub(super) async fn keep(hub: &Shared, mut channel: Channel) {
                 Ok(false) => break Ok("a member withdrew"),
                 Err(error) => break Err(error),
             },
-            () = lapse(hub.config.lease) => break Ok("a member's lease ran out"),
+            () = sleep_for_lease(hub.config.lease) => break Ok("a member's lease ran out"),
         }
     };
     match ended {
@@ -35,11 +35,11 @@ pub(super) async fn keep(hub: &Shared, mut channel: Channel) {
         }
         Err(error) => {
             let leaving = async {
-                if connection.is_expelled() {
-                    return leave(hub, peer, card, "a member was expelled").await;
+                if connection.is_banned() {
+                    return leave(hub, peer, card, "a member was banned").await;
                 }
                 // Until the lease is over, queries that need this member fail by its name.
-                lapse(hub.config.lease).await;
+                sleep_for_lease(hub.config.lease).await;
                 leave(hub, peer, card, "a member's lease ran out").await;
             };
             tokio::join!(channel.finish(Err(error)), leaving);
@@ -48,12 +48,18 @@ pub(super) async fn keep(hub: &Shared, mut channel: Channel) {
 }
 
 /// Takes one message, and says whether the member stays.
-async fn renew(hub: &Shared, channel: &mut Channel, held: &mut Option<Arc<Card>>) -> Result<bool> {
+async fn renew(
+    hub: &Shared,
+    channel: &mut Channel,
+    held: &mut Option<Arc<Advertisement>>,
+) -> Result<bool> {
     match channel.receiver.renewal().await? {
-        Renewal::Withdraw => return Ok(false),
-        Renewal::Renew if held.is_some() => {}
-        Renewal::Renew => return Err(channel.receiver.nonsense("a renewal before its card")),
-        Renewal::Card(card) => {
+        MemberMessage::Withdraw => return Ok(false),
+        MemberMessage::Renew if held.is_some() => {}
+        MemberMessage::Renew => {
+            return Err(channel.receiver.violation("a renewal before its card"));
+        }
+        MemberMessage::Card(card) => {
             let bytes = channel.receiver.take_received();
             let connection = channel.receiver.connection();
             hub.directory.register(connection, Arc::clone(&card)).await?;
@@ -67,7 +73,7 @@ async fn renew(hub: &Shared, channel: &mut Channel, held: &mut Option<Arc<Card>>
     Ok(true)
 }
 
-async fn leave(hub: &Shared, peer: libp2p::PeerId, card: Option<Arc<Card>>, event: &str) {
+async fn leave(hub: &Shared, peer: libp2p::PeerId, card: Option<Arc<Advertisement>>, event: &str) {
     if let Some(card) = card
         && hub.directory.remove(peer, &card).await
     {

@@ -1,7 +1,7 @@
 //! Takes the requests of other peers.
 
-mod answer;
 mod lease;
+mod query;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -13,14 +13,14 @@ use tokio_util::task::TaskTracker;
 
 use crate::wire::{Channel, Frame, Head, Receiver, Reply, Request, Sender};
 use crate::{Handler, Network, replication, update};
-pub(crate) use answer::send_rows;
+pub(crate) use query::send_rows;
 
 /// How long a caller may take to send its request.
-const PATIENCE: Duration = Duration::from_secs(60);
+const REQUEST_TIMEOUT: Duration = Duration::from_secs(60);
 /// The most peers on a request's way.
-const MOST_HOPS: usize = 64;
+const MAX_HOPS: usize = 64;
 /// The most bytes of large queries and registrations that a peer holds at once, unless one may be larger.
-const MOST_HELD_BYTES: usize = 256 << 20;
+const MAX_HELD_BYTES: usize = 256 << 20;
 
 #[derive(Clone)]
 pub(crate) struct Server {
@@ -33,15 +33,15 @@ pub(crate) struct Server {
 
 impl Server {
     pub(crate) fn new(network: Network, handler: Arc<dyn Handler>, replying: TaskTracker) -> Self {
-        let bytes = MOST_HELD_BYTES.max(network.0.config.limits.get(Limit::Message));
+        let bytes = MAX_HELD_BYTES.max(network.0.config.limits.get(Limit::Message));
         Self { network, handler, replying, budget: Arc::new(Semaphore::new(bytes)) }
     }
 
     /// Serves the one request of `channel`.
     pub(crate) async fn serve(self, channel: Channel) {
         let Channel { mut sender, mut receiver } = channel;
-        receiver.draw_on(&self.budget);
-        let reading = Context::default().with_timeout(PATIENCE);
+        receiver.charge_to(&self.budget);
+        let reading = Context::default().with_timeout(REQUEST_TIMEOUT);
         let (head, query) = match reading.run(self.accept(&mut receiver)).await {
             Ok(request) => request,
             Err(error) => return Channel { sender, receiver }.finish(Err(error)).await,
@@ -62,11 +62,17 @@ impl Server {
                     self.forward(Head { route: head.route, request }, query, &mut sender).await
                 }
                 (Request::Query(ask), Some(query)) => {
-                    answer::answer(&self, caller, ask, query, &mut sender).await
+                    query::answer(&self, caller, ask, query, &mut sender).await
                 }
-                (Request::Update(amend), Some(text)) if head.route.is_empty() => {
-                    update::serve(&self.network, &*self.handler, caller, (amend, text), &mut sender)
-                        .await
+                (Request::Update(request), Some(text)) if head.route.is_empty() => {
+                    update::serve(
+                        &self.network,
+                        &*self.handler,
+                        caller,
+                        (request, text),
+                        &mut sender,
+                    )
+                    .await
                 }
                 (Request::Follow { since }, _) if head.route.is_empty() => {
                     let request = (caller.peer, since);
@@ -77,7 +83,7 @@ impl Server {
                     replication::send_standing(&self.network, &*self.handler, &mut sender).await
                 }
                 (Request::List { since }, _) => {
-                    self.network.0.report().await.send(since, &mut sender).await
+                    self.network.0.list_reply().await.send(since, &mut sender).await
                 }
                 _ => Err(Error::unsupported("this peer does not know or forward that request")),
             }
@@ -116,12 +122,12 @@ impl Server {
         }
         let route = &head.route;
         let loops = |(index, peer)| route[..index].contains(peer) || *peer == shared.id;
-        if route.len() > MOST_HOPS || route.iter().enumerate().any(loops) {
-            let message = format!("a route may pass {MOST_HOPS} peers, and each of them once");
+        if route.len() > MAX_HOPS || route.iter().enumerate().any(loops) {
+            let message = format!("a route may pass {MAX_HOPS} peers, and each of them once");
             return Err(Error::new(ErrorKind::Limit, message));
         }
         let mut next = shared.request(route, head.request).await?;
-        // Each reply is decoded, so that whoever sends nonsense is dropped by its own neighbour.
+        // Each reply is decoded, so that a protocol violation gets its author banned, and not this hub.
         let mut reply = match query {
             Some(text) => next.ask(&Frame::Query(text)).await?,
             None => next.receiver.reply().await?,

@@ -13,7 +13,7 @@ use qel_backend::model::Limits;
 use qel_backend::{Error, ErrorKind, Result};
 use tokio::sync::{Semaphore, mpsc, oneshot};
 
-use super::MOST_STREAMS;
+use super::MAX_STREAMS;
 use crate::Caller;
 use crate::wire::{Channel, Head, PROTOCOL};
 
@@ -24,15 +24,15 @@ pub(crate) struct Connection(Arc<Shared>);
 struct Shared {
     caller: Caller,
     limits: Limits,
-    orders: mpsc::UnboundedSender<Order>,
+    commands: mpsc::UnboundedSender<ConnectionCommand>,
     /// The multiplexer ends a connection that has too many streams, so further ones wait here.
     room: Arc<Semaphore>,
-    expelled: AtomicBool,
+    banned: AtomicBool,
 }
 
-pub(super) enum Order {
+pub(super) enum ConnectionCommand {
     Open(Opened),
-    Expel,
+    Ban,
 }
 
 pub(super) type Opened = oneshot::Sender<Result<Stream, StreamUpgradeError<Infallible>>>;
@@ -42,14 +42,14 @@ impl Connection {
         peer: PeerId,
         address: &Multiaddr,
         limits: Limits,
-    ) -> (Self, mpsc::UnboundedReceiver<Order>) {
-        let (orders, receiver) = mpsc::unbounded_channel();
+    ) -> (Self, mpsc::UnboundedReceiver<ConnectionCommand>) {
+        let (commands, receiver) = mpsc::unbounded_channel();
         let shared = Shared {
             caller: Caller { peer, ip: ip_of(address) },
             limits,
-            orders,
-            room: Arc::new(Semaphore::new(MOST_STREAMS / 3)),
-            expelled: AtomicBool::new(false),
+            commands,
+            room: Arc::new(Semaphore::new(MAX_STREAMS / 3)),
+            banned: AtomicBool::new(false),
         };
         (Self(Arc::new(shared)), receiver)
     }
@@ -64,7 +64,7 @@ impl Connection {
     }
 
     pub(crate) fn is_open(&self) -> bool {
-        !self.0.orders.is_closed()
+        !self.0.commands.is_closed()
     }
 
     /// Runs `work` on one of this connection's streams. Yamux does not wake a stream's reader when
@@ -76,7 +76,7 @@ impl Connection {
         tokio::select! {
             biased;
             outcome = work => outcome,
-            () = self.0.orders.closed() => Err(io::ErrorKind::ConnectionAborted.into()),
+            () = self.0.commands.closed() => Err(io::ErrorKind::ConnectionAborted.into()),
         }
     }
 
@@ -85,7 +85,7 @@ impl Connection {
         let closed = || Error::new(ErrorKind::Unavailable, "the connection is lost");
         let room = Arc::clone(&self.0.room).acquire_owned().await.map_err(|_| closed())?;
         let (opened, stream) = oneshot::channel();
-        self.0.orders.send(Order::Open(opened)).map_err(|_| closed())?;
+        self.0.commands.send(ConnectionCommand::Open(opened)).map_err(|_| closed())?;
         let stream = stream.await.map_err(|_| closed())?.map_err(|error| match error {
             StreamUpgradeError::NegotiationFailed => Error::new(
                 ErrorKind::Unavailable,
@@ -102,13 +102,13 @@ impl Connection {
     }
 
     /// Closes every connection to this peer, and refuses new ones for a while.
-    pub(crate) fn expel(&self) {
-        self.0.expelled.store(true, Ordering::Relaxed);
-        let _ = self.0.orders.send(Order::Expel);
+    pub(crate) fn ban(&self) {
+        self.0.banned.store(true, Ordering::Relaxed);
+        let _ = self.0.commands.send(ConnectionCommand::Ban);
     }
 
-    pub(crate) fn is_expelled(&self) -> bool {
-        self.0.expelled.load(Ordering::Relaxed)
+    pub(crate) fn is_banned(&self) -> bool {
+        self.0.banned.load(Ordering::Relaxed)
     }
 }
 

@@ -13,28 +13,28 @@ use tokio::time::{Instant, timeout_at};
 
 use super::Connection;
 use super::connection::ip_of;
-use super::finder::{Finder, Found};
-use super::records::Role;
-use super::swarm::{Behaviour, BehaviourEvent, PATIENCE, listen_on};
+use super::finder::{Found, PeerFinder};
+use super::records::DhtRole;
+use super::swarm::{Behaviour, BehaviourEvent, HANDSHAKE_TIMEOUT, listen_on};
 
 type Dialled = oneshot::Sender<Result<Connection, DialError>>;
 
 pub(super) enum Command {
     Dial(DialOpts, Dialled),
-    Find(Role, oneshot::Sender<Found>),
-    Publish(Role),
+    Find(DhtRole, oneshot::Sender<Found>),
+    Publish(DhtRole),
 }
 
 pub(crate) struct Driver {
     swarm: Swarm<Behaviour>,
     commands: mpsc::UnboundedReceiver<Command>,
     dials: HashMap<ConnectionId, Dialled>,
-    finder: Finder,
+    finder: PeerFinder,
 }
 
 impl Driver {
     pub(super) fn new(swarm: Swarm<Behaviour>, commands: mpsc::UnboundedReceiver<Command>) -> Self {
-        Self { swarm, commands, dials: HashMap::new(), finder: Finder::default() }
+        Self { swarm, commands, dials: HashMap::new(), finder: PeerFinder::default() }
     }
 
     /// Listens on each of `wanted`, and returns the addresses that came of it.
@@ -44,7 +44,7 @@ impl Driver {
         let mut addresses = Vec::new();
         // A wildcard stands for one address for each interface, and nothing says which is the last.
         let wildcard = wanted.iter().filter_map(ip_of).any(|ip| ip.is_unspecified());
-        let mut deadline = Instant::now() + PATIENCE;
+        let mut deadline = Instant::now() + HANDSHAKE_TIMEOUT;
         while wildcard || !silent.is_empty() {
             match timeout_at(deadline, self.swarm.select_next_some()).await {
                 Ok(SwarmEvent::NewListenAddr { listener_id, address }) => {
@@ -55,7 +55,7 @@ impl Driver {
                         deadline = Instant::now() + Duration::from_millis(50);
                     }
                 }
-                Ok(event) => self.observe(event),
+                Ok(event) => self.handle_event(event),
                 Err(_) => break,
             }
         }
@@ -66,17 +66,17 @@ impl Driver {
     pub(crate) async fn run(mut self) {
         loop {
             tokio::select! {
-                event = self.swarm.select_next_some() => self.observe(event),
-                Some(command) = self.commands.recv() => self.obey(command),
+                event = self.swarm.select_next_some() => self.handle_event(event),
+                Some(command) = self.commands.recv() => self.handle_command(command),
             }
         }
     }
 
-    fn obey(&mut self, command: Command) {
+    fn handle_command(&mut self, command: Command) {
         let kademlia = self.swarm.behaviour_mut().kademlia.as_mut();
         match command {
             Command::Find(role, done) => self.finder.find(kademlia, role, done),
-            Command::Publish(role) => Finder::publish(kademlia, role),
+            Command::Publish(role) => PeerFinder::publish(kademlia, role),
             Command::Dial(options, done) => {
                 let id = options.connection_id();
                 self.dials.insert(id, done);
@@ -87,7 +87,7 @@ impl Driver {
         }
     }
 
-    fn observe(&mut self, event: SwarmEvent<BehaviourEvent>) {
+    fn handle_event(&mut self, event: SwarmEvent<BehaviourEvent>) {
         let behaviour = self.swarm.behaviour_mut();
         match event {
             SwarmEvent::ConnectionEstablished { peer_id, connection_id, endpoint, .. } => {
@@ -118,7 +118,9 @@ impl Driver {
                 tracing::debug!(%peer, "closing a connection that has gone silent");
                 self.swarm.close_connection(connection);
             }
-            SwarmEvent::Behaviour(event) => self.finder.observe(behaviour.kademlia.as_mut(), event),
+            SwarmEvent::Behaviour(event) => {
+                self.finder.handle_event(behaviour.kademlia.as_mut(), event)
+            }
             _ => {}
         }
     }
@@ -153,10 +155,10 @@ mod tests {
         assert_eq!(kademlia.kbuckets().count(), 1);
 
         let (done, mut outcome) = oneshot::channel();
-        driver.obey(Command::Dial(gone.into(), done));
+        driver.handle_command(Command::Dial(gone.into(), done));
         while outcome.try_recv().is_err() {
             let event = driver.swarm.select_next_some().await;
-            driver.observe(event);
+            driver.handle_event(event);
         }
         let kademlia = driver.swarm.behaviour_mut().kademlia.as_mut().unwrap();
         assert_eq!(kademlia.kbuckets().count(), 0);

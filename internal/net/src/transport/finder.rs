@@ -10,7 +10,7 @@ use libp2p::swarm::{ConnectionId, NetworkBehaviour};
 use libp2p::{Multiaddr, PeerId, StreamProtocol, identify, mdns};
 use tokio::sync::oneshot;
 
-use super::records::{self, Records, Role};
+use super::records::{self, DhtRole, Records};
 use super::swarm::BehaviourEvent;
 
 /// A protocol of its own keeps this DHT apart from every other libp2p network.
@@ -33,13 +33,13 @@ pub(super) fn kademlia(id: PeerId) -> Kademlia {
 }
 
 #[derive(Default)]
-pub(super) struct Finder {
+pub(super) struct PeerFinder {
     lookups: HashMap<QueryId, (Found, oneshot::Sender<Found>)>,
     nearby: Found,
 }
 
-impl Finder {
-    pub(super) fn publish(kademlia: Option<&mut Kademlia>, role: Role) {
+impl PeerFinder {
+    pub(super) fn publish(kademlia: Option<&mut Kademlia>, role: DhtRole) {
         if let Some(Err(error)) = kademlia.map(|kademlia| kademlia.start_providing(role.key())) {
             tracing::warn!(%error, "could not publish this peer in the DHT");
         }
@@ -48,7 +48,7 @@ impl Finder {
     pub(super) fn find(
         &mut self,
         kademlia: Option<&mut Kademlia>,
-        role: Role,
+        role: DhtRole,
         done: oneshot::Sender<Found>,
     ) {
         let mut found = self.nearby.clone();
@@ -59,7 +59,7 @@ impl Finder {
         self.lookups.insert(kademlia.get_providers(role.key()), (found, done));
     }
 
-    pub(super) fn observe(&mut self, kademlia: Option<&mut Kademlia>, event: BehaviourEvent) {
+    pub(super) fn handle_event(&mut self, kademlia: Option<&mut Kademlia>, event: BehaviourEvent) {
         match (event, kademlia) {
             (BehaviourEvent::Mdns(mdns::Event::Discovered(peers)), _) => {
                 for (peer, address) in peers {

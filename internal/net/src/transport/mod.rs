@@ -1,4 +1,4 @@
-//! All that is libp2p's: TCP, DNS, Noise and Yamux, and Kademlia and mDNS for those who ask.
+//! The libp2p layer: TCP, DNS, Noise and Yamux, and Kademlia and mDNS for those who ask.
 
 mod connection;
 mod driver;
@@ -16,7 +16,7 @@ use tokio::sync::{mpsc, oneshot};
 pub(crate) use connection::Connection;
 use driver::{Command, Driver};
 pub(crate) use finder::Found;
-pub(crate) use records::{REPUBLICATION, Role};
+pub(crate) use records::{DhtRole, REPUBLISH_INTERVAL};
 
 use crate::wire::Channel;
 use crate::{Config, Identity};
@@ -25,8 +25,8 @@ use crate::{Config, Identity};
 ///
 /// Yamux sets 256 KiB aside for each, out of 1 GiB, and only the rest lets a stream's window grow.
 /// Without a rest, no answer could travel faster than 256 KiB a round trip.
-const MOST_STREAMS: usize = 3072;
-const _: () = assert!(MOST_STREAMS * (256 << 10) < 1 << 30);
+const MAX_STREAMS: usize = 3072;
+const _: () = assert!(MAX_STREAMS * (256 << 10) < 1 << 30);
 
 /// A handle on the task that runs the swarm.
 pub(crate) struct Transport(mpsc::UnboundedSender<Command>);
@@ -55,12 +55,12 @@ impl Transport {
     }
 
     /// The peers that say they have `role`, and all that mDNS has found.
-    pub(crate) async fn find(&self, role: Role) -> Result<Found> {
+    pub(crate) async fn find(&self, role: DhtRole) -> Result<Found> {
         self.call(|done| Command::Find(role, done)).await
     }
 
     /// Tells the DHT that this peer has `role`.
-    pub(crate) fn publish(&self, role: Role) {
+    pub(crate) fn publish(&self, role: DhtRole) {
         let _ = self.0.send(Command::Publish(role));
     }
 

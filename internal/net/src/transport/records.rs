@@ -14,17 +14,17 @@ use libp2p::kad::{ProviderRecord, Record, RecordKey};
 
 pub(super) const LIFETIME: Duration = Duration::from_secs(300);
 /// The longest time after which a peer publishes itself again.
-pub(crate) const REPUBLICATION: Duration = Duration::from_secs(30);
-const MOST_PER_ROLE: usize = 1024;
+pub(crate) const REPUBLISH_INTERVAL: Duration = Duration::from_secs(30);
+const MAX_PER_ROLE: usize = 1024;
 
 /// What a peer can be looked up as.
 #[derive(Debug, Clone, Copy)]
-pub(crate) enum Role {
+pub(crate) enum DhtRole {
     Hub,
     Provider,
 }
 
-impl Role {
+impl DhtRole {
     pub(super) fn key(self) -> RecordKey {
         RecordKey::new(&match self {
             Self::Hub => "/qel/hubs",
@@ -38,7 +38,7 @@ pub(super) struct Records(HashMap<RecordKey, VecDeque<ProviderRecord>>);
 
 impl Default for Records {
     fn default() -> Self {
-        Self([Role::Hub, Role::Provider].map(|role| (role.key(), VecDeque::new())).into())
+        Self([DhtRole::Hub, DhtRole::Provider].map(|role| (role.key(), VecDeque::new())).into())
     }
 }
 
@@ -50,20 +50,20 @@ impl RecordStore for Records {
         let (records, now) = (self.0.get_mut(&record.key), Instant::now());
         let records = records.ok_or(Error::MaxProvidedKeys)?;
         records.retain(|known| known.provider != record.provider && !known.is_expired(now));
-        if records.len() == MOST_PER_ROLE {
+        if records.len() == MAX_PER_ROLE {
             records.pop_front();
         }
         records.push_back(record);
         Ok(())
     }
 
-    /// Those that are kept up come first, in an order of chance, so that each answer names others.
+    /// Recently published records come first, shuffled, so that repeated lookups find different peers.
     fn providers(&self, key: &RecordKey) -> Vec<ProviderRecord> {
         let now = Instant::now();
         let all = self.0.get(key).into_iter().flatten();
         let mut records: Vec<_> = all.filter(|record| !record.is_expired(now)).cloned().collect();
         fastrand::shuffle(&mut records);
-        records.sort_by_key(|record| record.is_expired(now + LIFETIME - 2 * REPUBLICATION));
+        records.sort_by_key(|record| record.is_expired(now + LIFETIME - 2 * REPUBLISH_INTERVAL));
         records
     }
 
@@ -105,7 +105,7 @@ mod tests {
     fn publish(records: &mut Records, count: usize, left: Duration) -> BTreeSet<PeerId> {
         let peers: BTreeSet<_> = iter::repeat_with(PeerId::random).take(count).collect();
         for &peer in &peers {
-            let mut record = ProviderRecord::new(Role::Hub.key(), peer, Vec::new());
+            let mut record = ProviderRecord::new(DhtRole::Hub.key(), peer, Vec::new());
             record.expires = Some(Instant::now() + left);
             records.add_provider(record).unwrap();
         }
@@ -115,10 +115,10 @@ mod tests {
     #[test]
     fn the_departed_do_not_hide_the_living_and_answers_differ() {
         let mut records = Records::default();
-        publish(&mut records, MOST_PER_ROLE, LIFETIME / 2);
+        publish(&mut records, MAX_PER_ROLE, LIFETIME / 2);
         let living = publish(&mut records, 30, LIFETIME);
-        assert_eq!(records.providers(&Role::Hub.key()).len(), MOST_PER_ROLE);
-        let answer = |_| records.providers(&Role::Hub.key()).into_iter().take(K_VALUE.get());
+        assert_eq!(records.providers(&DhtRole::Hub.key()).len(), MAX_PER_ROLE);
+        let answer = |_| records.providers(&DhtRole::Hub.key()).into_iter().take(K_VALUE.get());
         let named: BTreeSet<_> = (0..40).flat_map(answer).map(|record| record.provider).collect();
         assert_eq!(named, living);
     }
@@ -127,8 +127,8 @@ mod tests {
     fn neither_expired_records_nor_other_keys_are_kept() {
         let mut records = Records::default();
         publish(&mut records, 10, Duration::ZERO);
-        assert!(records.providers(&Role::Hub.key()).is_empty());
-        assert_eq!(records.0[&Role::Hub.key()].len(), 1);
+        assert!(records.providers(&DhtRole::Hub.key()).is_empty());
+        assert_eq!(records.0[&DhtRole::Hub.key()].len(), 1);
         let foreign = ProviderRecord::new(RecordKey::new(b"film"), PeerId::random(), Vec::new());
         assert!(records.add_provider(foreign).is_err());
     }

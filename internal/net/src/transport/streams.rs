@@ -22,13 +22,13 @@ use libp2p::{Multiaddr, PeerId, StreamProtocol};
 use qel_backend::model::Limits;
 use tokio::sync::mpsc;
 
-use super::connection::{Connection, Opened, Order};
+use super::connection::{Connection, ConnectionCommand, Opened};
 use crate::wire::{Channel, PROTOCOL};
 
-/// How long an expelled peer is kept out.
-const BAN: Duration = Duration::from_secs(60);
-const MOST_CONNECTIONS: usize = 1 << 16;
-const MOST_HANDSHAKES: usize = 1024;
+/// How long an banned peer is kept out.
+const BAN_DURATION: Duration = Duration::from_secs(60);
+const MAX_CONNECTIONS: usize = 1 << 16;
+const MAX_HANDSHAKES: usize = 1024;
 
 pub(super) struct Streams {
     limits: Limits,
@@ -63,13 +63,13 @@ impl Streams {
         address: &Multiaddr,
     ) -> Result<Handler, ConnectionDenied> {
         self.handshakes.remove(&id);
-        self.banned.retain(|_, since| since.elapsed() < BAN);
+        self.banned.retain(|_, since| since.elapsed() < BAN_DURATION);
         if self.banned.contains_key(&peer) {
             return Err(ConnectionDenied::new(format!("{peer} broke the protocol a moment ago")));
         }
-        let (connection, orders) = Connection::new(peer, address, self.limits);
+        let (connection, commands) = Connection::new(peer, address, self.limits);
         self.connections.insert(id, connection.clone());
-        Ok(Handler { connection, orders, inbound: self.inbound.clone() })
+        Ok(Handler { connection, commands, inbound: self.inbound.clone() })
     }
 }
 
@@ -83,7 +83,7 @@ impl NetworkBehaviour for Streams {
         _: &Multiaddr,
         _: &Multiaddr,
     ) -> Result<(), ConnectionDenied> {
-        if self.handshakes.len() >= MOST_HANDSHAKES || self.connections.len() >= MOST_CONNECTIONS {
+        if self.handshakes.len() >= MAX_HANDSHAKES || self.connections.len() >= MAX_CONNECTIONS {
             return Err(ConnectionDenied::new("this peer has too many connections"));
         }
         self.handshakes.insert(id);
@@ -122,7 +122,7 @@ impl NetworkBehaviour for Streams {
         self.connections.remove(&ended);
     }
 
-    fn on_connection_handler_event(&mut self, peer: PeerId, _: ConnectionId, _: Expelled) {
+    fn on_connection_handler_event(&mut self, peer: PeerId, _: ConnectionId, _: Banned) {
         self.banned.insert(peer, Instant::now());
         self.to_close.push_back(peer);
     }
@@ -135,12 +135,12 @@ impl NetworkBehaviour for Streams {
 }
 
 #[derive(Debug)]
-pub(super) struct Expelled;
+pub(super) struct Banned;
 
-/// Carries out one connection's orders, and passes on the streams that the other side opens.
+/// Runs one connection's commands, and passes on the streams that the other side opens.
 pub(super) struct Handler {
     connection: Connection,
-    orders: mpsc::UnboundedReceiver<Order>,
+    commands: mpsc::UnboundedReceiver<ConnectionCommand>,
     /// Unbounded, because the multiplexer already bounds a connection's streams.
     inbound: mpsc::UnboundedSender<Channel>,
 }
@@ -149,7 +149,7 @@ type Upgrade = ReadyUpgrade<StreamProtocol>;
 
 impl ConnectionHandler for Handler {
     type FromBehaviour = std::convert::Infallible;
-    type ToBehaviour = Expelled;
+    type ToBehaviour = Banned;
     type InboundProtocol = Upgrade;
     type OutboundProtocol = Upgrade;
     type InboundOpenInfo = ();
@@ -162,14 +162,14 @@ impl ConnectionHandler for Handler {
     fn poll(
         &mut self,
         cx: &mut Context<'_>,
-    ) -> Poll<ConnectionHandlerEvent<Upgrade, Opened, Expelled>> {
-        match self.orders.poll_recv(cx) {
-            Poll::Ready(Some(Order::Open(opened))) => {
+    ) -> Poll<ConnectionHandlerEvent<Upgrade, Opened, Banned>> {
+        match self.commands.poll_recv(cx) {
+            Poll::Ready(Some(ConnectionCommand::Open(opened))) => {
                 let protocol = SubstreamProtocol::new(Upgrade::new(PROTOCOL), opened);
                 Poll::Ready(ConnectionHandlerEvent::OutboundSubstreamRequest { protocol })
             }
-            Poll::Ready(Some(Order::Expel)) => {
-                Poll::Ready(ConnectionHandlerEvent::NotifyBehaviour(Expelled))
+            Poll::Ready(Some(ConnectionCommand::Ban)) => {
+                Poll::Ready(ConnectionHandlerEvent::NotifyBehaviour(Banned))
             }
             Poll::Ready(None) | Poll::Pending => Poll::Pending,
         }
@@ -214,8 +214,8 @@ mod tests {
         let knock = |streams: &mut Streams, number| {
             streams.handle_pending_inbound_connection(id(number), &at, &at).is_ok()
         };
-        let admitted = (0..=MOST_HANDSHAKES).filter(|&number| knock(&mut streams, number)).count();
-        assert_eq!(admitted, MOST_HANDSHAKES);
+        let admitted = (0..=MAX_HANDSHAKES).filter(|&number| knock(&mut streams, number)).count();
+        assert_eq!(admitted, MAX_HANDSHAKES);
         streams.on_swarm_event(FromSwarm::ListenFailure(ListenFailure {
             local_addr: &at,
             send_back_addr: &at,
@@ -223,6 +223,6 @@ mod tests {
             connection_id: id(0),
             peer_id: None,
         }));
-        assert!(knock(&mut streams, MOST_HANDSHAKES));
+        assert!(knock(&mut streams, MAX_HANDSHAKES));
     }
 }

@@ -18,15 +18,16 @@ use tokio::sync::mpsc;
 use super::connection::ip_of;
 use super::finder::{self, Kademlia};
 use super::streams::Streams;
-use super::{MOST_STREAMS, root_cause};
+use super::{MAX_STREAMS, root_cause};
 use crate::wire::{Channel, PROTOCOL};
 use crate::{Config, Identity};
 
-/// How long a handshake or a ping may take, and the pause between pings.
-pub(super) const PATIENCE: Duration = Duration::from_secs(10);
+/// The pause between pings, and how long each may take.
+const PING_INTERVAL: Duration = Duration::from_secs(10);
+pub(super) const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
 /// How long a connection without a stream stays open.
-const IDLE: Duration = Duration::from_secs(60);
-const HANDSHAKE: &str = "the handshake failed, so it may not be a qel peer";
+const IDLE_TIMEOUT: Duration = Duration::from_secs(60);
+const HANDSHAKE_FAILED: &str = "the handshake failed, so it may not be a qel peer";
 
 #[derive(NetworkBehaviour)]
 pub(super) struct Behaviour {
@@ -49,23 +50,23 @@ pub(super) fn build(
     let noise = noise::Config::new(&identity.key)
         .map_err(|cause| Error::caused_by(ErrorKind::Failed, &cause))?;
     let mut yamux = yamux::Config::default();
-    yamux.set_max_num_streams(MOST_STREAMS);
+    yamux.set_max_num_streams(MAX_STREAMS);
     let secured = sockets.upgrade(Version::V1).authenticate(noise).multiplex(yamux);
     let secured = secured.map(|(peer, streams), _| (peer, StreamMuxerBox::new(streams)));
-    let transport = TransportTimeout::new(secured, PATIENCE).map_err(|failure| {
+    let transport = TransportTimeout::new(secured, HANDSHAKE_TIMEOUT).map_err(|failure| {
         io::Error::other(match failure {
             TransportTimeoutError::Other(layers) => {
                 match layers.as_ref().left().and_then(|lower| lower.as_ref().left()) {
                     Some(socket) => root_cause(socket),
-                    None => format!("{HANDSHAKE}: {}", root_cause(&layers)),
+                    None => format!("{HANDSHAKE_FAILED}: {}", root_cause(&layers)),
                 }
             }
-            _ => format!("no handshake within {PATIENCE:?}"),
+            _ => format!("no handshake within {HANDSHAKE_TIMEOUT:?}"),
         })
     });
     let settings = swarm::Config::with_tokio_executor()
-        .with_idle_connection_timeout(IDLE)
-        .with_max_negotiating_inbound_streams(MOST_STREAMS);
+        .with_idle_connection_timeout(IDLE_TIMEOUT)
+        .with_max_negotiating_inbound_streams(MAX_STREAMS);
     Ok(Swarm::new(
         transport.boxed(),
         behaviour(config, identity, inbound)?,
@@ -88,7 +89,7 @@ fn behaviour(
     Ok(Behaviour {
         streams: Streams::new(inbound, config.limits),
         ping: ping::Behaviour::new(
-            ping::Config::new().with_interval(PATIENCE).with_timeout(PATIENCE),
+            ping::Config::new().with_interval(PING_INTERVAL).with_timeout(PING_INTERVAL),
         ),
         kademlia: config.discover.then(|| finder::kademlia(identity.id())).into(),
         identify: config.discover.then(identify).into(),

@@ -1,4 +1,4 @@
-//! One stream, as messages. Whoever breaks the protocol on it is expelled.
+//! One stream, as messages. A peer that violates the protocol on it is banned.
 
 use std::fmt::Display;
 use std::io;
@@ -14,13 +14,13 @@ use qel_backend::{Context, Error, ErrorKind, Result};
 use serde::de::DeserializeOwned;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
-use super::{Frame, Head, MOST_HEAD_BYTES, Renewal, Reply, printable};
+use super::{Frame, Head, MAX_HEAD_BYTES, MemberMessage, Reply, printable};
 use crate::transport::Connection;
 
 /// A frame of a reply, and so a row, may have this many bytes even where [`Limit::Message`] is lower.
-const REPLY_BYTES: usize = 64 << 20;
+const MIN_REPLY_LIMIT: usize = 64 << 20;
 /// How long a caller may take to hang up after its reply.
-const LINGER: Duration = Duration::from_secs(60);
+const HANGUP_TIMEOUT: Duration = Duration::from_secs(60);
 
 pub(crate) struct Channel {
     pub sender: Sender,
@@ -69,8 +69,11 @@ impl Channel {
             drop(self.receiver.budget);
             self.sender.writer.close().await?;
             let mut nowhere = futures::io::sink();
-            tokio::time::timeout(LINGER, futures::io::copy(self.receiver.reader, &mut nowhere))
-                .await?
+            tokio::time::timeout(
+                HANGUP_TIMEOUT,
+                futures::io::copy(self.receiver.reader, &mut nowhere),
+            )
+            .await?
         };
         let _ = connection.while_open(ending).await;
     }
@@ -82,11 +85,11 @@ pub(crate) struct Sender {
 }
 
 impl Sender {
-    /// A head past its size would get this peer expelled.
+    /// Refuses a head that is too large, for which the receiver would ban this peer.
     pub(crate) async fn head(&mut self, head: &Head) -> Result<()> {
         let frame = Frame::message(head)?;
-        if frame.len() > MOST_HEAD_BYTES {
-            let message = format!("the head of a request may have {MOST_HEAD_BYTES} bytes");
+        if frame.len() > MAX_HEAD_BYTES {
+            let message = format!("the head of a request may have {MAX_HEAD_BYTES} bytes");
             return Err(Error::new(ErrorKind::Limit, message));
         }
         self.frame(&frame).await
@@ -133,7 +136,7 @@ struct Budget {
 
 impl Budget {
     fn make_room(&mut self, bytes: u32) -> bool {
-        if bytes as usize <= MOST_HEAD_BYTES {
+        if bytes as usize <= MAX_HEAD_BYTES {
             return true;
         }
         self.share = Arc::clone(&self.all).try_acquire_many_owned(bytes).ok();
@@ -143,7 +146,7 @@ impl Budget {
 
 impl Receiver {
     /// Counts the latest large frame against `bytes`, until this stream ends.
-    pub(crate) fn draw_on(&mut self, bytes: &Arc<Semaphore>) {
+    pub(crate) fn charge_to(&mut self, bytes: &Arc<Semaphore>) {
         self.budget = Some(Budget { all: Arc::clone(bytes), share: None });
     }
 
@@ -157,10 +160,10 @@ impl Receiver {
     }
 
     pub(crate) async fn head(&mut self) -> Result<Head> {
-        let limits = Limits::default().with(Limit::Message, MOST_HEAD_BYTES);
+        let limits = Limits::default().with(Limit::Message, MAX_HEAD_BYTES);
         match self.frame("a head", limits).await {
             Err(error) if error.kind() == ErrorKind::Limit => {
-                Err(self.nonsense(format_args!("a head of more than {MOST_HEAD_BYTES} bytes")))
+                Err(self.violation(format_args!("a head of more than {MAX_HEAD_BYTES} bytes")))
             }
             frame => self.decode(frame?),
         }
@@ -170,11 +173,11 @@ impl Receiver {
     pub(crate) async fn text(&mut self) -> Result<Vec<u8>> {
         match self.frame("a request", self.connection.limits()).await? {
             Frame::Query(text) => Ok(text),
-            _ => Err(self.nonsense("a request without its query")),
+            _ => Err(self.violation("a request without its query")),
         }
     }
 
-    pub(crate) async fn renewal(&mut self) -> Result<Renewal> {
+    pub(crate) async fn renewal(&mut self) -> Result<MemberMessage> {
         let frame = self.frame("a registration", self.connection.limits()).await?;
         self.decode(frame)
     }
@@ -187,7 +190,7 @@ impl Receiver {
                 self.received += frame.len();
                 Ok(frame)
             }
-            Err(error) if error.kind() == io::ErrorKind::InvalidData => Err(self.nonsense(error)),
+            Err(error) if error.kind() == io::ErrorKind::InvalidData => Err(self.violation(error)),
             Err(size) if size.kind() == io::ErrorKind::FileTooLarge => {
                 let refusal = Error::from(limits.refusal(Limit::Message));
                 Err(refusal.context(format_args!("receiving {what} of {size}")))
@@ -204,10 +207,10 @@ impl Receiver {
     /// The next reply. One that reports an error comes as that error.
     pub(crate) async fn reply(&mut self) -> Result<Reply> {
         let limits = self.connection.limits();
-        let limits = limits.with(Limit::Message, limits.get(Limit::Message).max(REPLY_BYTES));
+        let limits = limits.with(Limit::Message, limits.get(Limit::Message).max(MIN_REPLY_LIMIT));
         let reply = match self.frame("a row or a summary", limits).await? {
             Frame::Rows(packed) => Reply::Rows(
-                postcard::from_bytes(&packed).map_err(|_| self.nonsense("malformed rows"))?,
+                postcard::from_bytes(&packed).map_err(|_| self.violation("malformed rows"))?,
             ),
             frame => self.decode(frame)?,
         };
@@ -224,27 +227,27 @@ impl Receiver {
         let _ = self.connection.while_open(self.reader.read(&mut [0])).await;
     }
 
-    /// Expels the other side for sending `what`.
-    pub(crate) fn nonsense(&self, what: impl Display) -> Error {
+    /// Bans the other side for sending `what`.
+    pub(crate) fn violation(&self, what: impl Display) -> Error {
         let (peer, what) = (self.connection.caller().peer, printable(&what.to_string(), 256));
         tracing::warn!(%peer, sent = what, "dropped a peer that broke the protocol");
-        self.connection.expel();
+        self.connection.ban();
         Error::new(ErrorKind::Data, format!("dropped the peer {peer}, which sent {what}"))
     }
 
-    /// Rejects a well-formed reply that does not belong where it came. A relay is not to blame for it.
-    pub(crate) fn misplaced(&self, what: &str) -> Error {
+    /// Rejects a well-formed reply that does not belong where it came. A hub that only forwarded it is not banned.
+    pub(crate) fn unexpected(&self, what: &str) -> Error {
         if self.relayed {
             Error::new(ErrorKind::Data, format!("it sent {what}"))
         } else {
-            self.nonsense(what)
+            self.violation(what)
         }
     }
 
     fn decode<T: DeserializeOwned>(&self, frame: Frame) -> Result<T> {
-        let Frame::Message(json) = frame else { return Err(self.nonsense("a frame out of turn")) };
+        let Frame::Message(json) = frame else { return Err(self.violation("a frame out of turn")) };
         serde_json::from_slice(&json)
-            .map_err(|cause| self.nonsense(format_args!("a malformed message: {cause}")))
+            .map_err(|cause| self.violation(format_args!("a malformed message: {cause}")))
     }
 }
 

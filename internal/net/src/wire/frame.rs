@@ -8,7 +8,7 @@ use qel_backend::{Error, ErrorKind};
 use serde::Serialize;
 
 /// The limit on the frame that opens a stream.
-pub(crate) const MOST_HEAD_BYTES: usize = 64 << 10;
+pub(crate) const MAX_HEAD_BYTES: usize = 64 << 10;
 
 #[derive(Debug)]
 pub(crate) enum Frame {

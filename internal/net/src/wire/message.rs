@@ -1,4 +1,4 @@
-//! The messages.
+//! The protocol's messages, in the form that serde writes as JSON.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -26,25 +26,25 @@ pub(crate) struct Head {
 #[serde(tag = "request", rename_all = "kebab-case")]
 pub(crate) enum Request {
     /// A query frame follows.
-    Query(Ask),
+    Query(QueryRequest),
     /// Asks who is registered, apart from what the asker has from an earlier listing.
     List { since: Option<Version> },
-    /// [`Renewal`]s follow for as long as the sender is there.
+    /// [`MemberMessage`]s follow for as long as the sender is there.
     Register,
     /// A query frame with the update's text follows. It is never forwarded.
-    Update(Amend),
-    /// Asks an origin for what leads on from a position, or for a snapshot. It is never forwarded.
+    Update(UpdateRequest),
+    /// Asks an origin for the changes after a position, or for a snapshot. It is never forwarded.
     Follow { since: Option<Position> },
     /// Asks an origin or a replica where it stands.
     Position,
-    /// A request of a later release. It is declined, and its sender is not at fault.
+    /// A request of a later release. It is declined, but is no protocol violation.
     #[serde(other)]
     Unknown,
 }
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[serde(default, rename_all = "kebab-case")]
-pub(crate) struct Ask {
+pub(crate) struct QueryRequest {
     pub scope: Scope,
     /// The name of a query language, or none for the query model in JSON.
     pub language: Option<String>,
@@ -59,7 +59,7 @@ pub(crate) struct Ask {
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[serde(default, rename_all = "kebab-case")]
-pub(crate) struct Amend {
+pub(crate) struct UpdateRequest {
     pub language: String,
     pub source: Option<String>,
     pub dry_run: bool,
@@ -79,18 +79,19 @@ pub(crate) enum Scope {
 /// What a member sends on its registration stream.
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
-pub(crate) enum Renewal {
-    Card(Arc<Card>),
+pub(crate) enum MemberMessage {
+    /// The first message, and each change. `card` is the protocol's word for an advertisement.
+    Card(Arc<Advertisement>),
     Renew,
     Withdraw,
 }
 
-/// What a peer says of itself.
+/// What a peer publishes about itself: its name, addresses and offer.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Card {
+pub(crate) struct Advertisement {
     #[serde(default, deserialize_with = "short_name")]
     pub name: Option<String>,
-    /// Chosen anew each time the peer starts.
+    /// A random number that changes whenever the peer starts, and with it its blank node labels.
     pub run: u32,
     #[serde(default)]
     pub hub: bool,
@@ -101,7 +102,7 @@ pub(crate) struct Card {
     pub replication: Option<Role>,
 }
 
-/// A state of one peer's directory.
+/// Identifies one state of a peer's directory: its `run`, and the number of changes since it started.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Version {
     pub run: u32,
@@ -120,7 +121,7 @@ pub(crate) enum Reply {
     /// The card is left out if the asker has it.
     Member {
         peer: PeerId,
-        card: Option<Arc<Card>>,
+        card: Option<Arc<Advertisement>>,
     },
     Lease {
         ms: u64,
@@ -161,13 +162,13 @@ pub(crate) struct ListingHead {
     pub version: Version,
     /// The hubs that this one has joined. Those that joined it are among its members.
     pub joined: Vec<PeerId>,
-    pub missing: Vec<Missing>,
+    pub missing: Vec<MissingPeer>,
 }
 
 /// A peer that belongs to the network, but of which nobody can say now what it holds.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
-pub struct Missing {
+pub struct MissingPeer {
     /// Its id, if it was ever reached.
     pub peer: Option<PeerId>,
     /// What to call it.
@@ -200,14 +201,14 @@ impl Reply {
     }
 }
 
-/// A peer in words. Anyone can take any name, so the id is always there.
+/// A peer as errors show it: `library (12D3KooW...)`. Names are not unique, so the id is always there.
 pub(crate) fn label(peer: PeerId, name: Option<&str>) -> String {
     name.map_or_else(|| peer.to_string(), |name| format!("{name} ({peer})"))
 }
 
 /// Another peer's text, made safe for a terminal and for a line of a log.
-pub(crate) fn printable(text: &str, most_characters: usize) -> String {
-    text.chars().take(most_characters).map(|c| if c.is_control() { ' ' } else { c }).collect()
+pub(crate) fn printable(text: &str, max_characters: usize) -> String {
+    text.chars().take(max_characters).map(|c| if c.is_control() { ' ' } else { c }).collect()
 }
 
 fn short_name<'de, D: Deserializer<'de>>(input: D) -> Result<Option<String>, D::Error> {
@@ -251,7 +252,7 @@ mod tests {
         #[serde(rename_all = "kebab-case")]
         enum Sample {
             Head(Head),
-            Renewal(Renewal),
+            MemberMessage(MemberMessage),
             Reply(Reply),
         }
         for line in include_str!("../../tests/samples/messages-1.jsonl").lines() {
@@ -269,7 +270,7 @@ mod tests {
             .replace(r#""like""#, r#""rhymes": "exact", "like""#)
             .replace(r#""bindings""#, r#""time-travel", "bindings""#);
         let [card, later] = [card, &later].map(|json| match serde_json::from_str(json).unwrap() {
-            Renewal::Card(card) => card,
+            MemberMessage::Card(card) => card,
             other => panic!("{other:?}"),
         });
         assert_eq!(later, card);

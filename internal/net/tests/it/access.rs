@@ -44,9 +44,9 @@ async fn two_nodes_cannot_share_a_port() {
 #[tokio::test]
 async fn an_allow_list_keeps_strangers_from_asking_and_from_registering() {
     let (friend, member) = (Identity::temporary(), Identity::temporary());
-    let (mut config, script) = (hub_config(&[]), saying("hub"));
+    let (mut config, handler) = (hub_config(&[]), saying("hub"));
     config.allow = Some([friend.id(), member.id()].into());
-    let hub = serve("hub", config, Arc::clone(&script)).await;
+    let hub = serve("hub", config, Arc::clone(&handler)).await;
     let mut guarded = joining(&[&hub]);
     guarded.allow = Some([].into());
     let _member = Node::serve(guarded, member, saying("member")).await.unwrap();
@@ -56,8 +56,8 @@ async fn an_allow_list_keeps_strangers_from_asking_and_from_registering() {
     let (_, backend) = stranger.network().sole_hub().unwrap();
     let error = backend.execute(&query(), &Default::default()).await.err().unwrap();
     assert_eq!(error.kind(), qel_backend::ErrorKind::Denied);
-    assert!(survey(&stranger).await.peers.is_empty());
-    assert!(script.contexts.lock().unwrap().is_empty());
+    assert!(topology(&stranger).await.peers.is_empty());
+    assert!(handler.contexts.lock().unwrap().is_empty());
 
     let friend = Node::connect(joining(&[&hub]), friend).await.unwrap();
     assert_eq!(ask_all(&friend).await, ["hub", "member"]);

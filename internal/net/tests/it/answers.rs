@@ -9,19 +9,19 @@ use qel_backend::{Context, ErrorKind};
 
 use crate::support::*;
 
-fn endless() -> Arc<Script> {
-    Arc::new(Script { text: "x".repeat(64 << 10), endless: true, ..Script::default() })
+fn endless() -> Arc<FakeProvider> {
+    Arc::new(FakeProvider { text: "x".repeat(64 << 10), endless: true, ..FakeProvider::default() })
 }
 
 #[tokio::test]
 async fn a_slow_reader_holds_the_provider_back_and_one_that_leaves_cancels_it() {
-    let (hub, script) = (hub("hub", &[]).await, endless());
-    let _provider = serve("tap", joining(&[&hub]), Arc::clone(&script)).await;
+    let (hub, handler) = (hub("hub", &[]).await, endless());
+    let _provider = serve("tap", joining(&[&hub]), Arc::clone(&handler)).await;
     let consumer = consumer(&[&hub]).await;
     let mut rows = ask(&consumer, "tap").await.unwrap();
     rows.next().await.unwrap().unwrap();
 
-    let sent = || script.batches.load(Ordering::Relaxed);
+    let sent = || handler.batches.load(Ordering::Relaxed);
     eventually("the provider waits", async || {
         let before = sent();
         tokio::time::sleep(Duration::from_millis(300)).await;
@@ -30,7 +30,7 @@ async fn a_slow_reader_holds_the_provider_back_and_one_that_leaves_cancels_it() 
     .await;
     assert!(sent() < 200, "{} batches of 64 KiB are in flight", sent());
 
-    let context = script.contexts.lock().unwrap()[0].clone();
+    let context = handler.contexts.lock().unwrap()[0].clone();
     context.check().unwrap();
     drop(rows);
     eventually("the query is cancelled", async || context.check().is_err()).await;
@@ -49,13 +49,13 @@ async fn an_answer_that_breaks_off_is_an_error() {
 
 #[tokio::test]
 async fn the_deadline_travels_with_the_query() {
-    let script = saying("hub");
-    let hub = serve("hub", hub_config(&[]), Arc::clone(&script)).await;
+    let handler = saying("hub");
+    let hub = serve("hub", hub_config(&[]), Arc::clone(&handler)).await;
     let consumer = consumer(&[&hub]).await;
     let (_, backend) = consumer.network().sole_hub().unwrap();
     let context = Context::default().with_timeout(Duration::from_secs(500));
     texts(backend.execute(&query(), &context).await.unwrap()).await.unwrap();
-    let left = script.contexts.lock().unwrap()[0].remaining().unwrap();
+    let left = handler.contexts.lock().unwrap()[0].remaining().unwrap();
     assert!((400..=500).contains(&left.as_secs()), "{left:?}");
 }
 
@@ -64,8 +64,8 @@ async fn hundreds_of_queries_share_one_connection() {
     let hub = hub("hub", &[]).await;
     let _provider = provider("a", &[&hub]).await;
     let consumer = consumer(&[&hub]).await;
-    let survey = survey(&consumer).await;
-    let peer = survey.peers.iter().find(|peer| peer.offer().is_some()).unwrap();
+    let topology = topology(&consumer).await;
+    let peer = topology.peers.iter().find(|peer| peer.offer().is_some()).unwrap();
     let (backend, query, context) = (peer.backend(consumer.network()), query(), Context::default());
     let asking = (0..600).map(|_| async { texts(backend.execute(&query, &context).await?).await });
     for answer in join_all(asking).await {
@@ -75,8 +75,8 @@ async fn hundreds_of_queries_share_one_connection() {
 
 #[tokio::test]
 async fn a_query_that_is_unsafe_or_too_deep_is_refused_and_its_sender_may_go_on() {
-    let script = saying("hub");
-    let hub = serve("hub", hub_config(&[]), Arc::clone(&script)).await;
+    let handler = saying("hub");
+    let hub = serve("hub", hub_config(&[]), Arc::clone(&handler)).await;
     let consumer = consumer(&[&hub]).await;
     let (_, backend) = consumer.network().sole_hub().unwrap();
     let negated = |times| -> Query {
@@ -91,6 +91,6 @@ async fn a_query_that_is_unsafe_or_too_deep_is_refused_and_its_sender_may_go_on(
         let error = backend.execute(&query, &Context::default()).await.err().unwrap();
         assert_eq!(error.kind(), ErrorKind::Query);
     }
-    assert!(script.contexts.lock().unwrap().is_empty());
+    assert!(handler.contexts.lock().unwrap().is_empty());
     assert_eq!(ask_all(&consumer).await, ["hub"]);
 }

@@ -56,7 +56,7 @@ async fn a_hub_awaits_the_members_of_format_1() {
     let mut config = hub_config(&[]);
     config.lease = Duration::from_secs(3600);
     let hub = Node::serve(config, identity, saying("hub")).await.unwrap();
-    let label = &survey(&hub).await.missing[0].label;
+    let label = &topology(&hub).await.missing[0].label;
     assert_eq!(label, "library (12D3KooWQK1wnefoLrcVHbbnf5tLzbopUd3K3bFAoJpA7YJgL5pV)");
 }
 

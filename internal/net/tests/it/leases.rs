@@ -9,14 +9,14 @@ use qel_net::{Config, Identity, Node};
 use crate::support::*;
 
 async fn providers(node: &Node) -> usize {
-    survey(node).await.peers.iter().filter(|peer| peer.offer().is_some()).count()
+    topology(node).await.peers.iter().filter(|peer| peer.offer().is_some()).count()
 }
 
-async fn lasting(config: &Config, state: &Path, script: Arc<Script>) -> Node {
+async fn lasting(config: &Config, state: &Path, handler: Arc<FakeProvider>) -> Node {
     let mut started = None;
     eventually("the port is free again", async || {
         let identity = Identity::claim(state).unwrap();
-        started = Node::serve(config.clone(), identity, Arc::clone(&script) as _).await.ok();
+        started = Node::serve(config.clone(), identity, Arc::clone(&handler) as _).await.ok();
         started.is_some()
     })
     .await;
@@ -52,14 +52,14 @@ async fn a_lease_lasts_only_while_it_is_renewed() {
 
 #[tokio::test]
 async fn a_change_of_the_data_reaches_the_hub() {
-    let (hub, script) = (hub("hub", &[]).await, saying("a"));
-    let _provider = serve("a", joining(&[&hub]), Arc::clone(&script)).await;
+    let (hub, handler) = (hub("hub", &[]).await, saying("a"));
+    let _provider = serve("a", joining(&[&hub]), Arc::clone(&handler)).await;
     let mut summary = Summary::default();
     summary.properties.insert("http://a.example/terms#p".to_owned(), Default::default());
-    *script.summary.lock().unwrap() = Some(summary);
+    *handler.summary.lock().unwrap() = Some(summary);
     eventually("the hub knows", async || {
-        let survey = survey(&hub).await;
-        survey.peers[0].offer().unwrap().schemas() == ["http://a.example/terms#"].into()
+        let topology = topology(&hub).await;
+        topology.peers[0].offer().unwrap().schemas() == ["http://a.example/terms#"].into()
     })
     .await;
 }
@@ -72,7 +72,7 @@ async fn a_restarted_hub_waits_for_its_members() {
     let consumer = consumer(&[&hub]).await;
     (config.listen, config.settle) = (vec![without_id(&hub)], Duration::from_secs(600));
     drop(hub);
-    eventually("the hub is down", async || !survey(&consumer).await.missing.is_empty()).await;
+    eventually("the hub is down", async || !topology(&consumer).await.missing.is_empty()).await;
 
     let _hub = lasting(&config, state.path(), Arc::default()).await;
     assert_eq!(ask_all(&consumer).await, ["a", "b"]);
@@ -87,7 +87,7 @@ async fn a_restarted_hub_names_the_member_that_does_not_return() {
     drop(hub);
 
     let hub = lasting(&config, state.path(), Arc::default()).await;
-    let missing = &survey(&hub).await.missing;
+    let missing = &topology(&hub).await.missing;
     assert_eq!(missing.len(), 1);
     assert_eq!(missing[0].label, format!("lost ({})", lost.id()));
 }
@@ -96,7 +96,7 @@ async fn a_restarted_hub_names_the_member_that_does_not_return() {
 async fn a_query_does_not_go_on_with_a_provider_that_has_restarted() {
     let (hub, state) = (hub("hub", &[]).await, tempfile::tempdir().unwrap());
     let provider = lasting(&joining(&[&hub]), state.path(), saying("before")).await;
-    let planned = survey(&hub).await.peers[0].backend(hub.network());
+    let planned = topology(&hub).await.peers[0].backend(hub.network());
     drop(provider);
     let _provider = lasting(&joining(&[&hub]), state.path(), saying("after")).await;
 

@@ -33,9 +33,9 @@ async fn each_receiver_holds_a_query_to_its_own_limit() {
     let _lax = provider("lax", &[&hub]).await;
     let _strict = serve("strict", strict(joining(&[&hub])), saying("strict")).await;
     let consumer = consumer(&[&hub]).await;
-    let survey = survey(&consumer).await;
+    let topology = topology(&consumer).await;
     let ask = async |name| {
-        let peer = survey.peers.iter().find(|peer| peer.name() == Some(name)).unwrap();
+        let peer = topology.peers.iter().find(|peer| peer.name() == Some(name)).unwrap();
         let backend = peer.backend(consumer.network());
         texts(backend.execute(&large_query(), &Context::default()).await?).await
     };
@@ -68,14 +68,14 @@ async fn a_low_limit_lets_ordinary_rows_through() {
 
 #[tokio::test]
 async fn a_provider_whose_summary_outgrows_the_limit_stays_without_one() {
-    let (hub, script) = (serve("hub", strict(hub_config(&[])), Arc::default()).await, saying("a"));
-    *script.summary.lock().unwrap() = Some(Summary::empty());
-    let _provider = serve("a", joining(&[&hub]), Arc::clone(&script)).await;
-    let has_summary = async || survey(&hub).await.peers[0].offer().unwrap().summary.is_some();
+    let (hub, handler) = (serve("hub", strict(hub_config(&[])), Arc::default()).await, saying("a"));
+    *handler.summary.lock().unwrap() = Some(Summary::empty());
+    let _provider = serve("a", joining(&[&hub]), Arc::clone(&handler)).await;
+    let has_summary = async || topology(&hub).await.peers[0].offer().unwrap().summary.is_some();
     assert!(has_summary().await);
     let mut summary = Summary::empty();
     summary.properties.insert("x".repeat(LARGE), Default::default());
-    *script.summary.lock().unwrap() = Some(summary);
+    *handler.summary.lock().unwrap() = Some(summary);
     eventually("the old summary is gone", async || !has_summary().await).await;
     assert_eq!(ask_all(&hub).await, ["a"]);
 }

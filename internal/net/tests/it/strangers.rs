@@ -27,7 +27,7 @@ async fn cause_of_missing(address: Multiaddr) -> String {
     let mut config = joining(&[]);
     config.join.push(address);
     let consumer = Node::connect(config, Identity::temporary()).await.unwrap();
-    survey(&consumer).await.missing[0].cause.clone()
+    topology(&consumer).await.missing[0].cause.clone()
 }
 
 #[tokio::test]

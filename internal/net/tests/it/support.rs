@@ -8,11 +8,11 @@ use libp2p::{PeerId, Swarm, SwarmBuilder, noise, tcp, yamux};
 use qel_backend::model::oxrdf::LiteralRef;
 use qel_backend::model::{Capabilities, Query, RowBatch, SourceText, Summary};
 use qel_backend::{Context, Result, RowStream, async_trait, stream_of};
-use qel_net::{Call, Config, Handler, Identity, Multiaddr, Node, Offer, Survey};
+use qel_net::{Call, Config, Handler, Identity, Multiaddr, Node, Offer, Topology};
 
 /// A provider whose every answer is its `text`: once, or without end.
 #[derive(Default)]
-pub(crate) struct Script {
+pub(crate) struct FakeProvider {
     pub text: String,
     pub endless: bool,
     pub summary: Mutex<Option<Summary>>,
@@ -21,7 +21,7 @@ pub(crate) struct Script {
 }
 
 #[async_trait]
-impl Handler for Script {
+impl Handler for FakeProvider {
     async fn offer(&self) -> Result<Option<Offer>> {
         let summary = self.summary.lock().unwrap().clone().map(Arc::new);
         Ok((!self.text.is_empty()).then(|| Offer::new(Capabilities::all(), summary)))
@@ -43,8 +43,8 @@ impl Handler for Script {
     }
 }
 
-pub(crate) fn saying(text: &str) -> Arc<Script> {
-    Arc::new(Script { text: text.to_owned(), ..Script::default() })
+pub(crate) fn saying(text: &str) -> Arc<FakeProvider> {
+    Arc::new(FakeProvider { text: text.to_owned(), ..FakeProvider::default() })
 }
 
 pub(crate) fn joining(hubs: &[&Node]) -> Config {
@@ -62,9 +62,9 @@ pub(crate) fn hub_config(hubs: &[&Node]) -> Config {
     config
 }
 
-pub(crate) async fn serve(name: &str, mut config: Config, script: Arc<Script>) -> Node {
+pub(crate) async fn serve(name: &str, mut config: Config, handler: Arc<FakeProvider>) -> Node {
     config.name = Some(name.to_owned());
-    Node::serve(config, Identity::temporary(), script).await.unwrap()
+    Node::serve(config, Identity::temporary(), handler).await.unwrap()
 }
 
 pub(crate) async fn hub(name: &str, hubs: &[&Node]) -> Node {
@@ -102,14 +102,14 @@ pub(crate) fn query() -> Query {
     qel_languages::qel::parse_query(&SourceText::new("test", "?(T) :- dc:title(_, T) .")).unwrap()
 }
 
-pub(crate) async fn survey(node: &Node) -> Arc<Survey> {
-    node.network().survey(&Context::default()).await
+pub(crate) async fn topology(node: &Node) -> Arc<Topology> {
+    node.network().topology(&Context::default()).await
 }
 
 /// The answer of the provider called `name`.
 pub(crate) async fn ask(node: &Node, name: &str) -> Result<RowStream> {
-    let survey = survey(node).await;
-    let peer = survey.peers.iter().find(|peer| peer.name() == Some(name)).unwrap();
+    let topology = topology(node).await;
+    let peer = topology.peers.iter().find(|peer| peer.name() == Some(name)).unwrap();
     peer.backend(node.network()).execute(&query(), &Context::default()).await
 }
 
@@ -121,9 +121,9 @@ pub(crate) async fn texts(rows: RowStream) -> Result<Vec<String>> {
 
 /// What all providers answer, sorted.
 pub(crate) async fn ask_all(node: &Node) -> Vec<String> {
-    let (survey, mut all) = (survey(node).await, Vec::new());
-    assert_eq!(survey.missing, []);
-    for peer in survey.peers.iter().filter(|peer| peer.offer().is_some()) {
+    let (topology, mut all) = (topology(node).await, Vec::new());
+    assert_eq!(topology.missing, []);
+    for peer in topology.peers.iter().filter(|peer| peer.offer().is_some()) {
         let rows = peer.backend(node.network()).execute(&query(), &Context::default()).await;
         all.extend(texts(rows.unwrap()).await.unwrap());
     }

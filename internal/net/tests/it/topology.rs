@@ -22,12 +22,12 @@ async fn cycles_and_several_memberships_show_each_provider_once() {
 }
 
 #[tokio::test]
-async fn a_survey_is_reused_until_a_member_changes() {
+async fn a_topology_is_reused_until_a_member_changes() {
     let near = hub("near", &[]).await;
     let far = hub("far", &[&near]).await;
     let _a = provider("a", &[&far]).await;
     let consumer = consumer(&[&near]).await;
-    assert!(Arc::ptr_eq(&survey(&consumer).await, &survey(&consumer).await));
+    assert!(Arc::ptr_eq(&topology(&consumer).await, &topology(&consumer).await));
     let _b = provider("b", &[&far]).await;
     assert_eq!(ask_all(&consumer).await, ["a", "b"]);
 }
@@ -39,8 +39,8 @@ async fn a_linked_hub_that_is_down_is_missing_by_name() {
     let consumer = consumer(&[&near]).await;
     let label = format!("far ({})", far.id());
     drop(far);
-    let survey = survey(&consumer).await;
-    assert_eq!(survey.missing.iter().map(|missing| &missing.label).collect::<Vec<_>>(), [&label]);
+    let topology = topology(&consumer).await;
+    assert_eq!(topology.missing.iter().map(|missing| &missing.label).collect::<Vec<_>>(), [&label]);
 }
 
 #[tokio::test]
@@ -79,5 +79,5 @@ async fn kademlia_finds_hubs_and_providers_that_no_link_leads_to() {
 
 #[tokio::test]
 async fn to_know_no_peer_is_not_to_know_an_empty_network() {
-    assert_eq!(survey(&consumer(&[]).await).await.missing[0].cause, "no peer was found");
+    assert_eq!(topology(&consumer(&[]).await).await.missing[0].cause, "no peer was found");
 }

@@ -175,7 +175,7 @@ async fn a_provider_that_answers_nonsense_is_named_and_loses_its_registration() 
         let mut lease = client.send(&[head, message(card.clone())]).await;
         assert_eq!(read_message(&mut lease).await, json!({ "lease": { "ms": 3_600_000 } }));
 
-        let backend = survey(&hub).await.peers[0].backend(hub.network());
+        let backend = topology(&hub).await.peers[0].backend(hub.network());
         let asking = async { texts(backend.execute(&query(), &Context::default()).await?).await };
         let lying = async {
             let (_, mut stream) = queries.next().await.unwrap();
@@ -188,7 +188,7 @@ async fn a_provider_that_answers_nonsense_is_named_and_loses_its_registration() 
         let error = tokio::join!(asking, lying).0.unwrap_err();
         assert_eq!(error.kind(), ErrorKind::Data);
         assert!(error.to_string().contains(&client.id.to_string()), "{error}");
-        eventually("it is gone", async || survey(&hub).await.peers.is_empty()).await;
+        eventually("it is gone", async || topology(&hub).await.peers.is_empty()).await;
     }
 }
 

@@ -47,7 +47,7 @@ pub(super) async fn run(args: Args) -> Outcome {
     tracing::info!("stopping");
     tokio::select! {
         _ = join_all(servers.stops) => Ok(Status::Complete),
-        () = signals.next() => Err(Failure::Failed("stopped in haste".into())),
+        () = signals.next() => Err(Failure::Failed("stopped before the answers under way had ended".into())),
     }
 }
 

@@ -1,23 +1,23 @@
 //! `cargo xtask soak`: peers come and go, and those that stay must not grow.
 //!
-//! Every round makes the same visits. The residents are measured between rounds, when the last
-//! visitor's lease is over.
+//! Every round does the same work. The long-lived peers are measured between rounds, when the lease
+//! of the last short-lived one is over.
 
-mod askers;
-mod guests;
-mod town;
-mod vitals;
+mod churn;
+mod clients;
+mod cluster;
+mod resources;
 
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
 
-use askers::Askers;
-use guests::Guests;
-use town::Town;
-use vitals::Chart;
+use churn::Churn;
+use clients::Clients;
+use cluster::Cluster;
+use resources::Measurements;
 
-/// A round that ends sooner rests, so that a faster machine does not get more rounds.
+/// A round that ends sooner is padded to this, so that a faster machine does not get more rounds.
 const ROUND: Duration = Duration::from_secs(15);
 
 #[derive(clap::Args)]
@@ -28,21 +28,21 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: &Args) -> Result<()> {
-    let town = Town::start()?;
-    let (mut guests, mut askers) = (Guests::new(&town), Askers::new(&town)?);
-    let mut chart = Chart::new(town.residents());
+    let cluster = Cluster::start()?;
+    let (mut churn, mut clients) = (Churn::new(&cluster), Clients::new(&cluster)?);
+    let mut measurements = Measurements::new(cluster.peers());
     let (start, length) = (Instant::now(), Duration::from_secs(60) * args.minutes);
     let mut rounds = 0;
     while start.elapsed() < length {
         let began = Instant::now();
-        let visited = guests.visit(rounds).and_then(|()| askers.visit(rounds));
-        visited.with_context(|| format!("round {rounds} went wrong. {}", town.last_words()))?;
-        std::thread::sleep(ROUND.saturating_sub(began.elapsed()).max(town::LEASE));
-        println!("{:>4} s {}", start.elapsed().as_secs(), chart.measure()?);
+        let outcome = churn.run_round(rounds).and_then(|()| clients.run_round(rounds));
+        outcome.with_context(|| format!("round {rounds} went wrong. {}", cluster.log_tails()))?;
+        std::thread::sleep(ROUND.saturating_sub(began.elapsed()).max(cluster::LEASE));
+        println!("{:>4} s {}", start.elapsed().as_secs(), measurements.measure()?);
         rounds += 1;
     }
-    println!("\n{rounds} rounds: {guests}; {askers}.\n");
-    let (table, grown) = chart.compare()?;
+    println!("\n{rounds} rounds: {churn}; {clients}.\n");
+    let (table, grown) = measurements.compare()?;
     print!("{table}");
     ensure!(grown.is_empty(), "these grew after the warm-up: {}", grown.join(", "));
     println!("\nNothing grew.");

@@ -1,4 +1,4 @@
-//! What is measured of each resident, and what counts as growth.
+//! What is measured of each long-lived peer, and what counts as growth.
 
 use std::fmt::Write;
 use std::fs;
@@ -6,30 +6,30 @@ use std::fs;
 use anyhow::{Context, Result, ensure};
 use qel_test_servers::Qel;
 
-use super::town::http_client;
+use super::cluster::http_client;
 
-struct Vital {
+struct Resource {
     name: &'static str,
     measure: fn(&Qel) -> Result<u64>,
     /// How much higher the last third's level may be than the middle third's.
-    slack: u64,
+    tolerance: u64,
 }
 
-const VITALS: [Vital; 4] = [
+const RESOURCES: [Resource; 4] = [
     // Without the pages of the program itself, which come and go with the machine's other work.
-    Vital { name: "kB", measure: |peer| status(peer, "RssAnon:"), slack: 128 },
-    Vital { name: "tasks", measure: tasks, slack: 2 },
-    Vital { name: "threads", measure: |peer| status(peer, "Threads:"), slack: 2 },
-    Vital { name: "files", measure: open_files, slack: 2 },
+    Resource { name: "kB", measure: |peer| status(peer, "RssAnon:"), tolerance: 128 },
+    Resource { name: "tasks", measure: tasks, tolerance: 2 },
+    Resource { name: "threads", measure: |peer| status(peer, "Threads:"), tolerance: 2 },
+    Resource { name: "files", measure: open_files, tolerance: 2 },
 ];
 
-/// Each resident's name and process, and a series for each vital.
-pub(super) struct Chart<'a>(Vec<(&'static str, &'a Qel, [Vec<u64>; VITALS.len()])>);
+/// Each peer's name and process, and a series for each resource.
+pub(super) struct Measurements<'a>(Vec<(&'static str, &'a Qel, [Vec<u64>; RESOURCES.len()])>);
 
-impl<'a> Chart<'a> {
-    pub(super) fn new(residents: Vec<(&'static str, &'a Qel)>) -> Self {
-        println!("After each round: {}", VITALS.map(|vital| vital.name).join("/"));
-        Self(residents.into_iter().map(|(name, peer)| (name, peer, Default::default())).collect())
+impl<'a> Measurements<'a> {
+    pub(super) fn new(peers: Vec<(&'static str, &'a Qel)>) -> Self {
+        println!("After each round: {}", RESOURCES.map(|resource| resource.name).join("/"));
+        Self(peers.into_iter().map(|(name, peer)| (name, peer, Default::default())).collect())
     }
 
     /// Measures everything once, and says what it found in a line.
@@ -37,8 +37,9 @@ impl<'a> Chart<'a> {
         let mut line = String::new();
         for (name, peer, all) in &mut self.0 {
             let mut figures = Vec::new();
-            for (vital, series) in VITALS.iter().zip(all) {
-                let value = (vital.measure)(peer).with_context(|| format!("measuring {name}"))?;
+            for (resource, series) in RESOURCES.iter().zip(all) {
+                let value =
+                    (resource.measure)(peer).with_context(|| format!("measuring {name}"))?;
                 series.push(value);
                 figures.push(value.to_string());
             }
@@ -50,15 +51,15 @@ impl<'a> Chart<'a> {
     /// A table of the levels in the middle and the last third of the run, and all that grew.
     pub(super) fn compare(&self) -> Result<(String, Vec<String>)> {
         let mut table = format!("{:8}", "");
-        table.extend(VITALS.map(|vital| format!("{:>17}", vital.name)));
+        table.extend(RESOURCES.map(|resource| format!("{:>17}", resource.name)));
         let mut grown = Vec::new();
         for (name, _, all) in &self.0 {
             write!(table, "\n{name:8}")?;
-            for (vital, series) in VITALS.iter().zip(all) {
+            for (resource, series) in RESOURCES.iter().zip(all) {
                 let (before, after) = levels(series)?;
                 write!(table, "{:>17}", format!("{before} → {after}"))?;
-                if after > before + vital.slack {
-                    grown.push(format!("the {} of {name}", vital.name));
+                if after > before + resource.tolerance {
+                    grown.push(format!("the {} of {name}", resource.name));
                 }
             }
         }

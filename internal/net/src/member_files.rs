@@ -15,20 +15,20 @@ use crate::identity::file_error;
 /// Members, each with its name if it gave one.
 pub(crate) type Names = BTreeMap<PeerId, Option<String>>;
 
-pub(crate) struct Roll(PathBuf);
+pub(crate) struct MemberFiles(PathBuf);
 
-impl Roll {
-    /// The roll under `folder` and who is on it, or `None` for them if it is new.
+impl MemberFiles {
+    /// Opens the files under `folder`, and reads the members. A hub that is new has `None`.
     pub(crate) async fn open(folder: &Path) -> Result<(Self, Option<Names>)> {
-        let roll = Self(folder.join("members"));
-        let names = match roll.read().await {
+        let files = Self(folder.join("members"));
+        let names = match files.read().await {
             Err(cause) if cause.kind() == io::ErrorKind::NotFound => {
-                fs::create_dir(&roll.0).await.map(|()| None)
+                fs::create_dir(&files.0).await.map(|()| None)
             }
             names => names.map(Some),
         };
-        let names = names.map_err(|cause| file_error(&roll.0, &cause))?;
-        Ok((roll, names))
+        let names = names.map_err(|cause| file_error(&files.0, &cause))?;
+        Ok((files, names))
     }
 
     /// On a full disk the file may stay empty. The member is then awaited by its id alone.
@@ -52,8 +52,8 @@ impl Roll {
     }
 
     async fn read(&self) -> io::Result<Names> {
-        let (mut files, mut names) = (fs::read_dir(&self.0).await?, Names::new());
-        while let Some(file) = files.next_entry().await? {
+        let (mut entries, mut names) = (fs::read_dir(&self.0).await?, Names::new());
+        while let Some(file) = entries.next_entry().await? {
             if let Ok(peer) = file.file_name().to_string_lossy().parse() {
                 let name = fs::read_to_string(file.path()).await.ok();
                 names.insert(peer, name.filter(|name| !name.is_empty()));

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use qel_backend::Context;
 use qel_net::{Identity, Multiaddr, Node};
 
-use super::{Joined, Selection, Server, Settings};
+use super::{NetworkSources, Selection, Server, Settings};
 use crate::{Peer, PeerBuilder, Result};
 
 impl PeerBuilder {
@@ -59,8 +59,8 @@ impl PeerBuilder {
                 (identity, _) => identity,
             };
             let node = Node::connect(config, identity.unwrap_or_else(Identity::temporary)).await?;
-            let joined = Joined::new(node.network(), peer.mediator());
-            peer.joined = Some(Arc::new(Joined { _node: Some(node), ..joined }));
+            let joined = NetworkSources::new(node.network(), peer.mediator());
+            peer.joined = Some(Arc::new(NetworkSources { _node: Some(node), ..joined }));
         }
         Ok(peer)
     }

@@ -1,48 +1,65 @@
-//! A peer on the network: `qel-net` carries the queries, and the mediator plans them.
+//! A peer on the network: joining hubs, and serving others.
+//!
+//! ```
+//! use qel_peer::{Context, Peer, net};
+//!
+//! # #[tokio::main] async fn main() -> Result<(), Box<dyn std::error::Error>> {
+//! let context = Context::default();
+//! let mut config = net::Config::default();
+//! config.hub = true;
+//! config.listen.push("/ip4/127.0.0.1/tcp/0".parse()?);
+//! # config.settle = std::time::Duration::ZERO;
+//! let hub = Peer::builder().network(config).serve(&context).await?;
+//!
+//! let peer = Peer::builder().join(hub.addresses()[0].clone()).open(&context).await?;
+//! let rows = peer.query("?- dc:title(Book, Title) .", &context).await?.to_rows().await?;
+//! assert!(rows.is_empty(), "no provider has joined");
+//! hub.stop().await;
+//! # Ok(()) }
+//! ```
 
 mod builder;
-mod confined;
-mod copies;
-mod planner;
 #[cfg(any(feature = "cli", feature = "http"))]
-mod roster;
+mod listing;
 mod selection;
 mod server;
+mod sources;
 
 use qel_backend::{Context, Result};
 use qel_mediator::{Mediator, Source};
-use qel_net::{Identity, Network, Node};
+pub use qel_net::{Config, Identity, Multiaddr, PeerId};
+use qel_net::{Network, Node};
 
-use planner::Planner;
 #[cfg(any(feature = "cli", feature = "http"))]
-pub(crate) use roster::{in_order, roster};
+pub(crate) use listing::{in_order, to_json};
 pub use selection::Selection;
 pub use server::Server;
+use sources::SourceCache;
 
 /// All that a builder knows about the network.
 #[derive(Default)]
 pub(crate) struct Settings {
-    pub config: qel_net::Config,
+    pub config: Config,
     pub identity: Option<Identity>,
     pub selection: Selection,
 }
 
 /// The network that a peer has joined, as more sources beside its own.
-pub(crate) struct Joined {
+pub(crate) struct NetworkSources {
     network: Network,
-    planner: Planner,
+    sources: SourceCache,
     /// Present when one hub is all that there is to ask. It then plans, close to the data.
     through_hub: Option<Mediator>,
     /// A node that only asks ends with its peer. One that serves belongs to its [`Server`].
     _node: Option<Node>,
 }
 
-impl Joined {
+impl NetworkSources {
     fn new(network: &Network, own: &Mediator) -> Self {
         let hub = network.sole_hub().filter(|_| own.sources().is_empty());
         Self {
             network: network.clone(),
-            planner: Planner::new(own.clone()),
+            sources: SourceCache::new(own.clone()),
             through_hub: hub.map(|(name, hub)| Mediator::new(vec![Source::new(name, hub)])),
             _node: None,
         }
@@ -52,7 +69,7 @@ impl Joined {
     pub(crate) async fn mediator(&self, apart: bool, context: &Context) -> Result<Mediator> {
         match &self.through_hub {
             Some(mediator) if !apart => Ok(mediator.clone()),
-            _ => self.planner.mediator(&self.network, context).await,
+            _ => self.sources.mediator(&self.network, context).await,
         }
     }
 }

@@ -1,4 +1,4 @@
-//! The peers that serve for a moment.
+//! The short-lived serving peers, which join and leave in every round.
 
 use std::fmt;
 
@@ -7,27 +7,27 @@ use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 use qel_test_servers::Qel;
 
-use super::town::{LISTEN, REPLICA, Town, eventually};
+use super::cluster::{Cluster, LISTEN, REPLICA, eventually};
 
 /// Only a ping finds a frozen peer, so the next one waits until the last must be gone.
 const ROUNDS_BETWEEN_FREEZES: usize = 6;
 
-pub(super) struct Guests<'a> {
-    town: &'a Town,
+pub(super) struct Churn<'a> {
+    cluster: &'a Cluster,
     stopped: usize,
     killed: usize,
     /// They keep their connections open and say nothing, like machines that have lost power.
     frozen: Vec<Qel>,
 }
 
-impl<'a> Guests<'a> {
-    pub(super) fn new(town: &'a Town) -> Self {
-        Self { town, stopped: 0, killed: 0, frozen: Vec::new() }
+impl<'a> Churn<'a> {
+    pub(super) fn new(cluster: &'a Cluster) -> Self {
+        Self { cluster, stopped: 0, killed: 0, frozen: Vec::new() }
     }
 
-    /// Each guest joins, is asked, and leaves: cleanly in one round, and by `SIGKILL` in the next.
-    pub(super) fn visit(&mut self, round: usize) -> Result<()> {
-        let Town { north, south, folder, .. } = self.town;
+    /// Each peer joins, is asked, and leaves: cleanly in one round, and by `SIGKILL` in the next.
+    pub(super) fn run_round(&mut self, round: usize) -> Result<()> {
+        let Cluster { north, south, folder, .. } = self.cluster;
         let [north, south] = [north, south].map(|hub| format!("--join {}", hub.address()));
         let hub = folder.serve(&format!("hub{round}"), "", &format!("--hub {LISTEN} {south}"))?;
         let providers = [
@@ -35,9 +35,9 @@ impl<'a> Guests<'a> {
             (format!("far{round}"), format!("--join {}", hub.address())),
             ("regular".to_owned(), format!("{north} {south}")),
         ];
-        let mut guests = Vec::new();
+        let mut peers = Vec::new();
         for (name, arguments) in &providers {
-            guests.push(self.provider(name, round, arguments)?);
+            peers.push(self.provider(name, round, arguments)?);
         }
         let expected = providers.map(|(name, _)| format!("\"{name}\"\n")).concat();
         for planner in [&north, &format!("{north} {south}"), &format!("{south} --discover")] {
@@ -45,27 +45,27 @@ impl<'a> Guests<'a> {
             let answer = folder.run(&format!("query -e '{query}' {planner}"))?;
             ensure!(sorted(&answer) == sorted(&format!("?N\n{expected}")), "wrong rows: {answer}");
         }
-        guests.extend([self.replica(round)?, hub]);
+        peers.extend([self.replica(round)?, hub]);
 
-        for (number, mut guest) in guests.into_iter().enumerate() {
+        for (number, mut peer) in peers.into_iter().enumerate() {
             if (round + number).is_multiple_of(2) {
-                ensure!(guest.stop()?.success(), "a guest did not stop cleanly: {}", guest.log());
+                ensure!(peer.stop()?.success(), "a peer did not stop cleanly: {}", peer.log());
                 self.stopped += 1;
             } else {
                 self.killed += 1;
             }
         }
         if round.is_multiple_of(ROUNDS_BETWEEN_FREEZES) {
-            let guest = self.provider(&format!("frozen{round}"), round, &north)?;
-            kill(Pid::from_raw(guest.pid().cast_signed()), Signal::SIGSTOP)?;
-            self.frozen.push(guest);
+            let peer = self.provider(&format!("frozen{round}"), round, &north)?;
+            kill(Pid::from_raw(peer.pid().cast_signed()), Signal::SIGSTOP)?;
+            self.frozen.push(peer);
         }
-        self.town.await_quiet()
+        self.cluster.await_departures()
     }
 
     /// A provider of its own name, under a property that no earlier round had.
     fn provider(&self, name: &str, round: usize, arguments: &str) -> Result<Qel> {
-        let folder = &self.town.folder;
+        let folder = &self.cluster.folder;
         folder
             .write(&format!("{name}.nt"), &format!("<x:{name}> <x:round{round}> \"{name}\" ."))?;
         folder.serve(name, "", &format!("--data {name}.nt {arguments}"))
@@ -73,7 +73,7 @@ impl<'a> Guests<'a> {
 
     /// Changes the archive while its replica is away, and lets the replica catch up.
     fn replica(&self, round: usize) -> Result<Qel> {
-        let Town { north, archive, folder, .. } = self.town;
+        let Cluster { north, archive, folder, .. } = self.cluster;
         let change = format!(
             "DELETE {{ <x:clock> <x:at> ?old }} INSERT {{ <x:clock> <x:at> \"{round}\" }} \
              WHERE {{ OPTIONAL {{ <x:clock> <x:at> ?old }} }}"
@@ -84,19 +84,19 @@ impl<'a> Guests<'a> {
             archive.address()
         );
         let replica = folder.serve(REPLICA, &settings, &format!("--join {}", north.address()))?;
-        let tells_the_time = |source: &str| {
+        let shows_this_round = |source: &str| {
             let answer = folder.run(&format!("query -e '?(T) :- <x:at>(_, T) .' {source}"))?;
             Ok(answer == format!("?T\n\"{round}\"\n"))
         };
         let copy = format!("--source sqlite:{REPLICA}.db");
-        eventually("the replica catches up", || tells_the_time(&copy).or(Ok(false)))?;
+        eventually("the replica catches up", || shows_this_round(&copy).or(Ok(false)))?;
         let network = format!("--join {}", north.address());
-        eventually("the hubs know of the change", || tells_the_time(&network))?;
+        eventually("the hubs know of the change", || shows_this_round(&network))?;
         Ok(replica)
     }
 }
 
-impl fmt::Display for Guests<'_> {
+impl fmt::Display for Churn<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { stopped, killed, frozen, .. } = self;
         write!(f, "{stopped} serving peers stopped, {killed} killed and {} frozen", frozen.len())

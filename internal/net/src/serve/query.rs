@@ -8,16 +8,16 @@ use qel_backend::{Context, Error, ErrorKind, Result};
 use qel_languages::Language;
 
 use super::Server;
-use crate::wire::{Ask, Reply, Scope, Sender};
+use crate::wire::{QueryRequest, Reply, Scope, Sender};
 use crate::{Call, Caller};
 
 /// A larger batch is sent in parts.
-const MOST_BATCH_BYTES: usize = 4 << 20;
+const MAX_BATCH_BYTES: usize = 4 << 20;
 
 pub(super) async fn answer(
     server: &Server,
     caller: Caller,
-    ask: Ask,
+    ask: QueryRequest,
     text: Vec<u8>,
     sender: &mut Sender,
 ) -> Result<()> {
@@ -25,7 +25,7 @@ pub(super) async fn answer(
     if let Some(ms) = ask.timeout_ms {
         context = context.with_timeout(Duration::from_millis(ms));
     }
-    let mut running = Running { caller, context, since: Instant::now(), rows: 0, outcome: None };
+    let mut running = QueryLog { caller, context, since: Instant::now(), rows: 0, outcome: None };
     let context = running.context.clone();
     let outcome = async {
         let call = call(server, caller, &ask, text).await?;
@@ -47,7 +47,7 @@ pub(super) async fn answer(
     sender.reply(&Reply::End { count }).await
 }
 
-async fn call(server: &Server, caller: Caller, ask: &Ask, text: Vec<u8>) -> Result<Call> {
+async fn call(server: &Server, caller: Caller, ask: &QueryRequest, text: Vec<u8>) -> Result<Call> {
     let shared = &server.network.0;
     let run = shared.card.as_ref().map(|card| card.borrow().run);
     if ask.run.is_some() && ask.run != run {
@@ -62,7 +62,7 @@ async fn call(server: &Server, caller: Caller, ask: &Ask, text: Vec<u8>) -> Resu
     Ok(Call { caller, query, network: mediates.then(|| server.network.clone()), is_chosen })
 }
 
-/// Nothing here, and nothing in a query, names a file or a URL to open.
+/// Parses and checks a query. No language here can make this peer open a file or a URL.
 fn read(language: Option<&str>, text: &[u8], limits: Limits) -> Result<Query> {
     let wrong = |cause: &dyn std::fmt::Display| Error::new(ErrorKind::Query, cause.to_string());
     let query = match language {
@@ -83,7 +83,7 @@ fn read(language: Option<&str>, text: &[u8], limits: Limits) -> Result<Query> {
 }
 
 pub(crate) async fn send_rows(rows: RowBatch, sender: &mut Sender) -> Result<()> {
-    if rows.byte_len() <= MOST_BATCH_BYTES && rows.len() <= 1 << 16 {
+    if rows.byte_len() <= MAX_BATCH_BYTES && rows.len() <= 1 << 16 {
         return sender.reply(&Reply::Rows(rows)).await;
     }
     let mut part = RowBatch::new(rows.width());
@@ -96,8 +96,8 @@ pub(crate) async fn send_rows(rows: RowBatch, sender: &mut Sender) -> Result<()>
     sender.reply(&Reply::Rows(part)).await
 }
 
-/// However a query ends, its work is stopped and one line is logged.
-struct Running {
+/// On drop, cancels the query and logs one line, however it ended.
+struct QueryLog {
     caller: Caller,
     context: Context,
     since: Instant,
@@ -106,7 +106,7 @@ struct Running {
     outcome: Option<Result<()>>,
 }
 
-impl Drop for Running {
+impl Drop for QueryLog {
     fn drop(&mut self) {
         self.context.cancel();
         let (peer, rows, micros) =

@@ -1,18 +1,18 @@
 //! A network's peers, as they are listed.
 
-use qel_net::{Offer, RemotePeer, Survey};
+use qel_net::{Offer, RemotePeer, Topology};
 use serde_json::{Value, json};
 
 /// The hubs, then the providers, the nearest first.
-pub(crate) fn in_order(survey: &Survey) -> Vec<&RemotePeer> {
-    let mut peers: Vec<_> = survey.peers.iter().collect();
+pub(crate) fn in_order(topology: &Topology) -> Vec<&RemotePeer> {
+    let mut peers: Vec<_> = topology.peers.iter().collect();
     peers.sort_by_key(|peer| (!peer.is_hub(), peer.via().len(), peer.name()));
     peers
 }
 
 /// Each registration in full.
-pub(crate) fn roster(survey: &Survey) -> Value {
-    let peers = in_order(survey).into_iter().map(|peer| {
+pub(crate) fn to_json(topology: &Topology) -> Value {
+    let peers = in_order(topology).into_iter().map(|peer| {
         json!({
             "id": peer.id(),
             "name": peer.name(),
@@ -24,5 +24,5 @@ pub(crate) fn roster(survey: &Survey) -> Value {
             "replication": peer.role(),
         })
     });
-    json!({ "peers": peers.collect::<Vec<_>>(), "missing": survey.missing })
+    json!({ "peers": peers.collect::<Vec<_>>(), "missing": topology.missing })
 }

@@ -1,4 +1,4 @@
-//! Those who only ask: consumers, each with a new id, and HTTP clients, each from a new address.
+//! The clients: consumers, each with a new id, and HTTP clients, each from a new address.
 
 use std::fmt;
 use std::io::Read;
@@ -11,10 +11,10 @@ use qel_peer::{Context, Peer};
 use qel_test_servers::Qel;
 use tokio::runtime::Runtime;
 
-use super::town::{BOOKS, Town, http_client};
+use super::cluster::{BOOKS, Cluster, http_client};
 
 /// The consumers in a round that ask for one row. They run in this process, so they can be many.
-const CROWD: usize = 100;
+const CONSUMERS: usize = 100;
 /// Of those, the ones whose question needs both providers.
 const JOINS: usize = 10;
 /// Far more rows than the buffers on the way hold.
@@ -23,23 +23,23 @@ const ENDLESS: &str = "?(A, B) :- <x:title>(_, A), <x:title>(_, B) .";
 const SLOW: &str = "?(count(A)) :- <x:title>(A, S), <x:title>(B, T), <x:title>(C, U), \
                     S < T, T < U, U < S .";
 
-pub(super) struct Askers<'a> {
-    town: &'a Town,
+pub(super) struct Clients<'a> {
+    cluster: &'a Cluster,
     runtime: Runtime,
     answered: usize,
     abandoned: usize,
     failed: usize,
 }
 
-impl<'a> Askers<'a> {
-    pub(super) fn new(town: &'a Town) -> Result<Self> {
-        Ok(Self { town, runtime: Runtime::new()?, answered: 0, abandoned: 0, failed: 0 })
+impl<'a> Clients<'a> {
+    pub(super) fn new(cluster: &'a Cluster) -> Result<Self> {
+        Ok(Self { cluster, runtime: Runtime::new()?, answered: 0, abandoned: 0, failed: 0 })
     }
 
-    pub(super) fn visit(&mut self, round: usize) -> Result<()> {
-        let Town { north, south, library, gateway, .. } = self.town;
-        for number in 0..CROWD {
-            let (hub, book) = ([north, south][number % 2], (round * CROWD + number) % BOOKS);
+    pub(super) fn run_round(&mut self, round: usize) -> Result<()> {
+        let Cluster { north, south, library, gateway, .. } = self.cluster;
+        for number in 0..CONSUMERS {
+            let (hub, book) = ([north, south][number % 2], (round * CONSUMERS + number) % BOOKS);
             self.runtime.block_on(ask_as_a_peer(hub, &lookup(book, number < JOINS)))?;
             self.answered += 1;
         }
@@ -49,14 +49,15 @@ impl<'a> Askers<'a> {
         self.die_in_mid_answer([north, south][round % 2])
     }
 
-    fn ask_over_http(&mut self, server: &Qel, visitor: usize) -> Result<()> {
-        let from = Ipv4Addr::from_bits(Ipv4Addr::LOCALHOST.to_bits() + u32::try_from(visitor)?);
+    fn ask_over_http(&mut self, server: &Qel, client_number: usize) -> Result<()> {
+        let from =
+            Ipv4Addr::from_bits(Ipv4Addr::LOCALHOST.to_bits() + u32::try_from(client_number)?);
         let client = http_client().local_address(IpAddr::from(from)).build()?;
         let ask = |query: &str, timeout| {
             let form = [("query", query), ("format", "tsv"), ("timeout", timeout)];
             client.post(format!("{}query", server.announced("http"))).form(&form).send()
         };
-        let Lookup { query, cells } = lookup(visitor % BOOKS, true);
+        let Lookup { query, cells } = lookup(client_number % BOOKS, true);
         let answer = ask(&query, "1m")?.text()?;
         ensure!(answer == format!("?T\t?Y\n{}\n", cells.join("\t")), "{query} gave {answer}");
         self.answered += 1;
@@ -72,7 +73,8 @@ impl<'a> Askers<'a> {
 
     fn die_in_mid_answer(&mut self, hub: &Qel) -> Result<()> {
         let arguments = format!("query -e '{ENDLESS}' --join {}", hub.address());
-        let mut consumer = self.town.folder.command(&arguments)?.stdout(Stdio::piped()).spawn()?;
+        let mut consumer =
+            self.cluster.folder.command(&arguments)?.stdout(Stdio::piped()).spawn()?;
         let began = consumer.stdout.as_mut().context("no output")?.read_exact(&mut [0; 100]);
         consumer.kill()?;
         consumer.wait()?;
@@ -81,12 +83,12 @@ impl<'a> Askers<'a> {
     }
 }
 
-impl fmt::Display for Askers<'_> {
+impl fmt::Display for Clients<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { answered, abandoned, failed, .. } = self;
         write!(
             f,
-            "{answered} visitors answered, {abandoned} left early, {failed} timed out or erred"
+            "{answered} queries answered, {abandoned} left early, {failed} timed out or erred"
         )
     }
 }

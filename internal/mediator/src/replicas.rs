@@ -1,4 +1,12 @@
 //! An origin and its replicas as one source, so that nothing that they hold counts twice.
+//!
+//! Each query uses one copy, chosen by the positions that the copies report:
+//!
+//! ```text
+//! origin at 412, replica at 412  → either, at random
+//! origin at 412, replica at 409  → the origin
+//! origin down,   replica at 409  → the replica, with a warning that gives its age
+//! ```
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -8,28 +16,30 @@ use qel_backend::{
     Backend, Context, Error, ErrorKind, Notice, Position, Result, RowStream, Standing, Translation,
     async_trait,
 };
-use qel_mediator::Source;
 use qel_model::{Capabilities, Query, Summary};
 use tokio::sync::OnceCell;
 
+use crate::Source;
+
 /// How long a copy may take to tell its position, before it counts as down.
-const PATIENCE: Duration = Duration::from_secs(5);
+const POSITION_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// The copies of one store.
-pub(super) struct Copies {
+pub struct ReplicaSet {
     /// The origin's name, whichever copy answers.
     pub name: String,
     /// The origin, unless the network has lost it.
     pub origin: Option<Source>,
+    /// The copies that follow it.
     pub replicas: Vec<Source>,
     /// All that any of them holds.
     pub summary: Option<Arc<Summary>>,
 }
 
-impl Copies {
+impl ReplicaSet {
     /// A source for one query. All its requests go to the same copy.
-    pub(super) fn source(self: &Arc<Self>) -> Source {
-        let one = OneCopy { copies: Arc::clone(self), choice: OnceCell::new() };
+    pub fn source(self: &Arc<Self>) -> Source {
+        let one = ChosenCopy { copies: Arc::clone(self), choice: OnceCell::new() };
         let source = Source::new(&self.name, Arc::new(one));
         self.summary.iter().cloned().fold(source, Source::with_summary)
     }
@@ -38,7 +48,7 @@ impl Copies {
         self.origin.iter().chain(&self.replicas)
     }
 
-    /// Draws a copy by lot. A replica that is not at the origin's position leaves its turn to the origin.
+    /// Picks a copy at random, and falls back on the origin if the pick lags behind it.
     async fn choose(&self, context: &Context) -> Result<Choice> {
         let Some(origin) = &self.origin else {
             let cause = Error::new(ErrorKind::Unavailable, "no hub lists it");
@@ -47,9 +57,9 @@ impl Copies {
             });
         };
         let drawn = self.replicas.get(fastrand::usize(..=self.replicas.len()));
-        let asking = OptionFuture::from(drawn.map(|replica| position(replica, context)));
+        let asking = OptionFuture::from(drawn.map(|replica| position_of(replica, context)));
         let plain = |copy: &Source| Choice { copy: copy.clone(), warning: None };
-        Ok(match join(position(origin, context), asking).await {
+        Ok(match join(position_of(origin, context), asking).await {
             (Ok((current, _)), Some(Ok((reached, _)))) if reached == current => {
                 plain(drawn.unwrap_or(origin))
             }
@@ -61,15 +71,15 @@ impl Copies {
         })
     }
 
-    /// One of the replicas that have come furthest.
+    /// The most up-to-date replica, for an origin that has failed with `cause`.
     async fn fall_back(&self, cause: &Error, context: &Context) -> Option<Choice> {
         let asking = self.replicas.iter().map(|replica| async move {
-            position(replica, context).await.ok().map(|standing| (replica, standing))
+            position_of(replica, context).await.ok().map(|standing| (replica, standing))
         });
         let ready = join_all(asking).await.into_iter().flatten();
         let (replica, (position, age)) =
             ready.max_by_key(|(_, (position, _))| (position.number, fastrand::u32(..)))?;
-        let (origin, name, age) = (&self.name, replica.name(), how_old(position, age));
+        let (origin, name, age) = (&self.name, replica.name(), describe_age(position, age));
         let warning =
             format!("`{origin}` did not answer ({cause}), so its replica `{name}` did, {age}");
         Some(Choice { copy: replica.clone(), warning: Some(warning) })
@@ -77,22 +87,26 @@ impl Copies {
 }
 
 /// Says how old a replica's data may be.
-pub(super) fn how_old(position: Position, age: Duration) -> String {
+pub fn describe_age(position: Position, age: Duration) -> String {
     let age = humantime::format_duration(Duration::from_secs(age.as_secs() + 1));
     format!("at position {} and at most {age} old", position.number)
 }
 
 /// The position and the age of a copy that is ready to answer.
-pub(super) async fn position(copy: &Source, context: &Context) -> Result<(Position, Duration)> {
-    let patience = context.remaining().map_or(PATIENCE, |left| PATIENCE.min(left / 4));
-    let context = context.child().with_timeout(patience);
+///
+/// # Errors
+/// When it does not answer soon, or is a replica without a snapshot.
+pub async fn position_of(copy: &Source, context: &Context) -> Result<(Position, Duration)> {
+    let timeout =
+        context.remaining().map_or(POSITION_TIMEOUT, |left| POSITION_TIMEOUT.min(left / 4));
+    let context = context.child().with_timeout(timeout);
     let Standing { position, age, .. } = context.run(copy.backend().standing(&context)).await?;
     let unready = || Error::new(ErrorKind::Unavailable, "the replica has no snapshot yet");
     Ok((position.ok_or_else(unready)?, age.unwrap_or_default()))
 }
 
-struct OneCopy {
-    copies: Arc<Copies>,
+struct ChosenCopy {
+    copies: Arc<ReplicaSet>,
     /// Made at the first request, so a query that has no use for the store contacts no copy.
     choice: OnceCell<Choice>,
 }
@@ -103,7 +117,7 @@ struct Choice {
 }
 
 #[async_trait]
-impl Backend for OneCopy {
+impl Backend for ChosenCopy {
     fn capabilities(&self) -> Capabilities {
         let each = self.copies.all().map(Source::capabilities);
         each.fold(Capabilities::all(), |shared, own| shared.intersection(own))

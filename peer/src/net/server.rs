@@ -4,13 +4,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use qel_backend::{Backend, Context, Error, ErrorKind, Notice, Result, RowStream, async_trait};
-use qel_mediator::{Mediator, Source};
+use qel_mediator::{Mediator, Source, describe_age, position_of};
 use qel_model::Capabilities;
 use qel_net::{Call, Caller, Handler, Identity, Multiaddr, Node, Offer, PeerId, Updated};
 
-use super::confined::confine;
-use super::copies::{how_old, position};
-use super::{Joined, Planner, Settings};
+use super::{NetworkSources, Settings, SourceCache};
 use crate::admission::Admission;
 use crate::update::flatten;
 use crate::{Input, Peer, Update, UpdateLanguage};
@@ -53,12 +51,12 @@ impl Server {
         let Settings { mut config, selection, .. } = settings;
         config.limits = *peer.limits();
         selection.check().map_err(Error::config)?;
-        let offered = confine(peer.mediator(), &selection);
+        let offered = selection.apply_to(peer.mediator());
         let store = peer.sole_store().filter(|_| selection.is_everything());
         let service = Service {
             replica: store.clone().filter(|_| config.follow.is_some()),
             store,
-            planner: Planner::new(offered.clone()),
+            sources: SourceCache::new(offered.clone()),
             capabilities: offered
                 .capabilities()
                 .intersection(&selection.narrow.unwrap_or_else(Capabilities::all)),
@@ -68,7 +66,7 @@ impl Server {
             own: peer.clone(),
         };
         let node = Node::serve(config, identity, Arc::new(service)).await?;
-        peer.joined = Some(Arc::new(Joined::new(node.network(), peer.mediator())));
+        peer.joined = Some(Arc::new(NetworkSources::new(node.network(), peer.mediator())));
         Ok(Self { peer, node })
     }
 }
@@ -77,7 +75,7 @@ struct Service {
     offered: Mediator,
     capabilities: Capabilities,
     /// Adds a hub's members to what it offers itself.
-    planner: Planner,
+    sources: SourceCache,
     admission: Arc<Admission>,
     /// The peer without its network, for updates.
     own: Peer,
@@ -109,11 +107,12 @@ impl Handler for Service {
         let context = pass.context().clone();
         pass.limit(async {
             let mediator = match &call.network {
-                Some(network) => &self.planner.mediator(network, &context).await?,
+                Some(network) => &self.sources.mediator(network, &context).await?,
                 None => {
                     if let Some(replica) = self.replica.as_ref().filter(|_| !call.is_chosen) {
-                        let (position, age) = position(replica, &context).await?;
-                        let warning = format!("a replica answered, {}", how_old(position, age));
+                        let (position, age) = position_of(replica, &context).await?;
+                        let warning =
+                            format!("a replica answered, {}", describe_age(position, age));
                         context.notify(Notice::Warning(warning));
                     }
                     &self.offered

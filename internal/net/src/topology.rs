@@ -1,4 +1,14 @@
-//! Walks from hub to hub to find every peer.
+//! Finds every peer by a breadth-first walk over the hubs.
+//!
+//! Take a consumer that has joined `north`, which is linked with `south`:
+//!
+//! ```text
+//! list at north          → north, library, south
+//! list at north > south  → south, library, archive, north
+//!
+//! library: [north, library], [north, south, library]
+//! archive: [north, south, archive]
+//! ```
 //!
 //! The asker does the walking and keeps the list of whom it has asked, so hubs hold no copy of each
 //! other's members that could go stale, and a cycle of hubs is no special case.
@@ -12,28 +22,28 @@ use futures::future::join_all;
 use libp2p::{Multiaddr, PeerId};
 use qel_backend::{Backend, Context, Result};
 
-use crate::listing::{Listing, Report};
-use crate::remote::Remote;
-use crate::wire::{Card, Missing, Request, Version, label};
+use crate::listing::{ListReply, Listing};
+use crate::remote::RemoteBackend;
+use crate::wire::{Advertisement, MissingPeer, Request, Version, label};
 use crate::{Network, Offer, Role, lock};
 
 /// The most hubs in a network.
-const MOST_HUBS: usize = 4096;
+const MAX_HUBS: usize = 4096;
 
 /// The peers of a network at one moment.
 #[derive(Debug)]
 #[non_exhaustive]
-pub struct Survey {
+pub struct Topology {
     /// The providers and hubs, in the order of their ids.
     pub peers: Vec<RemotePeer>,
-    /// Those without which no answer is known to be complete.
-    pub missing: Vec<Missing>,
+    /// The peers that should be there and are not. An answer is incomplete without them.
+    pub missing: Vec<MissingPeer>,
 }
 
 /// Another peer, as it registered.
 pub struct RemotePeer {
     id: PeerId,
-    card: Arc<Card>,
+    card: Arc<Advertisement>,
     /// The ways there, shortest first. Each ends with this peer.
     routes: Vec<Route>,
 }
@@ -76,9 +86,9 @@ impl RemotePeer {
         self.card.replication.as_ref()
     }
 
-    /// Its own data as a source, asked through the node that surveyed it.
+    /// Its own data as a source, asked through `network`.
     pub fn backend(&self, network: &Network) -> Arc<dyn Backend> {
-        Arc::new(Remote::provider(network, self.routes.clone(), Arc::clone(&self.card)))
+        Arc::new(RemoteBackend::provider(network, self.routes.clone(), Arc::clone(&self.card)))
     }
 
     /// The hubs that the shortest way to it leads through.
@@ -93,17 +103,17 @@ impl fmt::Debug for RemotePeer {
     }
 }
 
-/// What the last survey found, so that the next costs little if nothing has changed.
+/// What the last walk found, so that the next costs little if nothing has changed.
 #[derive(Default)]
-pub(crate) struct Memory {
+pub(crate) struct TopologyCache {
     listings: HashMap<PeerId, Arc<Listing>>,
-    /// The way to each hub and the version of its listing, which together decide the survey.
+    /// The way to each hub and the version of its listing, which together determine the topology.
     versions: Vec<(Route, Version)>,
-    survey: Option<Arc<Survey>>,
+    topology: Option<Arc<Topology>>,
 }
 
-/// One survey in progress.
-pub(crate) struct Surveyor<'a> {
+/// One walk in progress.
+pub(crate) struct TopologyWalk<'a> {
     network: &'a Network,
     context: &'a Context,
     /// The listings, nearest first, each with its owner and the way there.
@@ -113,10 +123,10 @@ pub(crate) struct Surveyor<'a> {
     untried: BTreeMap<PeerId, Vec<Route>>,
     /// Why a peer has no listing, unless another way leads to it.
     failed: BTreeMap<PeerId, String>,
-    missing: Vec<Missing>,
+    missing: Vec<MissingPeer>,
 }
 
-impl<'a> Surveyor<'a> {
+impl<'a> TopologyWalk<'a> {
     pub(crate) fn new(network: &'a Network, context: &'a Context) -> Self {
         Self {
             network,
@@ -129,7 +139,7 @@ impl<'a> Surveyor<'a> {
         }
     }
 
-    pub(crate) async fn run(mut self) -> Arc<Survey> {
+    pub(crate) async fn run(mut self) -> Arc<Topology> {
         self.start().await;
         loop {
             let mut round = std::mem::take(&mut self.untried);
@@ -137,14 +147,14 @@ impl<'a> Surveyor<'a> {
             if round.is_empty() {
                 return self.finish();
             }
-            if self.asked.len() + round.len() > MOST_HUBS {
-                let cause = format!("the network has more than {MOST_HUBS} hubs");
+            if self.asked.len() + round.len() > MAX_HUBS {
+                let cause = format!("the network has more than {MAX_HUBS} hubs");
                 self.failed.extend(round.into_keys().map(|peer| (peer, cause.clone())));
                 return self.finish();
             }
             let (network, context) = (self.network, self.context);
             let asking = round.into_iter().map(|(peer, routes)| async move {
-                (peer, ask_by_any(network, peer, routes, context).await)
+                (peer, list_by_any_route(network, peer, routes, context).await)
             });
             for (peer, outcome) in join_all(asking).await {
                 match outcome {
@@ -164,7 +174,7 @@ impl<'a> Surveyor<'a> {
         for (contact, outcome) in contacts.iter().zip(join_all(connecting).await) {
             match outcome.map(|connection| connection.caller().peer) {
                 Ok(peer) => drop(self.untried.insert(peer, vec![vec![peer]])),
-                Err(error) => self.missing.push(Missing {
+                Err(error) => self.missing.push(MissingPeer {
                     peer: contact.peer(),
                     label: contact.to_string(),
                     cause: error.to_string(),
@@ -173,19 +183,27 @@ impl<'a> Surveyor<'a> {
         }
         if shared.card.is_none() && contacts.is_empty() {
             let (label, cause) = ("the network".into(), "no peer was found".into());
-            self.missing.push(Missing { peer: None, label, cause });
+            self.missing.push(MissingPeer { peer: None, label, cause });
         }
         if shared.card.is_some() {
             if let Err(error) = self.context.run(shared.directory.settled().map(Ok)).await {
                 let cause = format!("they may not all have registered yet: {error}");
-                self.missing.push(Missing { peer: None, label: "the hub's members".into(), cause });
+                self.missing.push(MissingPeer {
+                    peer: None,
+                    label: "the hub's members".into(),
+                    cause,
+                });
             }
             let (listing, missing) = shared.directory.listing();
-            self.record(shared.id, Route::new(), Report { listing, joined: Vec::new(), missing });
+            self.record(
+                shared.id,
+                Route::new(),
+                ListReply { listing, joined: Vec::new(), missing },
+            );
         }
     }
 
-    fn record(&mut self, peer: PeerId, route: Route, report: Report) {
+    fn record(&mut self, peer: PeerId, route: Route, report: ListReply) {
         self.asked.insert(peer);
         self.failed.remove(&peer);
         for &hub in report.listing.hubs.iter().chain(&report.joined) {
@@ -195,34 +213,34 @@ impl<'a> Surveyor<'a> {
         self.listings.push((peer, route, report.listing));
     }
 
-    fn finish(mut self) -> Arc<Survey> {
+    fn finish(mut self) -> Arc<Topology> {
         let missing = self.missing();
         let versions: Vec<_> = self
             .listings
             .iter()
             .map(|(_, route, listing)| (route.clone(), listing.version))
             .collect();
-        let mut memory = lock(&self.network.0.memory);
-        if let Some(survey) = &memory.survey
-            && (&memory.versions, &survey.missing) == (&versions, &missing)
+        let mut cache = lock(&self.network.0.topology_cache);
+        if let Some(topology) = &cache.topology
+            && (&cache.versions, &topology.missing) == (&versions, &missing)
         {
-            return Arc::clone(survey);
+            return Arc::clone(topology);
         }
-        let survey = Arc::new(Survey { peers: self.peers(), missing });
+        let topology = Arc::new(Topology { peers: self.peers(), missing });
         let listings =
             self.listings.into_iter().map(|(peer, _, listing)| (peer, listing)).collect();
-        *memory = Memory { listings, versions, survey: Some(Arc::clone(&survey)) };
-        survey
+        *cache = TopologyCache { listings, versions, topology: Some(Arc::clone(&topology)) };
+        topology
     }
 
     /// A peer that one hub misses is not missing if another leads to it.
-    fn missing(&mut self) -> Vec<Missing> {
+    fn missing(&mut self) -> Vec<MissingPeer> {
         let mut missing = std::mem::take(&mut self.missing);
         let card = |peer| self.listings.iter().find_map(|(_, _, listing)| listing.card(peer));
         missing.retain(|missing| {
             missing.peer.is_none_or(|peer| card(peer).is_none() && !self.failed.contains_key(&peer))
         });
-        missing.extend(self.failed.iter().map(|(&peer, cause)| Missing {
+        missing.extend(self.failed.iter().map(|(&peer, cause)| MissingPeer {
             peer: Some(peer),
             label: label(peer, card(peer).and_then(|card| card.name.as_deref())),
             cause: cause.clone(),
@@ -261,12 +279,12 @@ impl<'a> Surveyor<'a> {
 }
 
 /// Asks `peer` for its listing by the first of `routes` that works.
-async fn ask_by_any(
+async fn list_by_any_route(
     network: &Network,
     peer: PeerId,
     routes: Vec<Route>,
     context: &Context,
-) -> Result<(Route, Report), String> {
+) -> Result<(Route, ListReply), String> {
     let mut cause = String::new();
     for route in routes {
         match context.run(ask(network, peer, &route)).await {
@@ -277,9 +295,9 @@ async fn ask_by_any(
     Err(cause)
 }
 
-async fn ask(network: &Network, peer: PeerId, route: &[PeerId]) -> Result<Report> {
-    let known = lock(&network.0.memory).listings.get(&peer).cloned();
+async fn ask(network: &Network, peer: PeerId, route: &[PeerId]) -> Result<ListReply> {
+    let known = lock(&network.0.topology_cache).listings.get(&peer).cloned();
     let since = known.as_ref().map(|listing| listing.version);
     let mut channel = network.0.request(route, Request::List { since }).await?;
-    Report::receive(known, &mut channel.receiver).await
+    ListReply::receive(known, &mut channel.receiver).await
 }

@@ -3,27 +3,28 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use backon::{BackoffBuilder, ExponentialBuilder};
 use qel_backend::{Context, Error, ErrorKind, Result};
 use tokio::sync::watch;
 use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
 
 use crate::contact::Contact;
-use crate::wire::{Card, Channel, Frame, Head, Renewal, Reply, Request};
+use crate::wire::{Advertisement, Channel, Frame, Head, MemberMessage, Reply, Request};
 use crate::{Config, Network};
 
 /// The longest pause between attempts. A hub's [`settle`](Config::settle) time should be well above it.
-const LONGEST_PAUSE: Duration = Duration::from_secs(1);
+const MAX_RETRY_DELAY: Duration = Duration::from_secs(1);
 /// How long a hub may take to acknowledge a message.
-const PATIENCE: Duration = Duration::from_secs(20);
+const ACK_TIMEOUT: Duration = Duration::from_secs(20);
 
-/// This node's membership of one hub.
-pub(crate) struct Membership {
+/// This node's registration with one hub.
+pub(crate) struct Registration {
     network: Network,
     hub: Arc<Contact>,
-    cards: watch::Receiver<Arc<Card>>,
+    cards: watch::Receiver<Arc<Advertisement>>,
     /// Whether the hub has refused the summary for its size.
-    is_brief: bool,
+    omits_summary: bool,
 }
 
 /// A registration that the hub has acknowledged.
@@ -32,21 +33,22 @@ pub(crate) struct Lease {
     length: Duration,
 }
 
-impl Membership {
+impl Registration {
     pub(crate) fn new(
         network: &Network,
         hub: Arc<Contact>,
-        cards: watch::Receiver<Arc<Card>>,
+        cards: watch::Receiver<Arc<Advertisement>>,
     ) -> Self {
-        Self { network: network.clone(), hub, cards, is_brief: false }
+        Self { network: network.clone(), hub, cards, omits_summary: false }
     }
 
-    /// A peer without a summary costs its hub time, but one without a registration would cost rows.
+    /// Registers, and leaves out a summary that is too large for the hub. That makes queries slower,
+    /// while staying unregistered would make answers short.
     pub(crate) async fn register(&mut self) -> Result<Lease> {
-        self.is_brief = false;
+        self.omits_summary = false;
         match self.take_lease().await {
             Err(error) if error.kind() == ErrorKind::Limit && error.retry_delay().is_none() => {
-                self.is_brief = true;
+                self.omits_summary = true;
                 let lease = self.take_lease().await?;
                 tracing::warn!(hub = %self.hub, %error, "registered without a summary");
                 Ok(lease)
@@ -68,12 +70,18 @@ impl Membership {
     /// Renews what the first attempt gave, and registers again whenever that fails, until `leaving`.
     pub(crate) async fn keep(mut self, mut attempt: Result<Lease>, leaving: CancellationToken) {
         let mut reported = None;
-        let mut pause = Duration::ZERO;
+        // With jitter, so that the members of a hub that restarts do not all return at once.
+        let backoff = ExponentialBuilder::new()
+            .with_min_delay(MAX_RETRY_DELAY / 32)
+            .with_max_delay(MAX_RETRY_DELAY / 2)
+            .with_jitter()
+            .without_max_times();
+        let mut delays = backoff.build();
         loop {
             let error = match attempt {
                 Err(error) => error,
                 Ok(mut lease) => {
-                    (reported, pause) = (None, Duration::ZERO);
+                    (reported, delays) = (None, backoff.build());
                     let Err(error) = self.hold(&mut lease, &leaving).await else { return };
                     error
                 }
@@ -83,13 +91,11 @@ impl Membership {
                 tracing::warn!(hub = %self.hub, error, "not registered with a hub; trying again");
                 reported = error;
             }
-            pause = (pause * 2).clamp(LONGEST_PAUSE / 16, LONGEST_PAUSE);
-            if self.hub.has_lapsed(self.network.0.config.lease) {
+            if self.hub.has_expired(self.network.0.config.lease) {
                 return;
             }
             let retry = async {
-                // The members of a hub that restarts should not all return in the same instant.
-                sleep(pause.mul_f64(0.5 + fastrand::f64() / 2.0)).await;
+                sleep(delays.next().unwrap_or(MAX_RETRY_DELAY)).await;
                 self.register().await
             };
             let Some(next) = leaving.run_until_cancelled(retry).await else { return };
@@ -103,7 +109,7 @@ impl Membership {
             self.hub.note_seen();
             let renewal = tokio::select! {
                 () = leaving.cancelled() => break,
-                () = sleep(lease.length / 3) => Renewal::Renew,
+                () = sleep(lease.length / 3) => MemberMessage::Renew,
                 Ok(()) = self.cards.changed() => self.latest_card(),
                 () = lease.channel.receiver.ended() => {
                     return Err(Error::new(ErrorKind::Unavailable, "the hub hung up"));
@@ -111,29 +117,29 @@ impl Membership {
             };
             lease.renew(&renewal).await?;
         }
-        lease.channel.sender.frame(&Frame::message(&Renewal::Withdraw)?).await?;
+        lease.channel.sender.frame(&Frame::message(&MemberMessage::Withdraw)?).await?;
         lease.channel.receiver.ended().await;
         tracing::info!(hub = %self.hub, "withdrew from a hub");
         Ok(())
     }
 
-    fn latest_card(&mut self) -> Renewal {
+    fn latest_card(&mut self) -> MemberMessage {
         let mut card = Arc::clone(&self.cards.borrow_and_update());
-        if self.is_brief {
+        if self.omits_summary {
             Arc::make_mut(&mut card).offer.iter_mut().for_each(|offer| offer.summary = None);
         }
-        Renewal::Card(card)
+        MemberMessage::Card(card)
     }
 }
 
 impl Lease {
-    async fn renew(&mut self, renewal: &Renewal) -> Result<()> {
+    async fn renew(&mut self, renewal: &MemberMessage) -> Result<()> {
         let (frame, context) =
-            (Frame::message(renewal)?, Context::default().with_timeout(PATIENCE));
+            (Frame::message(renewal)?, Context::default().with_timeout(ACK_TIMEOUT));
         let Reply::Lease { ms } = context.run(self.channel.ask(&frame)).await? else {
-            return Err(self.channel.receiver.nonsense("something else than a lease"));
+            return Err(self.channel.receiver.violation("something else than a lease"));
         };
-        self.length = Duration::from_millis(ms).max(Config::SHORTEST_LEASE);
+        self.length = Duration::from_millis(ms).max(Config::MIN_LEASE);
         Ok(())
     }
 }

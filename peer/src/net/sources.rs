@@ -1,58 +1,63 @@
-//! Keeps a mediator in step with the network's members.
+//! Turns the network's topology into the mediator's sources.
+//!
+//! ```text
+//! library                           → the source `library`
+//! archive, and mirror following it  → one source `archive`: a replica set
+//! museum, which is missing          → a source `museum` that fails every request
+//! ```
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use qel_backend::{Context, Result};
-use qel_mediator::{Mediator, Source};
+use qel_mediator::{Mediator, ReplicaSet, Source};
 use qel_model::Summary;
-use qel_net::{Network, PeerId, RemotePeer, Role, Survey};
+use qel_net::{Network, PeerId, RemotePeer, Role, Topology};
 use tokio::sync::Mutex;
 
-use super::copies::Copies;
 use crate::open::{PRELIMINARY_SHARE_OF_DEADLINE, in_source};
 
-pub(super) struct Planner {
+pub(super) struct SourceCache {
     own: Mediator,
-    /// The sources of the latest survey. Making them takes time for every provider.
-    latest: Mutex<Option<Members>>,
+    /// The sources of the latest topology. Making them takes time for every provider.
+    latest: Mutex<Option<TopologySources>>,
 }
 
-impl Planner {
+impl SourceCache {
     pub(super) fn new(own: Mediator) -> Self {
         Self { own, latest: Mutex::default() }
     }
 
     /// A mediator over this peer's own sources and every provider that `network` has now.
     pub(super) async fn mediator(&self, network: &Network, context: &Context) -> Result<Mediator> {
-        let survey =
-            network.survey(&context.with_deadline_share(PRELIMINARY_SHARE_OF_DEADLINE)).await;
-        context.check().map_err(|error| match survey.missing.first() {
+        let topology =
+            network.topology(&context.with_deadline_share(PRELIMINARY_SHARE_OF_DEADLINE)).await;
+        context.check().map_err(|error| match topology.missing.first() {
             Some(late) => in_source(&late.label, error),
             None => error,
         })?;
         let mut latest = self.latest.lock().await;
         let members = match latest.take() {
-            Some(known) if Arc::ptr_eq(&known.survey, &survey) => known,
-            _ => Members::new(&self.own, survey, network),
+            Some(known) if Arc::ptr_eq(&known.topology, &topology) => known,
+            _ => TopologySources::new(&self.own, topology, network),
         };
         Ok(latest.insert(members).mediator())
     }
 }
 
-/// The sources of one survey.
-struct Members {
-    survey: Arc<Survey>,
+/// The sources of one topology.
+struct TopologySources {
+    topology: Arc<Topology>,
     /// Over the sources that have no replica.
     single: Mediator,
-    replicated: Vec<Arc<Copies>>,
+    replicated: Vec<Arc<ReplicaSet>>,
 }
 
-impl Members {
-    fn new(own: &Mediator, survey: Arc<Survey>, network: &Network) -> Self {
+impl TopologySources {
+    fn new(own: &Mediator, topology: Arc<Topology>, network: &Network) -> Self {
         let mut sources = own.sources().to_vec();
-        let mut replicas: BTreeMap<PeerId, Replicas<'_>> = BTreeMap::new();
-        for peer in &survey.peers {
+        let mut replicas: BTreeMap<PeerId, Followers<'_>> = BTreeMap::new();
+        for peer in &topology.peers {
             if let Some(&Role::Follows(origin)) = peer.role() {
                 replicas.entry(origin).or_default().remote.push(peer);
             }
@@ -69,12 +74,12 @@ impl Members {
         }
         let mut replicated = Vec::new();
         for (origin, replicas) in replicas {
-            if let Some(copies) = replicas.of(origin, &survey, network) {
+            if let Some(copies) = replicas.replica_set(origin, &topology, network) {
                 replicated.push(Arc::new(copies));
                 covered.insert(origin);
             }
         }
-        let providers = survey.peers.iter().filter(|peer| {
+        let providers = topology.peers.iter().filter(|peer| {
             !covered.contains(&peer.id()) && !matches!(peer.role(), Some(Role::Follows(_)))
         });
         sources.extend(providers.filter_map(|peer| {
@@ -82,9 +87,9 @@ impl Members {
             Some(summary.into_iter().fold(source(peer, network), Source::with_summary))
         }));
         let missing =
-            survey.missing.iter().filter(|it| it.peer.is_none_or(|id| !covered.contains(&id)));
+            topology.missing.iter().filter(|it| it.peer.is_none_or(|id| !covered.contains(&id)));
         sources.extend(missing.map(|peer| Source::new(&peer.label, Arc::new(peer.clone()))));
-        Self { single: own.clone().with_sources(sources), replicated, survey }
+        Self { single: own.clone().with_sources(sources), replicated, topology }
     }
 
     /// The mediator for one query.
@@ -93,28 +98,33 @@ impl Members {
             return self.single.clone();
         }
         let single = self.single.sources().iter().cloned();
-        let sources = single.chain(self.replicated.iter().map(Copies::source));
+        let sources = single.chain(self.replicated.iter().map(ReplicaSet::source));
         self.single.clone().with_sources(sources.collect())
     }
 }
 
-/// Those that say that they follow one origin.
+/// The peers that claim to follow one origin.
 #[derive(Default)]
-struct Replicas<'a> {
+struct Followers<'a> {
     own: Option<Source>,
     remote: Vec<&'a RemotePeer>,
 }
 
-impl Replicas<'_> {
-    /// These and their origin, unless it disowns them all.
-    fn of(mut self, id: PeerId, survey: &Survey, network: &Network) -> Option<Copies> {
-        let origin = survey.peers.iter().find(|peer| peer.id() == id);
+impl Followers<'_> {
+    /// The replica set of the origin `id`, or `None` if it lists none of these as a follower.
+    fn replica_set(
+        mut self,
+        id: PeerId,
+        topology: &Topology,
+        network: &Network,
+    ) -> Option<ReplicaSet> {
+        let origin = topology.peers.iter().find(|peer| peer.id() == id);
         if let Some(origin) = origin {
             let grants =
                 |id| matches!(origin.role(), Some(Role::FollowedBy(all)) if all.contains(&id));
             self.remote.retain(|replica| grants(replica.id()));
         }
-        // Without the origin's summary, only asking can tell that an answer rests on old data.
+        // With the origin gone there is no summary, so a replica is asked and warns of its age.
         let summary = origin.filter(|_| self.own.is_none()).and_then(|origin| {
             let mut all = Summary::empty();
             for copy in self.remote.iter().chain([&origin]) {
@@ -122,11 +132,11 @@ impl Replicas<'_> {
             }
             Some(Arc::new(all))
         });
-        let missing = survey.missing.iter().find(|missing| missing.peer == Some(id));
+        let missing = topology.missing.iter().find(|missing| missing.peer == Some(id));
         let name = origin.map(RemotePeer::label).or(missing.map(|missing| missing.label.clone()));
         let remote = self.remote.iter().map(|replica| source(replica, network));
         let replicas: Vec<_> = remote.chain(self.own).collect();
-        (!replicas.is_empty()).then(|| Copies {
+        (!replicas.is_empty()).then(|| ReplicaSet {
             name: name.unwrap_or_else(|| id.to_string()),
             origin: origin.map(|origin| source(origin, network)),
             replicas,

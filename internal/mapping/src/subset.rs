@@ -1,48 +1,47 @@
-//! The `[offer]` of `peer.toml`: which of its triples a peer shows to the network.
+//! Restricts a query to some schemas and properties, by making it read views instead of the data.
+//!
+//! With the schema `dc` and the pattern `edu:level(X, "BA")`:
+//!
+//! ```text
+//! ?(P) :- dc:title(B, _), qel:s(B, P, _) .
+//!
+//! ?(P) :- dc:title(B, _), offered(B, P, _) .
+//! offered(S, edu:level, "BA") :- edu:level(S, "BA") .
+//! offered(S, P, O) :- qel:s(S, P, O), qel:like(P, "http://purl.org/dc/elements/1.1/%") .
+//! offered(S, rdf:type, O) :- rdf:type(S, O), qel:like(O, "http://purl.org/dc/elements/1.1/%") .
+//! ```
+//!
+//! A pattern whose property is selected whole, like `dc:title` here, stays as it is.
 
 use qel_model::oxrdf::vocab::rdf;
 use qel_model::oxrdf::{self, NamedNode, Term};
 use qel_model::{
-    Arg, Atom, Builtin, BuiltinCall, Capabilities, Literal, NodeSummary, NodeType, Predicate,
-    Prefixes, Query, Rule, SourceText, Summary, Variable, encode_term, vocab,
+    Arg, Atom, Builtin, BuiltinCall, Literal, NodeSummary, NodeType, Predicate, Query, Rule,
+    Summary, Variable, encode_term, vocab,
 };
 use qel_rules::Names;
-use serde::Deserialize;
 
-/// What a peer offers to others. With neither schemas nor patterns, that is all its data.
-///
-/// The rest is neither announced nor served, so no answer depends on how a query was routed.
-#[derive(Debug, Clone, Default, Deserialize)]
-#[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
-#[non_exhaustive]
-pub struct Selection {
-    schemas: Option<Vec<Schema>>,
-    patterns: Option<Vec<Pattern>>,
-    /// The most that hubs should leave to this peer.
-    #[serde(deserialize_with = "crate::config::abilities::allowed")]
-    pub narrow: Option<Capabilities>,
+/// The triples of some schemas and properties. It must name at least one.
+#[derive(Debug, Clone)]
+pub struct Subset {
+    /// Namespaces. Each stands for the triples with its properties, and for `rdf:type` with its classes.
+    pub schemas: Vec<String>,
+    /// Further triples.
+    pub patterns: Vec<PropertyPattern>,
 }
-
-/// A namespace. It stands for the triples with its properties, and for `rdf:type` with its classes.
-#[derive(Debug, Clone, Deserialize)]
-#[serde(try_from = "String")]
-struct Schema(String);
 
 /// The triples with one property, or with one value of it.
-#[derive(Debug, Clone, Deserialize)]
-#[serde(try_from = "String")]
-struct Pattern {
-    property: NamedNode,
-    value: Option<Term>,
+#[derive(Debug, Clone)]
+pub struct PropertyPattern {
+    /// The property.
+    pub property: NamedNode,
+    /// The only object, if there is one.
+    pub value: Option<Term>,
 }
 
-impl Selection {
-    pub(crate) fn is_everything(&self) -> bool {
-        self.schemas.is_none() && self.patterns.is_none()
-    }
-
+impl Subset {
     /// Rewrites a query in normal form so that it sees the selected triples only.
-    pub(super) fn confine(&self, query: &Query) -> Query {
+    pub(crate) fn rewrite(&self, query: &Query) -> Query {
         let mut query = query.clone();
         let mut names = Names::of(&query);
         let views = ["offered", "offered_quad", "offered_member"].map(|name| names.predicate(name));
@@ -64,7 +63,7 @@ impl Selection {
     }
 
     /// Takes what is not selected out of `summary`.
-    pub(super) fn describe(&self, mut summary: Summary) -> Summary {
+    pub(crate) fn describe(&self, mut summary: Summary) -> Summary {
         let types = rdf::TYPE.as_str();
         if let Some(classes) = summary.classes.as_mut().filter(|_| !self.has_all_of(types)) {
             let is_named = |class: &str| {
@@ -91,11 +90,11 @@ impl Selection {
     }
 
     fn schemas(&self) -> impl Iterator<Item = &str> {
-        self.schemas.iter().flatten().map(|schema| schema.0.as_str())
+        self.schemas.iter().map(String::as_str)
     }
 
-    fn patterns(&self) -> impl Iterator<Item = &Pattern> {
-        self.patterns.iter().flatten()
+    fn patterns(&self) -> impl Iterator<Item = &PropertyPattern> {
+        self.patterns.iter()
     }
 
     fn in_schema(&self, iri: &str) -> bool {
@@ -142,7 +141,7 @@ impl Selection {
             ),
             rule(&members, &[s, o], vec![offered, test(Builtin::Regex, p, text(is_member))]),
         ];
-        for Pattern { property, value } in self.patterns() {
+        for PropertyPattern { property, value } in self.patterns() {
             let object = value.clone().map_or_else(|| o.clone(), Arg::Term);
             rules.push(triples_where(&[s, &property.clone().into(), &object], Vec::new()));
         }
@@ -153,50 +152,5 @@ impl Selection {
             rules.push(triples_where(&[s, &rdf::TYPE.into(), o], vec![within(o), is_iri]));
         }
         rules
-    }
-
-    /// An empty list would leave the views without a rule, and is surely a slip.
-    pub(crate) fn check(&self) -> Result<(), &'static str> {
-        if self.is_everything()
-            || self.schemas().next().is_some()
-            || self.patterns().next().is_some()
-        {
-            Ok(())
-        } else {
-            Err("`[offer]` selects nothing: name a schema or a pattern, or leave both keys out")
-        }
-    }
-}
-
-impl TryFrom<String> for Schema {
-    type Error = String;
-
-    fn try_from(written: String) -> Result<Self, String> {
-        if let Some(namespace) = Prefixes::default().get(written.trim_end_matches(':')) {
-            return Ok(Self(namespace.to_owned()));
-        }
-        NamedNode::new(&written).map(|iri| Self(iri.into_string())).map_err(|_| {
-            format!("`{written}` is neither the IRI of a namespace nor a predeclared prefix such as `dc`")
-        })
-    }
-}
-
-impl TryFrom<String> for Pattern {
-    type Error = String;
-
-    fn try_from(written: String) -> Result<Self, String> {
-        let query = qel_languages::qel::parse_query(&SourceText::new(
-            "pattern",
-            format!("?() :- {written} ."),
-        ))
-        .map_err(|fault| fault.message)?;
-        if let [Literal::Atom(Atom { predicate: Predicate::Iri(property), args, .. })] =
-            &query.goal.body[..]
-            && let [subject @ (Arg::Variable(_) | Arg::Any), object] = &args[..]
-            && (subject != object || *subject == Arg::Any)
-        {
-            return Ok(Self { property: property.clone(), value: object.term().cloned() });
-        }
-        Err(r#"write one property with any subject, such as dc:title(X, Y) or dc:language(X, "de")"#.to_owned())
     }
 }

@@ -1,4 +1,4 @@
-//! The peers that stay.
+//! The long-lived peers, whose use of resources is measured.
 
 use std::collections::BTreeSet;
 use std::fs;
@@ -22,7 +22,7 @@ const PROMPT_MALLOC: &str = "glibc.malloc.arena_max=1:glibc.malloc.tcache_count=
     glibc.malloc.mmap_threshold=16384:glibc.malloc.trim_threshold=16384:glibc.malloc.top_pad=0";
 
 /// Two linked hubs, a provider at each, and a peer that only passes HTTP requests on.
-pub(super) struct Town {
+pub(super) struct Cluster {
     pub north: Qel,
     pub south: Qel,
     pub library: Qel,
@@ -31,7 +31,7 @@ pub(super) struct Town {
     pub folder: Folder,
 }
 
-impl Town {
+impl Cluster {
     pub(super) fn start() -> Result<Self> {
         let folder = Folder(tempfile::tempdir()?);
         let triples = |line: fn(usize) -> String| (0..BOOKS).map(line).collect::<String>();
@@ -40,50 +40,50 @@ impl Town {
         folder.run("load --source sqlite:archive.db years.nt")?;
         let replica = folder.run(&format!("id --state {REPLICA}"))?;
 
-        let resident = |name, settings: &str, arguments: &str| {
+        let start_peer = |name, settings: &str, arguments: &str| {
             folder.serve(name, settings, &format!("--http 0 {arguments}"))
         };
         let hub = format!("--hub --discover {LISTEN}");
-        let north = resident("north", "", &hub)?;
+        let north = start_peer("north", "", &hub)?;
         let to_north = format!("--join {}", north.address());
-        let south = resident("south", "", &format!("{hub} {to_north}"))?;
-        let library = resident("library", "", &format!("--data titles.nt {to_north}"))?;
+        let south = start_peer("south", "", &format!("{hub} {to_north}"))?;
+        let library = start_peer("library", "", &format!("--data titles.nt {to_north}"))?;
         let origin = format!(
             "followers = ['{}']\nlog-size = 10\n[[source]]\nurl = 'sqlite:archive.db'\nwritable = true",
             replica.trim()
         );
         let archive =
-            resident("archive", &origin, &format!("{LISTEN} --join {}", south.address()))?;
-        let gateway = resident("gateway", "", &to_north)?;
+            start_peer("archive", &origin, &format!("{LISTEN} --join {}", south.address()))?;
+        let gateway = start_peer("gateway", "", &to_north)?;
         Ok(Self { north, south, library, archive, gateway, folder })
     }
 
-    pub(super) fn residents(&self) -> Vec<(&'static str, &Qel)> {
+    pub(super) fn peers(&self) -> Vec<(&'static str, &Qel)> {
         let Self { north, south, library, archive, gateway, .. } = self;
         let names = ["north", "south", "library", "archive", "gateway"];
         names.into_iter().zip([north, south, library, archive, gateway]).collect()
     }
 
-    /// Waits until the network lists the residents that register, and nobody else.
-    pub(super) fn await_quiet(&self) -> Result<()> {
+    /// Waits until the network lists the long-lived peers that register, and nobody else.
+    pub(super) fn await_departures(&self) -> Result<()> {
         let url = format!("{}peers", self.north.announced("http"));
         let client = http_client().build()?;
-        eventually("the guests are forgotten", || {
-            let roster: serde_json::Value = serde_json::from_reader(client.get(&url).send()?)?;
-            let peers = roster["peers"].as_array().into_iter().flatten();
+        eventually("the short-lived peers are forgotten", || {
+            let listing: serde_json::Value = serde_json::from_reader(client.get(&url).send()?)?;
+            let peers = listing["peers"].as_array().into_iter().flatten();
             let names: BTreeSet<_> = peers.filter_map(|peer| peer["name"].as_str()).collect();
-            Ok(names == ["archive", "library", "south"].into() && roster["missing"][0].is_null())
+            Ok(names == ["archive", "library", "south"].into() && listing["missing"][0].is_null())
         })
     }
 
-    /// The end of each resident's log.
-    pub(super) fn last_words(&self) -> String {
+    /// The end of each peer's log.
+    pub(super) fn log_tails(&self) -> String {
         let ending = |(name, peer): (&str, &Qel)| {
             let log = peer.log();
             let lines: Vec<_> = log.lines().collect();
             format!("\n{name} said:\n{}", lines[lines.len().saturating_sub(5)..].join("\n"))
         };
-        self.residents().into_iter().map(ending).collect()
+        self.peers().into_iter().map(ending).collect()
     }
 }
 
