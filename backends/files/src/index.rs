@@ -18,7 +18,7 @@ use crate::Options;
 const INDEXES: Cache = Cache { format: "qel-files", version: 1, folder: "indexes", max_files: 16 };
 
 /// Files of fewer bytes parse about as fast as their index is read.
-const WORTH_INDEXING: u64 = 1 << 20;
+const MIN_INDEXED_BYTES: u64 = 1 << 20;
 
 /// The index of some files as they are now.
 pub(crate) struct Index {
@@ -39,7 +39,7 @@ impl Index {
     /// `None` if no index is wanted, or the triples depend on more than the files.
     pub(crate) fn of(options: &Options, inputs: &[Input]) -> Option<Self> {
         let size: u64 = inputs.iter().map(Input::size).sum::<Option<_>>()?;
-        (size >= WORTH_INDEXING && options.contexts.is_empty() && !options.fetch_contexts)
+        (size >= MIN_INDEXED_BYTES && options.contexts.is_empty() && !options.fetch_contexts)
             .then_some(())?;
         let files: Vec<_> = inputs.iter().map(Input::iri).collect();
         // Limits change no triple, and the one on memory follows the machine.

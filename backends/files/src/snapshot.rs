@@ -11,9 +11,9 @@ use qel_model::Summary;
 use crate::index::Index;
 use crate::{Options, read_error};
 
-/// The wait between looks at the files, in units of the time that a look takes. One file is looked
-/// at before nearly every query, and a folder of thousands costs a small share of one core.
-const REST_FACTOR: u32 = 20;
+/// The time between two polls of the files, as a multiple of the time that one takes. One file is
+/// polled before nearly every query, and a folder of thousands costs a small share of one core.
+const POLL_INTERVAL_FACTOR: u32 = 20;
 
 /// The files as they were at one time.
 pub(crate) struct Snapshot {
@@ -40,14 +40,14 @@ impl Snapshot {
                 Ok(Some(indexed)) => indexed,
                 unread => {
                     let (store, mut report) = parse()?;
-                    let faults = [
+                    let failures = [
                         ("was made anew", unread.err()),
                         ("cannot be written", index.write(&store, &report).err()),
                     ];
                     let warn = |(outcome, cause): (_, Option<_>)| {
                         Some(format!("the index {} {outcome}: {}", index.path().display(), cause?))
                     };
-                    report.warnings.extend(faults.into_iter().filter_map(warn));
+                    report.warnings.extend(failures.into_iter().filter_map(warn));
                     (store, report)
                 }
             },
@@ -86,7 +86,7 @@ struct State {
     /// A file that has gone bad fails each query until it is mended: old rows would pass for current.
     latest: Result<Arc<Snapshot>>,
     /// `None` when an input is a stream, which cannot be read again.
-    next_look: Option<Instant>,
+    next_poll: Option<Instant>,
 }
 
 impl Watcher {
@@ -96,10 +96,10 @@ impl Watcher {
         progress: &(dyn Fn(Progress) + Sync),
         context: &Context,
     ) -> Result<(Self, Report)> {
-        let (inputs, next_look) = look(&options, context)?;
+        let (inputs, next_poll) = poll(&options, context)?;
         let snapshot = Snapshot::load(&options, &inputs, progress, context)?;
         let report = snapshot.report.clone();
-        let state = Mutex::new(State { inputs, latest: Ok(snapshot), next_look });
+        let state = Mutex::new(State { inputs, latest: Ok(snapshot), next_poll });
         Ok((Self { options, state }, report))
     }
 
@@ -114,28 +114,29 @@ impl Watcher {
 
     fn refreshed(&self) -> Result<MutexGuard<'_, State>> {
         let mut state = self.state.lock().unwrap_or_else(PoisonError::into_inner);
-        if state.next_look.is_none_or(|time| Instant::now() < time) {
+        if state.next_poll.is_none_or(|time| Instant::now() < time) {
             return Ok(state);
         }
-        // Reading goes on when the query that caused it gives up, or short queries would never succeed.
-        let unhurried = Context::default();
-        let (inputs, next_look) = look(&self.options, &unhurried)?;
-        let may_pass = |error: &Error| error.kind() == ErrorKind::Unavailable;
-        if inputs != state.inputs || state.latest.as_ref().is_err_and(may_pass) {
+        // A reload outlives the query that caused it. Otherwise queries with short timeouts would
+        // each start one and never finish it.
+        let without_deadline = Context::default();
+        let (inputs, next_poll) = poll(&self.options, &without_deadline)?;
+        let is_transient = |error: &Error| error.kind() == ErrorKind::Unavailable;
+        if inputs != state.inputs || state.latest.as_ref().is_err_and(is_transient) {
             // The old store is let go first, so that memory need not hold both.
             state.latest = Err(Error::new(ErrorKind::Unavailable, "the files are being read"));
-            state.latest = Snapshot::load(&self.options, &inputs, &|_| {}, &unhurried);
+            state.latest = Snapshot::load(&self.options, &inputs, &|_| {}, &without_deadline);
             state.inputs = inputs;
         }
-        state.next_look = next_look;
+        state.next_poll = next_poll;
         Ok(state)
     }
 }
 
-/// The files as they are now, and when to look again.
-fn look(options: &Options, context: &Context) -> Result<(Vec<Input>, Option<Instant>)> {
+/// The files as they are now, and when to poll again.
+fn poll(options: &Options, context: &Context) -> Result<(Vec<Input>, Option<Instant>)> {
     let started = Instant::now();
     let inputs = Input::find(&options.paths).map_err(|error| read_error(error, context))?;
     let can_be_read_again = inputs.iter().all(|input| input.size().is_some());
-    Ok((inputs, can_be_read_again.then(|| started + started.elapsed() * REST_FACTOR)))
+    Ok((inputs, can_be_read_again.then(|| started + started.elapsed() * POLL_INTERVAL_FACTOR)))
 }

@@ -30,7 +30,7 @@ const PUBLISH: &str = "
 /// Another process may be reading or publishing millions of records.
 const BUSY_TIMEOUT: Duration = Duration::from_secs(10 * 60);
 
-type Outcome<T> = std::result::Result<T, Box<dyn std::error::Error + Send + Sync>>;
+type AnyResult<T> = std::result::Result<T, Box<dyn std::error::Error + Send + Sync>>;
 
 #[derive(Clone)]
 pub(crate) struct Cache {
@@ -56,7 +56,7 @@ impl Cache {
         context.run_blocking(open).await
     }
 
-    pub(crate) fn is_kept(&self) -> bool {
+    pub(crate) fn is_persistent(&self) -> bool {
         self.path.is_some()
     }
 
@@ -68,7 +68,7 @@ impl Cache {
     pub(crate) async fn read<T: Send + 'static>(
         &self,
         mut reader: T,
-        visit: fn(&mut T, &str, &str) -> Outcome<()>,
+        visit: fn(&mut T, &str, &str) -> AnyResult<()>,
         context: &Context,
     ) -> Result<(T, Harvest)> {
         let caller = context.clone();
@@ -102,10 +102,10 @@ impl Cache {
         &self,
         behavior: TransactionBehavior,
         context: &Context,
-        work: impl FnOnce(&Transaction<'_>) -> Outcome<T> + Send + 'static,
+        work: impl FnOnce(&Transaction<'_>) -> AnyResult<T> + Send + 'static,
     ) -> Result<T> {
         let Self { connection, path } = self.clone();
-        let attempt = move || -> Outcome<T> {
+        let attempt = move || -> AnyResult<T> {
             let mut connection = connection.lock().unwrap_or_else(PoisonError::into_inner);
             let transaction = connection.transaction_with_behavior(behavior)?;
             let value = work(&transaction)?;
@@ -160,7 +160,7 @@ impl Writer {
     async fn change(
         &self,
         context: &Context,
-        work: impl FnOnce(&Transaction<'_>, &mut State) -> Outcome<()> + Send + 'static,
+        work: impl FnOnce(&Transaction<'_>, &mut State) -> AnyResult<()> + Send + 'static,
     ) -> Result<()> {
         let lock = Arc::clone(&self.lock);
         let change = move |db: &Transaction<'_>| {
@@ -174,7 +174,7 @@ impl Writer {
     }
 }
 
-fn connect(path: Option<&Path>) -> Outcome<Connection> {
+fn connect(path: Option<&Path>) -> AnyResult<Connection> {
     path.and_then(Path::parent).map(fs::create_dir_all).transpose()?;
     // Without a name, SQLite makes a temporary file of its own.
     let connection = Connection::open(path.unwrap_or(Path::new("")))?;
@@ -192,7 +192,7 @@ fn version(db: &Connection) -> rusqlite::Result<u32> {
 }
 
 /// Each transaction starts here, and a newer qel may have changed the file since the last.
-fn read_state(db: &Transaction<'_>) -> Outcome<State> {
+fn read_state(db: &Transaction<'_>) -> AnyResult<State> {
     let found = version(db)?;
     if found != VERSION {
         Err(format!("it has version {found} of the format, and qel reads {VERSION}"))?;

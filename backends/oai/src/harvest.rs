@@ -1,4 +1,12 @@
 //! Bringing the cache up to date.
+//!
+//! A *pass* is one run through the repository's lists, either full or from a date on:
+//!
+//! ```text
+//! Identify                                   the server's clock and date granularity
+//! ListRecords&metadataPrefix=oai_dc&from=D   page 1 and token t1, staged
+//! ListRecords&resumptionToken=t1             page 2 and no token, staged, then all published
+//! ```
 
 use std::collections::HashSet;
 use std::hash::{BuildHasher, RandomState};
@@ -13,14 +21,14 @@ use crate::response::{Body, NO_RECORDS, Page};
 use crate::state::{Harvest, List, Pass, time_left};
 
 /// How often a pass starts again because a token was refused.
-const RESTARTS: u32 = 3;
+const MAX_RESTARTS: u32 = 3;
 
 /// A server that filters its pages may send empty ones, but not for ever.
 const MAX_EMPTY_PAGES: u32 = 1000;
 
 /// How far a window reaches back into the last, for records that were dated before they showed.
-const OVERLAP_IN_SECONDS: Duration = Duration::from_secs(60 * 60);
-const OVERLAP_IN_DAYS: Duration = Duration::from_secs(24 * 60 * 60);
+const OVERLAP_WITH_SECOND_GRANULARITY: Duration = Duration::from_secs(60 * 60);
+const OVERLAP_WITH_DAY_GRANULARITY: Duration = Duration::from_secs(24 * 60 * 60);
 
 /// Harvests what is due. Another process that is at it is waited for only if `must_wait`.
 pub(crate) async fn update(
@@ -68,16 +76,16 @@ struct Harvester<'a> {
 }
 
 /// Why a pass did not reach its end.
-enum Break {
-    /// The list is lost, but a new one may do better.
-    Expired(Error),
-    /// The list has no end.
-    Endless,
+enum PassError {
+    /// The server no longer knows the resumption token. A new pass may succeed.
+    TokenExpired(Error),
+    /// The pages repeat, so the list would never end.
+    Loop,
     /// A later try can go on from here.
     Failed(Error),
 }
 
-impl From<Error> for Break {
+impl From<Error> for PassError {
     fn from(error: Error) -> Self {
         Self::Failed(error)
     }
@@ -86,7 +94,7 @@ impl From<Error> for Break {
 impl Harvester<'_> {
     async fn begin(&self) -> Result<Pass> {
         let started = SystemTime::now();
-        let reply = self.client.ask(&[("verb", "Identify")], self.context).await?;
+        let reply = self.client.request(&[("verb", "Identify")], self.context).await?;
         let Body::Identity { has_seconds } = reply.body else {
             return Err(reply.body.unexpected());
         };
@@ -111,18 +119,20 @@ impl Harvester<'_> {
     async fn finish(&self, mut pass: Pass) -> Result<()> {
         let mut restarts = 0;
         loop {
-            let why = match self.follow(&mut pass).await {
+            let why = match self.fetch_pages(&mut pass).await {
                 Ok(()) => return self.writer.publish(self.context).await,
-                Err(Break::Failed(error)) => return Err(self.interrupted(&pass.list, error)),
-                Err(Break::Expired(error)) if restarts < RESTARTS => {
+                Err(PassError::Failed(error)) => return Err(self.interrupted(&pass.list, error)),
+                Err(PassError::TokenExpired(error)) if restarts < MAX_RESTARTS => {
                     // Lists come in no order, so there is no later date to go on from.
                     self.writer.abandon(self.context).await?;
                     tracing::warn!(repository = self.settings.name, "starting again: {error}");
                     (pass, restarts) = (self.begin().await?, restarts + 1);
                     continue;
                 }
-                Err(Break::Expired(error)) => format!("{error} (in {} tries)", RESTARTS + 1),
-                Err(Break::Endless) => "the resumption tokens go round in a loop".to_owned(),
+                Err(PassError::TokenExpired(error)) => {
+                    format!("{error} (in {} tries)", MAX_RESTARTS + 1)
+                }
+                Err(PassError::Loop) => "the resumption tokens go round in a loop".to_owned(),
             };
             self.writer.abandon(self.context).await?;
             let message = format!("the list of records cannot be read to its end: {why}");
@@ -130,23 +140,23 @@ impl Harvester<'_> {
         }
     }
 
-    async fn follow(&self, pass: &mut Pass) -> Result<(), Break> {
+    async fn fetch_pages(&self, pass: &mut Pass) -> Result<(), PassError> {
         let mut is_resuming = pass.list.token.is_some();
-        let mut trail = Trail::default();
+        let mut loop_detector = LoopDetector::default();
         while pass.lists_done < self.settings.options.sets.len().max(1) {
             let page = match self.next_page(pass, is_resuming).await {
                 // Some servers crash on an old token, which would block every later try as well.
-                Err(Break::Failed(error))
+                Err(PassError::Failed(error))
                     if is_resuming
                         && matches!(error.kind(), ErrorKind::Failed | ErrorKind::Data) =>
                 {
-                    return Err(Break::Expired(error));
+                    return Err(PassError::TokenExpired(error));
                 }
                 page => page?,
             };
             is_resuming = false;
-            if trail.is_endless(&page) {
-                return Err(Break::Endless);
+            if loop_detector.is_looping(&page) {
+                return Err(PassError::Loop);
             }
             let mut next = pass.clone();
             self.advance(&mut next, &page);
@@ -157,7 +167,7 @@ impl Harvester<'_> {
     }
 
     /// `is_resuming` says that the token is from an earlier try, and so may be long out of date.
-    async fn next_page(&self, pass: &mut Pass, is_resuming: bool) -> Result<Page, Break> {
+    async fn next_page(&self, pass: &mut Pass, is_resuming: bool) -> Result<Page, PassError> {
         let options = &self.settings.options;
         let mut arguments = vec![("verb", "ListRecords")];
         if let Some(token) = &pass.list.token {
@@ -168,7 +178,7 @@ impl Harvester<'_> {
             arguments.extend(from.map(|from| ("from", from)));
             arguments.extend(options.sets.get(pass.lists_done).map(|set| ("set", set.as_str())));
         }
-        let reply = self.client.ask(&arguments, self.context).await?;
+        let reply = self.client.request(&arguments, self.context).await?;
         pass.harvest.warn(reply.warnings);
         match reply.body {
             Body::Page(page) => Ok(page),
@@ -179,7 +189,7 @@ impl Harvester<'_> {
                 Ok(Page::default())
             }
             error @ Body::Error { .. } if pass.list.token.is_some() => {
-                Err(Break::Expired(error.unexpected()))
+                Err(PassError::TokenExpired(error.unexpected()))
             }
             other => Err(other.unexpected().into()),
         }
@@ -205,22 +215,22 @@ impl Harvester<'_> {
         if list.token.is_none() {
             return error;
         }
-        let kept = if self.cache.is_kept() { ", and will go on from there" } else { "" };
+        let kept = if self.cache.is_persistent() { ", and will go on from there" } else { "" };
         error.context(format_args!("the harvest stopped after {}{kept}", progress(list)))
     }
 }
 
-/// The pages of one list so far.
+/// Hashes of the pages of one list so far.
 #[derive(Default)]
-struct Trail {
+struct LoopDetector {
     hasher: RandomState,
     pages: HashSet<u64>,
     empty_in_a_row: u32,
 }
 
-impl Trail {
+impl LoopDetector {
     /// Tokens are no guide: some servers send the same for every page, or new ones for the same page.
-    fn is_endless(&mut self, page: &Page) -> bool {
+    fn is_looping(&mut self, page: &Page) -> bool {
         if page.token.is_none() {
             *self = Self::default();
             false
@@ -236,7 +246,8 @@ impl Trail {
 
 /// The datestamp, in the server's granularity, from which to ask for changes after `time`.
 fn window_start(time: SystemTime, has_seconds: bool) -> String {
-    let overlap = if has_seconds { OVERLAP_IN_SECONDS } else { OVERLAP_IN_DAYS };
+    let overlap =
+        if has_seconds { OVERLAP_WITH_SECOND_GRANULARITY } else { OVERLAP_WITH_DAY_GRANULARITY };
     let mut start =
         humantime::format_rfc3339_seconds((time - overlap).max(SystemTime::UNIX_EPOCH)).to_string();
     if !has_seconds {

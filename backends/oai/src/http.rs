@@ -1,7 +1,8 @@
-//! Requests, and patience with a busy server.
+//! HTTP requests, retried while the server is busy.
 
 use std::time::{Duration, SystemTime};
 
+use backon::{ExponentialBuilder, Retryable};
 use qel_backend::{Context, Error, ErrorKind, Result};
 use qel_model::Limit;
 use reqwest::header::RETRY_AFTER;
@@ -12,12 +13,12 @@ use crate::response::Reply;
 
 const USER_AGENT: &str = concat!("qel/", env!("CARGO_PKG_VERSION"), " (OAI-PMH harvester)");
 
-/// How often one request is sent, and the longest wait between two tries.
-const TRIES: u32 = 4;
-const LONGEST_WAIT: Duration = Duration::from_secs(10 * 60);
+const MAX_RETRIES: usize = 3;
+const FIRST_RETRY_DELAY: Duration = Duration::from_millis(250);
+const MAX_RETRY_DELAY: Duration = Duration::from_secs(10 * 60);
 
 /// Repositories take minutes over a page.
-const LONGEST_SILENCE: Duration = Duration::from_secs(5 * 60);
+const READ_TIMEOUT: Duration = Duration::from_secs(5 * 60);
 
 pub(crate) struct Client {
     http: reqwest::Client,
@@ -29,7 +30,7 @@ impl Client {
         let mut builder = reqwest::Client::builder()
             .user_agent(USER_AGENT)
             .connect_timeout(Duration::from_secs(15))
-            .read_timeout(LONGEST_SILENCE)
+            .read_timeout(READ_TIMEOUT)
             // After a redirect it would tell another host the keys in the URL.
             .referer(false);
         if matches!(url.host(), Some(Host::Domain("localhost")))
@@ -43,41 +44,42 @@ impl Client {
     }
 
     /// Sends a request, again if the server is busy or the reply breaks off.
-    pub(crate) async fn ask(&self, arguments: &[(&str, &str)], context: &Context) -> Result<Reply> {
-        let mut tries = 1;
-        loop {
-            let error = match context.run(self.ask_once(arguments, context)).await {
-                Ok(reply) => return Ok(reply),
-                Err(error) => error,
-            };
-            let patience = context.remaining().unwrap_or(LONGEST_WAIT).min(LONGEST_WAIT);
-            let back_off = Duration::from_millis(125) * 2_u32.pow(tries);
-            match error.retry_delay().map(|asked| asked.max(back_off)) {
-                Some(wait) if tries < TRIES && wait <= patience => {
-                    let shown = humantime::format_duration(wait);
-                    context.report_progress(&format!("Waiting {shown}: {error}"));
-                    let waited = tokio::time::timeout(wait, context.stopped()).await;
-                    waited.map_or(Ok(()), Err)?;
-                }
-                _ => return Err(Error::new(error.kind(), error.to_string())),
-            }
-            tries += 1;
-        }
+    pub(crate) async fn request(
+        &self,
+        arguments: &[(&str, &str)],
+        context: &Context,
+    ) -> Result<Reply> {
+        let backoff =
+            ExponentialBuilder::new().with_min_delay(FIRST_RETRY_DELAY).with_max_times(MAX_RETRIES);
+        let retrying = (|| self.request_once(arguments, context))
+            .retry(backoff)
+            .adjust(|error, backoff| {
+                let delay = error.retry_delay()?.max(backoff?);
+                let longest = context.remaining().unwrap_or(Duration::MAX).min(MAX_RETRY_DELAY);
+                (delay <= longest).then_some(delay)
+            })
+            .notify(|error, delay| {
+                let delay = humantime::format_duration(delay);
+                context.report_progress(&format!("Waiting {delay}: {error}"));
+            });
+        // The new error has no retry delay, so that callers do not retry as well.
+        context.run(retrying).await.map_err(|error| Error::new(error.kind(), error.to_string()))
     }
 
-    async fn ask_once(&self, arguments: &[(&str, &str)], context: &Context) -> Result<Reply> {
-        let mut response = self.http.get(self.url_for(arguments)).send().await.map_err(broken)?;
+    async fn request_once(&self, arguments: &[(&str, &str)], context: &Context) -> Result<Reply> {
+        let mut response =
+            self.http.get(self.url_for(arguments)).send().await.map_err(connection_error)?;
         let status = response.status();
-        let refusal = (!status.is_success()).then(|| refusal(&response));
+        let status_error = (!status.is_success()).then(|| status_error(&response));
         let mut body = Vec::new();
-        while let Some(chunk) = response.chunk().await.map_err(broken)? {
+        while let Some(chunk) = response.chunk().await.map_err(connection_error)? {
             context.add_received(chunk.len());
             body.extend_from_slice(&chunk);
             context.limits().check(Limit::RecordSize, body.len())?;
         }
         let reply =
             context.run_blocking(move |context| Reply::parse(&body, *context.limits())).await;
-        match (refusal, reply) {
+        match (status_error, reply) {
             (None, reply) => reply,
             // The protocol sends its errors with 200, but Zenodo and others use 4xx.
             (Some(error), Ok(reply)) if reply.is_error() && error.retry_delay().is_none() => {
@@ -97,14 +99,14 @@ impl Client {
     }
 }
 
-fn broken(error: reqwest::Error) -> Error {
+fn connection_error(error: reqwest::Error) -> Error {
     Error::caused_by(ErrorKind::Unavailable, &error.without_url()).retry_after(Duration::ZERO)
 }
 
-fn refusal(response: &Response) -> Error {
+fn status_error(response: &Response) -> Error {
     let status = response.status();
     let message = format!("the repository answered {status}");
-    match (status.as_u16(), asked_wait(response)) {
+    match (status.as_u16(), retry_after_header(response)) {
         (401 | 403, _) => Error::new(ErrorKind::Denied, message),
         (429 | 502..=504, Some(wait)) => {
             let message = format!("{message}, and asks for a pause of {} s", wait.as_secs());
@@ -120,7 +122,7 @@ fn refusal(response: &Response) -> Error {
     }
 }
 
-fn asked_wait(response: &Response) -> Option<Duration> {
+fn retry_after_header(response: &Response) -> Option<Duration> {
     let text = response.headers().get(RETRY_AFTER)?.to_str().ok()?.trim();
     let until_date =
         || httpdate::parse_http_date(text).ok()?.duration_since(SystemTime::now()).ok();

@@ -20,7 +20,7 @@ use crate::state::time_left;
 const MINUTE: Duration = Duration::from_secs(60);
 
 /// The longest wait before a refresh that failed is tried again.
-const RETRY: Duration = Duration::from_secs(10 * 60);
+const MAX_RETRY_INTERVAL: Duration = Duration::from_secs(10 * 60);
 
 /// An OAI-PMH repository as a source. It answers from its last complete harvest, and says how old
 /// that is in a notice. While it is open, it harvests again at its refresh interval.
@@ -28,18 +28,18 @@ pub struct Repository {
     name: String,
     opened: SystemTime,
     mapping_warnings: Vec<String>,
-    /// Dropping this stops the refreshing.
-    latest: watch::Receiver<Latest>,
+    /// Dropping this stops the background refresh.
+    current: watch::Receiver<Current>,
 }
 
 #[derive(Clone)]
-struct Latest {
+struct Current {
     snapshot: Arc<Snapshot>,
     /// Why it is not as fresh as it should be.
     failure: Option<Error>,
 }
 
-struct Keeper {
+struct Refresher {
     settings: Settings,
     mapping: Mapping,
     cache: Cache,
@@ -70,30 +70,30 @@ impl Repository {
         let file = format!("oai/{}.sqlite", settings.cache_name());
         let cache =
             Cache::open(source.state_dir.as_ref().map(|dir| dir.join(file)), context).await?;
-        let (name, keeper) = (
+        let (name, refresher) = (
             settings.name.clone(),
-            Keeper { budget: Budget::new(*context.limits()), settings, mapping, cache },
+            Refresher { budget: Budget::new(*context.limits()), settings, mapping, cache },
         );
-        let (sender, latest) = watch::channel(keeper.update(None, context).await?);
-        if !keeper.settings.options.refresh.is_zero() {
+        let (sender, current) = watch::channel(refresher.update(None, context).await?);
+        if !refresher.settings.options.refresh.is_zero() {
             tokio::spawn(async move {
                 tokio::select! {
                     () = sender.closed() => {}
-                    () = keeper.keep_fresh(&sender) => {}
+                    () = refresher.refresh_periodically(&sender) => {}
                 }
             });
         }
-        Ok(Self { name, opened, mapping_warnings, latest })
+        Ok(Self { name, opened, mapping_warnings, current })
     }
 
     /// The snapshot to answer from. What the user should know about it goes to `context`.
     fn current(&self, context: &Context) -> Arc<Snapshot> {
-        let Latest { snapshot, failure } = self.latest.borrow().clone();
+        let Current { snapshot, failure } = self.current.borrow().clone();
         let mut warnings = Vec::from_iter(snapshot.harvest.warnings.iter().cloned());
         let age = snapshot.harvest.started.elapsed().unwrap_or_default();
         if snapshot.harvest.started < self.opened || age >= MINUTE || failure.is_some() {
             let why = failure.map(|why| format!(", and not refreshed: {why}")).unwrap_or_default();
-            warnings.push(format!("harvested {} ago{why}", roughly(age)));
+            warnings.push(format!("harvested {} ago{why}", format_age(age)));
         }
         if snapshot.unmapped > 0 {
             let count = snapshot.unmapped;
@@ -128,9 +128,9 @@ impl Backend for Repository {
     }
 }
 
-impl Keeper {
-    /// Harvests what is due, and gives the last complete harvest. `held` spares reading it again.
-    async fn update(&self, held: Option<Arc<Snapshot>>, context: &Context) -> Result<Latest> {
+impl Refresher {
+    /// Harvests what is due, and gives the last complete harvest. `loaded` is reused if it is that harvest.
+    async fn update(&self, loaded: Option<Arc<Snapshot>>, context: &Context) -> Result<Current> {
         let Self { settings, mapping, cache, .. } = self;
         let share = |part: f64| match context.remaining() {
             Some(left) => context.clone().with_timeout(left.mul_f64(part)),
@@ -146,34 +146,36 @@ impl Keeper {
             Some(_) => None,
         };
         let complete = cache.state(context).await?.complete;
-        let snapshot = match held.filter(|held| Some(&held.harvest) == complete.as_ref()) {
-            Some(held) => held,
+        let snapshot = match loaded.filter(|loaded| Some(&loaded.harvest) == complete.as_ref()) {
+            Some(loaded) => loaded,
             None => Arc::new(
                 Snapshot::load(cache, mapping.clone(), settings.name.clone(), context).await?,
             ),
         };
-        Ok(Latest { snapshot, failure })
+        Ok(Current { snapshot, failure })
     }
 
-    async fn keep_fresh(&self, latest: &watch::Sender<Latest>) {
+    async fn refresh_periodically(&self, current: &watch::Sender<Current>) {
         let refresh = self.settings.options.refresh;
         loop {
-            let held = Arc::clone(&latest.borrow().snapshot);
-            tokio::time::sleep(time_left(held.harvest.started, refresh).max(refresh.min(RETRY)))
-                .await;
+            let loaded = Arc::clone(&current.borrow().snapshot);
+            tokio::time::sleep(
+                time_left(loaded.harvest.started, refresh).max(refresh.min(MAX_RETRY_INTERVAL)),
+            )
+            .await;
             let context = Context::default().with_budget(&self.budget);
-            let outcome = self.update(Some(Arc::clone(&held)), &context).await;
+            let outcome = self.update(Some(Arc::clone(&loaded)), &context).await;
             let next =
-                outcome.unwrap_or_else(|error| Latest { snapshot: held, failure: Some(error) });
+                outcome.unwrap_or_else(|error| Current { snapshot: loaded, failure: Some(error) });
             if let Some(error) = &next.failure {
                 tracing::warn!(repository = self.settings.name, "not refreshed: {error}");
             }
-            latest.send_replace(next);
+            current.send_replace(next);
         }
     }
 }
 
-fn roughly(age: Duration) -> String {
+fn format_age(age: Duration) -> String {
     let minutes = age.as_secs() / 60;
     match minutes {
         0 => "less than a minute".to_owned(),

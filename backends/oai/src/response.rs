@@ -46,10 +46,11 @@ impl Reply {
             Normalizer::with_limits(bytes, limits).repairing().into_text().map_err(malformed)?;
         let document = Document::parse(&plain.text).map_err(malformed)?;
         let root = document.root_element();
-        let mut warnings: Vec<_> = plain.warnings.into_iter().map(|flaw| flaw.message).collect();
+        let mut warnings: Vec<_> =
+            plain.warnings.into_iter().map(|problem| problem.message).collect();
         // Of several errors, the one that means an empty list must not hide the others.
-        let is_harmless = |error: &Node<'_, '_>| error.attribute("code") == Some(NO_RECORDS);
-        let body = if let Some(error) = children(root, "error").min_by_key(is_harmless) {
+        let means_empty_list = |error: &Node<'_, '_>| error.attribute("code") == Some(NO_RECORDS);
+        let body = if let Some(error) = children(root, "error").min_by_key(means_empty_list) {
             let code = printable(error.attribute("code").unwrap_or("an error"));
             Body::Error { code, message: printable(error.text().unwrap_or_default()) }
         } else if let Some(list) = children(root, "ListRecords").next() {
@@ -116,8 +117,8 @@ fn page(list: Node<'_, '_>, warnings: &mut Vec<String>) -> Page {
     let places = [list].into_iter().chain(list.parent());
     let token = places.flat_map(|place| children(place, "resumptionToken")).next();
     let text = |token: Node<'_, '_>| {
-        let pieces = token.children().filter(Node::is_text).filter_map(|piece| piece.text());
-        pieces.collect::<String>().trim().to_owned()
+        let chunks = token.children().filter(Node::is_text).filter_map(|chunk| chunk.text());
+        chunks.collect::<String>().trim().to_owned()
     };
     Page {
         records,

@@ -13,7 +13,7 @@ use qel_xml_mapping::Mapping;
 use serde::Deserialize;
 use url::Url;
 
-use crate::options::{read_mapping, take_mapping, warn};
+use crate::options::{read_mapping, warn, with_mapping_option};
 use crate::session::{Login, Session};
 use crate::translate::{self, translate};
 
@@ -41,7 +41,7 @@ impl BaseX {
     /// # Errors
     /// When the configuration is wrong, the server refuses, or there is no such database.
     pub async fn open(source: &SourceConfig, context: &Context) -> Result<Self> {
-        let source = take_mapping(source);
+        let source = with_mapping_option(source);
         let options: Options = source.parse_options()?;
         let mapping = read_mapping(options.mapping.as_deref(), &source)?;
         let login = login(&source.url, options)?;

@@ -19,7 +19,7 @@ use qel_xml_mapping::Mapping;
 use serde::Deserialize;
 use walkdir::{DirEntry, WalkDir};
 
-use crate::options::{read_mapping, take_mapping, warn};
+use crate::options::{read_mapping, warn, with_mapping_option};
 
 /// An XML file, or the `.xml` files under a folder, as one source. They are read again when they change.
 pub struct Folder(Arc<Watcher>);
@@ -37,14 +37,14 @@ struct Watcher {
 }
 
 struct Snapshot {
-    files: Vec<Stamp>,
+    files: Vec<FileVersion>,
     store: Store,
     summary: OnceLock<Summary>,
     warnings: Vec<String>,
 }
 
 #[derive(PartialEq)]
-struct Stamp {
+struct FileVersion {
     path: PathBuf,
     bytes: u64,
     modified: Option<SystemTime>,
@@ -63,7 +63,7 @@ impl Folder {
     /// # Errors
     /// When the mapping is wrong, or a file is missing or is not well-formed.
     pub async fn open(source: &SourceConfig, context: &Context) -> Result<Self> {
-        let source = take_mapping(source);
+        let source = with_mapping_option(source);
         let Options { mapping } = source.parse_options()?;
         let root = match source.url.split_once(':') {
             Some((_, path)) if !path.is_empty() => source.resolve(path),
@@ -111,9 +111,10 @@ impl Watcher {
     fn current(&self, context: &Context) -> Result<Arc<Snapshot>> {
         let files = list(&self.root)?;
         let mut latest = self.latest.lock().unwrap_or_else(PoisonError::into_inner);
-        let unhurried = Context::default().with_budget(&Budget::new(*context.limits()));
-        // Reading again goes on when its query gives up, or short queries would never succeed.
-        let reading = if latest.is_some() { &unhurried } else { context };
+        let without_deadline = Context::default().with_budget(&Budget::new(*context.limits()));
+        // A reload outlives the query that caused it. Otherwise queries with short timeouts would
+        // each start one and never finish it.
+        let reading = if latest.is_some() { &without_deadline } else { context };
         let snapshot = match latest.take().filter(|snapshot| snapshot.files == files) {
             Some(snapshot) => snapshot,
             None => Arc::new(self.load(files, reading)?),
@@ -122,23 +123,23 @@ impl Watcher {
         Ok(Arc::clone(latest.insert(snapshot)))
     }
 
-    fn load(&self, files: Vec<Stamp>, context: &Context) -> Result<Snapshot> {
-        let (mut builder, mut idle) = (StoreBuilder::default(), Vec::new());
+    fn load(&self, files: Vec<FileVersion>, context: &Context) -> Result<Snapshot> {
+        let (mut builder, mut without_records) = (StoreBuilder::default(), Vec::new());
         let mut warnings = self.mapping.warnings().to_vec();
-        for (index, Stamp { path, .. }) in files.iter().enumerate() {
+        for (index, FileVersion { path, .. }) in files.iter().enumerate() {
             context.check()?;
             context.report_progress(&format!("Reading XML file {} of {}", index + 1, files.len()));
             if read(path, index, &self.mapping, *context.limits(), &mut builder, &mut warnings)?
                 == 0
             {
-                idle.push(path.display());
+                without_records.push(path.display());
             }
         }
         if files.is_empty() {
             warnings.push(format!("{} holds no .xml file", self.root.display()));
-        } else if let Some(first) = idle.first() {
-            let others = if idle.len() > 1 {
-                format!(" and {} more", idle.len() - 1)
+        } else if let Some(first) = without_records.first() {
+            let others = if without_records.len() > 1 {
+                format!(" and {} more", without_records.len() - 1)
             } else {
                 String::new()
             };
@@ -163,11 +164,13 @@ fn read(
     let plain = plain.and_then(|file| Normalizer::with_limits(file, limits).into_text()).map_err(
         |error| match error {
             decode::Error::Io(why) => unreadable(path, why),
-            decode::Error::Limit(flaw) => Error::new(ErrorKind::Limit, format!("{name}:{flaw}")),
+            decode::Error::Limit(problem) => {
+                Error::new(ErrorKind::Limit, format!("{name}:{problem}"))
+            }
             other => Error::new(ErrorKind::Data, format!("{name}:{other}")),
         },
     )?;
-    warnings.extend(plain.warnings.iter().map(|flaw| format!("{name}:{flaw}")));
+    warnings.extend(plain.warnings.iter().map(|problem| format!("{name}:{problem}")));
     let document = roxmltree::Document::parse(&plain.text)
         .map_err(|why| Error::new(ErrorKind::Data, format!("{name}: {why}")))?;
     let mut count = 0;
@@ -183,7 +186,7 @@ fn read(
     Ok(count)
 }
 
-fn list(root: &Path) -> Result<Vec<Stamp>> {
+fn list(root: &Path) -> Result<Vec<FileVersion>> {
     let is_wanted = |entry: &DirEntry| {
         let is_xml = entry.path().extension().is_some_and(|end| end.eq_ignore_ascii_case("xml"));
         let is_hidden = entry.file_name().as_encoded_bytes().starts_with(b".");
@@ -200,7 +203,7 @@ fn list(root: &Path) -> Result<Vec<Stamp>> {
         let about = entry.metadata().map_err(failed)?;
         if !about.is_dir() {
             let (bytes, modified) = (about.len(), about.modified().ok());
-            files.push(Stamp { path: entry.into_path(), bytes, modified });
+            files.push(FileVersion { path: entry.into_path(), bytes, modified });
         }
     }
     Ok(files)

@@ -6,7 +6,7 @@ use qel_backend::{Context, Error, Notice, Result, SourceConfig};
 use qel_xml_mapping::Mapping;
 
 /// Splits off the `?mapping=FILE` that a URL may end in, and makes it an option.
-pub(crate) fn take_mapping(source: &SourceConfig) -> SourceConfig {
+pub(crate) fn with_mapping_option(source: &SourceConfig) -> SourceConfig {
     let Some((url, file)) = source.url.rsplit_once("?mapping=") else { return source.clone() };
     let mut source = source.clone().with_option("mapping", file);
     source.url = url.to_owned();

@@ -10,8 +10,8 @@ use qel_model::{Limit, Limits};
 use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
 use tokio::net::TcpStream;
 
-/// The server speaks first. One for HTTP would wait for ever.
-const TIME_TO_GREET: Duration = Duration::from_secs(10);
+/// BaseX sends the first message. An HTTP server on the same port would send none.
+const GREETING_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// The first bytes of requests. A command has none.
 const CREATE_QUERY: &str = "\0";
@@ -22,7 +22,7 @@ pub(crate) struct Login {
     pub(crate) port: u16,
     pub(crate) user: String,
     pub(crate) password: String,
-    /// Holds nothing that could end a command.
+    /// Checked to have no character that could end the `OPEN` command.
     pub(crate) database: String,
 }
 
@@ -41,12 +41,12 @@ impl Session {
         let greeted = async {
             let socket = TcpStream::connect((host.as_str(), *port)).await;
             let socket = socket.map_err(|why| unreachable(&why).retry_after(Duration::ZERO))?;
-            socket.set_nodelay(true).map_err(broken)?;
+            socket.set_nodelay(true).map_err(connection_lost)?;
             let mut session = Self { socket: BufReader::new(socket), limits };
             session.text().await.map(|greeting| (session, greeting))
         };
         let silence = "no greeting came: is this the port of `basexserver`, and not that of HTTP?";
-        let greeted = tokio::time::timeout(TIME_TO_GREET, greeted).await;
+        let greeted = tokio::time::timeout(GREETING_TIMEOUT, greeted).await;
         let (mut session, greeting) = greeted.map_err(|_| unreachable(&silence))??;
         let Some((realm, nonce)) = greeting.split_once(':') else {
             return Err(Error::new(ErrorKind::Data, "the server is not BaseX 8 or later"));
@@ -61,7 +61,7 @@ impl Session {
         let (_, message) = (session.text().await?, session.text().await?);
         match session.byte().await? {
             0 => Ok(session),
-            _ => Err(reported(ErrorKind::Unavailable, &message)),
+            _ => Err(server_error(ErrorKind::Unavailable, &message)),
         }
     }
 
@@ -84,16 +84,16 @@ impl Session {
     async fn status(&mut self) -> Result<()> {
         match self.byte().await? {
             0 => Ok(()),
-            _ => Err(reported(ErrorKind::Failed, &self.text().await?)),
+            _ => Err(server_error(ErrorKind::Failed, &self.text().await?)),
         }
     }
 
     async fn send(&mut self, text: &str) -> Result<()> {
-        self.socket.write_all(format!("{text}\0").as_bytes()).await.map_err(broken)
+        self.socket.write_all(format!("{text}\0").as_bytes()).await.map_err(connection_lost)
     }
 
     async fn byte(&mut self) -> Result<u8> {
-        self.socket.read_u8().await.map_err(broken)
+        self.socket.read_u8().await.map_err(connection_lost)
     }
 
     /// Escapes occur in binary items only, which no query here returns.
@@ -101,11 +101,11 @@ impl Session {
         let mut bytes = Vec::new();
         let longest = self.limits.get(Limit::RecordSize);
         let read = (&mut self.socket).take(longest as u64).read_until(0, &mut bytes).await;
-        let length = read.map_err(broken)?;
+        let length = read.map_err(connection_lost)?;
         match bytes.pop() {
             Some(0) => Ok(String::from_utf8_lossy(&bytes).into_owned()),
             _ if length == longest => Err(self.limits.refusal(Limit::RecordSize).into()),
-            _ => Err(broken(io::ErrorKind::UnexpectedEof.into())),
+            _ => Err(connection_lost(io::ErrorKind::UnexpectedEof.into())),
         }
     }
 }
@@ -114,11 +114,11 @@ fn md5(text: &str) -> String {
     Md5::digest(text).iter().map(|byte| format!("{byte:02x}")).collect()
 }
 
-fn broken(why: io::Error) -> Error {
+fn connection_lost(why: io::Error) -> Error {
     Error::new(ErrorKind::Truncated, format!("the connection to BaseX broke: {why}"))
 }
 
-fn reported(kind: ErrorKind, message: &str) -> Error {
+fn server_error(kind: ErrorKind, message: &str) -> Error {
     let plain = message.trim().chars().map(|c| if c.is_control() { ' ' } else { c });
     Error::new(kind, format!("BaseX says: {}", plain.take(500).collect::<String>()))
 }

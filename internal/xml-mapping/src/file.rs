@@ -10,9 +10,9 @@ use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use toml::Spanned;
 
-use crate::mapping::Kind;
+use crate::mapping::RecordRule;
 use crate::path::Path;
-use crate::value::{self, Form, Value};
+use crate::value::{self, TermKind, Value};
 
 const VERSION: u32 = 1;
 
@@ -55,7 +55,7 @@ struct Field {
     property: Option<Text>,
     path: Text,
     #[serde(rename = "as")]
-    shape: Option<Shape>,
+    format: Option<ValueFormat>,
     prefix: Option<Text>,
     datatype: Option<Text>,
     language: Option<Text>,
@@ -65,34 +65,34 @@ struct Field {
 
 #[derive(Clone, Copy, PartialEq, Deserialize)]
 #[serde(rename_all = "kebab-case")]
-enum Shape {
+enum ValueFormat {
     Text,
     Vcard,
     Iri,
     Blank,
 }
 
-pub(crate) fn parse(text: &str) -> Result<Vec<Kind>, Error> {
-    let mut reader = Reader { text, prefixes: Prefixes::default() };
+pub(crate) fn parse(text: &str) -> Result<Vec<RecordRule>, Error> {
+    let mut compiler = Compiler { text, prefixes: Prefixes::default() };
     // The version comes first, because a newer file may have keys that are unknown here.
-    let Versioned { version } = reader.toml()?;
+    let Versioned { version } = compiler.toml()?;
     if *version.get_ref() != VERSION {
         let message = format!("this is version {version} of the format, and qel reads {VERSION}");
-        return Err(reader.error(version.span(), message));
+        return Err(compiler.error(version.span(), message));
     }
-    let file: File = reader.toml()?;
+    let file: File = compiler.toml()?;
     for (prefix, namespace) in file.prefixes {
-        reader.prefixes.insert(prefix, namespace);
+        compiler.prefixes.insert(prefix, namespace);
     }
-    file.record.iter().map(|record| reader.kind(record)).collect()
+    file.record.iter().map(|record| compiler.rule(record)).collect()
 }
 
-struct Reader<'a> {
+struct Compiler<'a> {
     text: &'a str,
     prefixes: Prefixes,
 }
 
-impl Reader<'_> {
+impl Compiler<'_> {
     fn toml<T: DeserializeOwned>(&self) -> Result<T, Error> {
         toml::from_str(self.text).map_err(|error| {
             let message = error.message();
@@ -102,13 +102,13 @@ impl Reader<'_> {
         })
     }
 
-    fn kind(&self, record: &Record) -> Result<Kind, Error> {
+    fn rule(&self, record: &Record) -> Result<RecordRule, Error> {
         let path = self.path(&record.path)?;
-        if !path.suits_records() {
+        if !path.can_select_records() {
             let message = "a record's path starts with a name, and leads to an element";
             return Err(self.error(record.path.span(), message));
         }
-        Ok(Kind {
+        Ok(RecordRule {
             path,
             subject: record.subject.iter().map(|f| self.subject(f)).collect::<Result<_, _>>()?,
             class: record.class.as_ref().map(|class| self.iri(class)).transpose()?,
@@ -117,8 +117,8 @@ impl Reader<'_> {
     }
 
     fn subject(&self, field: &Field) -> Result<Value, Error> {
-        match (&field.property, field.shape.unwrap_or(Shape::Iri)) {
-            (None, shape @ (Shape::Iri | Shape::Blank)) => self.value(field, shape),
+        match (&field.property, field.format.unwrap_or(ValueFormat::Iri)) {
+            (None, format @ (ValueFormat::Iri | ValueFormat::Blank)) => self.value(field, format),
             _ => {
                 let message = "a subject is an `iri` or a `blank`, and has no `property`";
                 Err(self.error(field.path.span(), message))
@@ -130,27 +130,27 @@ impl Reader<'_> {
         let Some(property) = &field.property else {
             return Err(self.error(field.path.span(), "this field needs a `property`"));
         };
-        let usual = if field.prefix.is_some() { Shape::Iri } else { Shape::Text };
-        Ok((self.iri(property)?, self.value(field, field.shape.unwrap_or(usual))?))
+        let usual = if field.prefix.is_some() { ValueFormat::Iri } else { ValueFormat::Text };
+        Ok((self.iri(property)?, self.value(field, field.format.unwrap_or(usual))?))
     }
 
-    fn value(&self, field: &Field, shape: Shape) -> Result<Value, Error> {
-        let form = match (shape, &field.prefix, &field.datatype, &field.language) {
-            (Shape::Text, None, None, language) => {
-                Form::Text { language: language.as_ref().map(|path| self.path(path)).transpose()? }
-            }
-            (Shape::Text, None, Some(datatype), None) => Form::Typed(self.iri(datatype)?),
-            (Shape::Vcard, None, None, None) => Form::Vcard,
-            (Shape::Iri, None, None, None) => Form::Iri,
-            (Shape::Iri, Some(prefix), None, None) => Form::Prefixed(self.iri(prefix)?),
-            (Shape::Blank, None, None, None) => Form::Blank,
+    fn value(&self, field: &Field, format: ValueFormat) -> Result<Value, Error> {
+        let term_kind = match (format, &field.prefix, &field.datatype, &field.language) {
+            (ValueFormat::Text, None, None, language) => TermKind::Text {
+                language: language.as_ref().map(|path| self.path(path)).transpose()?,
+            },
+            (ValueFormat::Text, None, Some(datatype), None) => TermKind::Typed(self.iri(datatype)?),
+            (ValueFormat::Vcard, None, None, None) => TermKind::Vcard,
+            (ValueFormat::Iri, None, None, None) => TermKind::Iri,
+            (ValueFormat::Iri, Some(prefix), None, None) => TermKind::Prefixed(self.iri(prefix)?),
+            (ValueFormat::Blank, None, None, None) => TermKind::Blank,
             _ => {
                 let message = "only an `iri` has a `prefix`, \
                                and only a `text` has either a `datatype` or a `language`";
                 return Err(self.error(field.path.span(), message));
             }
         };
-        Ok(Value { path: self.path(&field.path)?, form, verbatim: field.verbatim })
+        Ok(Value { path: self.path(&field.path)?, term_kind, verbatim: field.verbatim })
     }
 
     fn path(&self, text: &Text) -> Result<Path, Error> {

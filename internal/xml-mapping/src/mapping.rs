@@ -19,13 +19,13 @@ const BUILT_IN: [&str; 3] = [
 /// Says which elements are records, and which of their parts are the values of which properties.
 #[derive(Debug, Clone)]
 pub struct Mapping {
-    pub(crate) kinds: Arc<[Kind]>,
+    pub(crate) rules: Arc<[RecordRule]>,
     warnings: Vec<String>,
 }
 
-/// One kind of record.
+/// How to find one kind of record, and what it becomes.
 #[derive(Debug)]
-pub(crate) struct Kind {
+pub(crate) struct RecordRule {
     /// Starts anywhere in a document.
     pub(crate) path: Path,
     /// The first of these that has a value names the record.
@@ -38,8 +38,8 @@ impl Mapping {
     /// Dublin Core, LOM (IEEE and IMS) and DataCite, all to the properties of Dublin Core.
     pub fn built_in() -> Self {
         static ALL: LazyLock<Mapping> = LazyLock::new(|| {
-            let kinds = |text| file::parse(text).expect("the built-in mappings are tested");
-            Mapping { kinds: BUILT_IN.into_iter().flat_map(kinds).collect(), warnings: Vec::new() }
+            let rules = |text| file::parse(text).expect("the built-in mappings are tested");
+            Mapping { rules: BUILT_IN.into_iter().flat_map(rules).collect(), warnings: Vec::new() }
         });
         ALL.clone()
     }
@@ -49,7 +49,7 @@ impl Mapping {
     /// # Errors
     /// Gives the line of a mistake. A newer version of the format is refused.
     pub fn parse(text: &str) -> Result<Self, Error> {
-        Ok(Self { kinds: file::parse(text)?.into(), warnings: Vec::new() })
+        Ok(Self { rules: file::parse(text)?.into(), warnings: Vec::new() })
     }
 
     /// Reads a mapping file in any encoding.
@@ -63,7 +63,7 @@ impl Mapping {
             qel_formats::decode::text(&bytes).map_err(|error| Error(format!("{name}:{error}")))?;
         let mapping =
             Self::parse(&decoded.text).map_err(|error| Error(format!("{name}:{error}")))?;
-        let warnings = decoded.warnings.iter().map(|flaw| format!("{name}:{flaw}")).collect();
+        let warnings = decoded.warnings.iter().map(|problem| format!("{name}:{problem}")).collect();
         Ok(Self { warnings, ..mapping })
     }
 
@@ -72,11 +72,11 @@ impl Mapping {
         &self.warnings
     }
 
-    /// The records in `document`. An element comes once for each kind of record that it is.
+    /// The records in `document`. An element comes once for each rule that selects it.
     pub fn records<'a>(&'a self, document: &'a Document<'a>) -> impl Iterator<Item = Record<'a>> {
-        self.kinds.iter().flat_map(|kind| {
-            let found = kind.path.select(document.descendants());
-            found.into_iter().map(move |item| Record::new(kind, item.node))
+        self.rules.iter().flat_map(|rule| {
+            let found = rule.path.select(document.descendants());
+            found.into_iter().map(move |item| Record::new(rule, item.node))
         })
     }
 }

@@ -23,13 +23,13 @@ static FULL_NAME: LazyLock<Regex> = LazyLock::new(|| regex("^(FN|fn)(;[^:]*)?:")
 #[derive(Debug)]
 pub(crate) struct Value {
     pub(crate) path: Path,
-    pub(crate) form: Form,
+    pub(crate) term_kind: TermKind,
     /// Keeps the white space at both ends, and an empty text.
     pub(crate) verbatim: bool,
 }
 
 #[derive(Debug)]
-pub(crate) enum Form {
+pub(crate) enum TermKind {
     /// Tagged with the text at `language`, or else with the nearest `xml:lang`.
     Text {
         language: Option<Path>,
@@ -54,19 +54,19 @@ impl Value {
         let whole = item.text();
         let text =
             if self.verbatim { &whole } else { Some(trim(&whole)).filter(|t| !t.is_empty())? };
-        Some(match &self.form {
-            Form::Text { language } => match tag(item.node, language.as_ref()) {
+        Some(match &self.term_kind {
+            TermKind::Text { language } => match tag(item.node, language.as_ref()) {
                 Some(tag) => Literal::new_language_tagged_literal_unchecked(text, tag).into(),
                 None => Literal::new_simple_literal(text).into(),
             },
-            Form::Typed(datatype) => Literal::new_typed_literal(text, datatype.clone()).into(),
-            Form::Vcard => Literal::new_simple_literal(full_name(text).unwrap_or(text)).into(),
-            Form::Iri => is_iri(text).then(|| NamedNode::new_unchecked(text))?.into(),
-            Form::Prefixed(prefix) => {
+            TermKind::Typed(datatype) => Literal::new_typed_literal(text, datatype.clone()).into(),
+            TermKind::Vcard => Literal::new_simple_literal(full_name(text).unwrap_or(text)).into(),
+            TermKind::Iri => is_iri(text).then(|| NamedNode::new_unchecked(text))?.into(),
+            TermKind::Prefixed(prefix) => {
                 let iri = format!("{}{}", prefix.as_str(), utf8_percent_encode(text, ESCAPED));
                 NamedNode::new_unchecked(iri).into()
             }
-            Form::Blank => {
+            TermKind::Blank => {
                 let codes: Vec<_> = text.chars().map(|c| u32::from(c).to_string()).collect();
                 BlankNode::new_unchecked(format!("v{}", codes.join("_"))).into()
             }

@@ -1,12 +1,20 @@
 //! A mapping as XQuery 3.1. A term there is a string, spelled as an [`EncodedTerm`](qel_model::EncodedTerm).
+//!
+//! A rule for `book` with the field `dc:title` at `title` becomes, in short:
+//!
+//! ```text
+//! for $record in collection()//*:book
+//! let $subject := ...
+//! return $record/*:title ! [$subject, '<http://purl.org/dc/elements/1.1/title>', '"' || . || '"']
+//! ```
 
 use qel_model::oxrdf::vocab::{rdf, xsd};
 use qel_model::oxrdf::{NamedNode, NamedNodeRef};
 
 use crate::Mapping;
-use crate::mapping::Kind;
-use crate::path::{Name, Path, Step, Test};
-use crate::value::{Form, Value};
+use crate::mapping::RecordRule;
+use crate::path::{Name, Path, Predicate, Step};
+use crate::value::{TermKind, Value};
 
 /// The declarations that the expressions of this module call.
 pub const FUNCTIONS: &str = include_str!("functions.xq");
@@ -21,28 +29,28 @@ pub fn triples(
     documents: &str,
     unnamed: &str,
 ) -> String {
-    let of_kind = |kind: &Kind| {
-        let values = values(kind, property);
-        let subjects: Vec<_> = kind.subject.iter().map(terms).chain([unnamed.to_owned()]).collect();
+    let of_rule = |rule: &RecordRule| {
+        let values = values(rule, property);
+        let subjects: Vec<_> = rule.subject.iter().map(terms).chain([unnamed.to_owned()]).collect();
         (!values.is_empty()).then(|| {
             format!(
                 "\n  for $record in {documents}//{}\n  let $subject := head((\n    {}))\n  return (\n    {})",
-                path(&kind.path),
+                path(&rule.path),
                 subjects.join(",\n    "),
                 values.join(",\n    ")
             )
         })
     };
-    format!("({})", list(mapping.kinds.iter().filter_map(of_kind), ","))
+    format!("({})", list(mapping.rules.iter().filter_map(of_rule), ","))
 }
 
 /// Whether `text` is made of characters that XML and XQuery have.
-pub fn can_spell(text: &str) -> bool {
+pub fn is_xml_text(text: &str) -> bool {
     let is_forbidden = |c| matches!(c, '\0'..='\x1F' | '\u{FFFE}' | '\u{FFFF}');
     text.chars().all(|c| !is_forbidden(c) || matches!(c, '\t' | '\n' | '\r'))
 }
 
-/// `text` as a string literal. It is a syntax error unless [`can_spell`] holds.
+/// `text` as a string literal. It is a syntax error unless [`is_xml_text`] holds.
 pub fn string(text: &str) -> String {
     let mut literal = String::from("'");
     for c in text.chars() {
@@ -57,10 +65,10 @@ pub fn string(text: &str) -> String {
     literal + "'"
 }
 
-fn values(kind: &Kind, wanted: Option<NamedNodeRef<'_>>) -> Vec<String> {
+fn values(rule: &RecordRule, wanted: Option<NamedNodeRef<'_>>) -> Vec<String> {
     let is_wanted = |property| wanted.is_none_or(|wanted| wanted == property);
-    let class = kind.class.iter().map(|class| (rdf::TYPE, iri(class.as_ref())));
-    let fields = kind.fields.iter().map(|(property, value)| (property.as_ref(), terms(value)));
+    let class = rule.class.iter().map(|class| (rdf::TYPE, iri(class.as_ref())));
+    let fields = rule.fields.iter().map(|(property, value)| (property.as_ref(), terms(value)));
     (class.chain(fields).filter(|&(property, _)| is_wanted(property)))
         .map(|(property, terms)| format!("{terms} ! [$subject, {}, .]", iri(property)))
         .collect()
@@ -68,21 +76,21 @@ fn values(kind: &Kind, wanted: Option<NamedNodeRef<'_>>) -> Vec<String> {
 
 fn terms(value: &Value) -> String {
     let literal = |text: &str| format!("'\"' || {text} || '\"'");
-    let term = match &value.form {
-        Form::Text { language } => {
+    let term = match &value.term_kind {
+        TermKind::Text { language } => {
             // The path starts from the element, also when the value is one of its attributes.
             let start = if value.path.attribute.is_some() { "$node/.." } else { "$node" };
             let own = language.as_ref().map_or("()".into(), |own| format!("{start}/{}", path(own)));
             format!("{} || local:tag($node, {own})", literal("$text"))
         }
-        Form::Typed(datatype) if *datatype == xsd::STRING => literal("$text"),
-        Form::Typed(datatype) => {
+        TermKind::Typed(datatype) if *datatype == xsd::STRING => literal("$text"),
+        TermKind::Typed(datatype) => {
             format!("{} || {}", literal("$text"), string(&format!("^^{datatype}")))
         }
-        Form::Vcard => literal("local:full-name($text)"),
-        Form::Iri => "local:iri($text)".to_owned(),
-        Form::Prefixed(prefix) => prefixed(prefix),
-        Form::Blank => "'_:v' || string-join(string-to-codepoints($text), '_')".to_owned(),
+        TermKind::Vcard => literal("local:full-name($text)"),
+        TermKind::Iri => "local:iri($text)".to_owned(),
+        TermKind::Prefixed(prefix) => prefixed(prefix),
+        TermKind::Blank => "'_:v' || string-join(string-to-codepoints($text), '_')".to_owned(),
     };
     let text = if value.verbatim { "string($node)" } else { "local:trim($node) where $text != ''" };
     format!("(for $node in $record/{} let $text := {text} return {term})", path(&value.path))
@@ -104,17 +112,17 @@ fn path(path: &Path) -> String {
 }
 
 fn step(step: &Step) -> String {
-    let axis = if step.upwards { "ancestor::" } else { "" };
+    let axis = if step.is_ancestor_axis { "ancestor::" } else { "" };
     let names = list(step.names.iter().map(|one| format!("{axis}{}", name(one, "*:"))), " | ");
-    let tests = list(step.tests.iter().map(test), "");
+    let predicates = list(step.predicates.iter().map(test), "");
     match step.names.len() {
-        0 => format!("{axis}*{tests}"),
-        1 => format!("{names}{tests}"),
-        _ => format!("({names}){tests}"),
+        0 => format!("{axis}*{predicates}"),
+        1 => format!("{names}{predicates}"),
+        _ => format!("({names}){predicates}"),
     }
 }
 
-fn test(test: &Test) -> String {
+fn test(test: &Predicate) -> String {
     let mut condition = path(&test.path);
     if !test.texts.is_empty() {
         let texts = list(test.texts.iter().map(|text| string(text)), ", ");

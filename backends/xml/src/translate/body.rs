@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use qel_backend::{Error, Result};
 use qel_model::{Arg, Atom, Literal, Output, Predicate, Table, Variable};
 
-use super::{Translator, builtin, constant, spell, unspellable};
+use super::{Translator, builtin, constant, control_character_error, string_literal};
 
 /// The expression for each variable that is bound so far.
 pub(super) type Scope = BTreeMap<Variable, String>;
@@ -20,7 +20,7 @@ impl Translator<'_> {
         let mut scope = Scope::new();
         let clauses = self.body(body, &mut scope)?;
         let cell = |output: &Output| match output {
-            Output::Arg(Arg::Term(term)) => constant(term).ok_or_else(unspellable),
+            Output::Arg(Arg::Term(term)) => constant(term).ok_or_else(control_character_error),
             Output::Arg(Arg::Variable(variable)) if let Some(value) = scope.get(variable) => {
                 Ok(value.clone())
             }
@@ -44,7 +44,9 @@ impl Translator<'_> {
                 _ => {}
             }
         }
-        while let Some(next) = (0..atoms.len()).rev().max_by_key(|&i| promise(atoms[i], scope)) {
+        while let Some(next) =
+            (0..atoms.len()).rev().max_by_key(|&i| join_priority(atoms[i], scope))
+        {
             let atom = atoms.remove(next);
             let relation = self.relation(atom);
             clauses.push(self.join(&relation, &atom.args, false, scope));
@@ -124,13 +126,13 @@ impl Translator<'_> {
         };
         let mut rows = Vec::new();
         for row in table.rows.rows() {
-            let cells: Vec<_> = row.cells().map(|cell| spell(cell?.as_str())).collect();
+            let cells: Vec<_> = row.cells().map(|cell| string_literal(cell?.as_str())).collect();
             // No document holds such a term, so a row that needs it in one matches nothing.
             match cells.iter().zip(&table.variables).find(|(cell, _)| cell.is_none()) {
                 None => rows
                     .push(format!("[{}]", Vec::from_iter(cells.into_iter().flatten()).join(", "))),
                 Some((_, variable)) if must_be_in_data(variable) => {}
-                Some(_) => return Err(unspellable()),
+                Some(_) => return Err(control_character_error()),
             }
         }
         self.row_variables += 1;
@@ -141,7 +143,7 @@ impl Translator<'_> {
 }
 
 /// Greater for an atom that is better joined next: one that shares a variable, then one with constants.
-fn promise(atom: &Atom, scope: &Scope) -> (bool, usize) {
+fn join_priority(atom: &Atom, scope: &Scope) -> (bool, usize) {
     let is_connected = atom.variables().any(|variable| scope.contains_key(variable));
     (is_connected, atom.args.iter().filter_map(Arg::term).count())
 }

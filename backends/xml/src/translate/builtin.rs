@@ -7,7 +7,7 @@ use qel_model::value::LikePattern;
 use qel_model::{Arg, Builtin, BuiltinCall};
 
 use super::body::Scope;
-use super::{constant, spell, unspellable};
+use super::{constant, control_character_error, string_literal};
 
 pub(super) fn condition(call: &BuiltinCall, scope: &Scope) -> Result<String> {
     let value = |arg: &Arg| scope.get(arg.variable()?);
@@ -39,6 +39,6 @@ fn equals_only_itself(term: &Term) -> bool {
 }
 
 fn like(term: &str, pattern: &LikePattern) -> Result<String> {
-    let parts: Option<Vec<_>> = pattern.parts().map(spell).collect();
-    Ok(format!("local:like({term}, ({}))", parts.ok_or_else(unspellable)?.join(", ")))
+    let parts: Option<Vec<_>> = pattern.parts().map(string_literal).collect();
+    Ok(format!("local:like({term}, ({}))", parts.ok_or_else(control_character_error)?.join(", ")))
 }

@@ -1,7 +1,19 @@
 //! QEL as XQuery.
 //!
 //! A relation is a sequence of arrays of strings: encoded terms, or `''` for null. Each property and
-//! each predicate is one global variable, and joins look rows up in maps over those.
+//! each predicate is one global variable, and joins look rows up in maps over those. In short:
+//!
+//! ```text
+//! ?(T) :- dc:type(X, "Book"), dc:title(X, T) .
+//!
+//! declare variable $triples1 := (: the triples with dc:type, by the mapping :);
+//! declare variable $triples2 := (: those with dc:title :);
+//! declare variable $triples2-by1 := local:index($triples2, 1);
+//! local:distinct(
+//!   for $row1 in $triples1[?3 = '"Book"']
+//!   for $row2 in $triples2-by1($row1?1)
+//!   return [$row2?3])
+//! ```
 
 mod body;
 mod builtin;
@@ -19,7 +31,7 @@ use qel_xml_mapping::{Mapping, xquery};
 pub(crate) const LANGUAGE: &str = "xquery";
 
 /// The blank node of a record without a subject. BaseX keeps a node's id until it is rebuilt.
-const UNNAMED: &str = "'_:r' || db:node-id($record)";
+const BLANK_SUBJECT: &str = "'_:r' || db:node-id($record)";
 
 pub(crate) fn capabilities() -> Capabilities {
     Capabilities::default()
@@ -52,11 +64,11 @@ impl Program {
 }
 
 pub(crate) fn translate(query: &Query, mapping: &Mapping) -> Result<Program> {
-    let lacking = capabilities().lacks(&qel_rules::needs(query));
-    if !lacking.is_empty() {
+    let missing = capabilities().lacks(&qel_rules::needs(query));
+    if !missing.is_empty() {
         return Err(Error::unsupported(format!(
             "XQuery is not written for {}",
-            lacking.join(", ")
+            missing.join(", ")
         )));
     }
     let mut translator = Translator::new(mapping);
@@ -119,7 +131,7 @@ impl<'a> Translator<'a> {
         }
         let name = format!("$triples{}", self.properties.len() + 1);
         let wanted = property.as_ref().map(NamedNode::as_ref);
-        self.declare(&name, &xquery::triples(self.mapping, wanted, "collection()", UNNAMED));
+        self.declare(&name, &xquery::triples(self.mapping, wanted, "collection()", BLANK_SUBJECT));
         self.properties.insert(property, name.clone());
         name
     }
@@ -144,14 +156,14 @@ impl<'a> Translator<'a> {
 }
 
 /// `text` as a string literal, unless it has a character that no XML document has.
-fn spell(text: &str) -> Option<String> {
-    xquery::can_spell(text).then(|| xquery::string(text))
+fn string_literal(text: &str) -> Option<String> {
+    xquery::is_xml_text(text).then(|| xquery::string(text))
 }
 
 fn constant(term: &Term) -> Option<String> {
-    spell(encode_term(term, &mut String::new()).as_str())
+    string_literal(encode_term(term, &mut String::new()).as_str())
 }
 
-fn unspellable() -> Error {
+fn control_character_error() -> Error {
     Error::unsupported("XQuery has no way to write a control character")
 }

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use qel_conformance::Kit;
 use qel_model::oxrdf::{Quad, Term};
-use qel_xml_mapping::xquery::can_spell;
+use qel_xml_mapping::xquery::is_xml_text;
 
 use crate::open;
 
@@ -28,7 +28,7 @@ async fn run(url_of: impl Fn(&Path) -> String) {
         fs::write(&records, xml).and_then(|()| fs::write(&mapping, toml)).unwrap();
         open(format!("{}?mapping={}", url_of(&records), mapping.display()))
     });
-    let fit_for_xml = |data: &mut Vec<Quad>| data.retain(|quad| can_spell(parts(&quad.object).1));
+    let fit_for_xml = |data: &mut Vec<Quad>| data.retain(|quad| is_xml_text(parts(&quad.object).1));
     kit.with_data_adjusted(fit_for_xml).run().await;
 }
 

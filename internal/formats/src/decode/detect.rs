@@ -10,7 +10,7 @@ pub(super) enum Detected {
     /// UTF-8, unless a line shows otherwise.
     Utf8,
     /// An XML declaration names this encoding, but an editor has since saved the file as UTF-8.
-    Utf8Despite(&'static Encoding),
+    Utf8DeclaredAs(&'static Encoding),
     Other(&'static Encoding),
 }
 
@@ -31,7 +31,7 @@ pub(super) fn detect(head: &[u8]) -> Result<Detected, String> {
         // A declaration that could be read bytewise is not in UTF-16, whatever it says.
         Some(encoding) if encoding.output_encoding() == UTF_8 => Ok(Detected::Utf8),
         Some(encoding) if encoding.is_single_byte() && is_evidently_utf8(head) => {
-            Ok(Detected::Utf8Despite(encoding))
+            Ok(Detected::Utf8DeclaredAs(encoding))
         }
         Some(encoding) => Ok(Detected::Other(encoding)),
     }
@@ -51,10 +51,10 @@ pub(crate) fn preview(head: &[u8]) -> Cow<'_, str> {
 fn unmarked_utf16(head: &[u8]) -> Option<&'static Encoding> {
     let (pairs, _) = head[..head.len().min(1024)].as_chunks::<2>();
     let zeros = |side: usize| pairs.iter().filter(|pair| pair[side] == 0).count();
-    let stands_out = |many: usize, few: usize| many * 4 > pairs.len() && many > few * 8;
+    let dominates = |many: usize, few: usize| many * 4 > pairs.len() && many > few * 8;
     match (zeros(0), zeros(1)) {
-        (first, second) if stands_out(second, first) => Some(UTF_16LE),
-        (first, second) if stands_out(first, second) => Some(UTF_16BE),
+        (first, second) if dominates(second, first) => Some(UTF_16LE),
+        (first, second) if dominates(first, second) => Some(UTF_16BE),
         _ => None,
     }
 }

@@ -1,4 +1,4 @@
-//! Text as people save it, turned into UTF-8 with `\n` line ends.
+//! Decodes text in any common encoding to UTF-8 with `\n` line ends.
 //!
 //! A byte-order mark, the zero bytes of UTF-16 or an XML declaration name the encoding. Without one,
 //! a line is UTF-8 if it can be, and otherwise Windows-1252 (which includes Latin-1). That guess
@@ -18,7 +18,7 @@ mod transcode;
 use std::{fmt, io};
 
 pub(crate) use detect::{is_splittable, preview};
-pub(crate) use reader::{Piece, TextReader};
+pub(crate) use reader::{Chunk, TextReader};
 
 /// Decodes a whole file.
 ///
@@ -26,7 +26,7 @@ pub(crate) use reader::{Piece, TextReader};
 /// When `bytes` are not text in the encoding that they announce.
 pub fn text(bytes: &[u8]) -> Result<Decoded, Error> {
     let mut reader = TextReader::new(bytes, usize::MAX);
-    let text = reader.next(|_| None)?.map(|piece| piece.text.to_owned()).unwrap_or_default();
+    let text = reader.next(|_| None)?.map(|chunk| chunk.text.to_owned()).unwrap_or_default();
     Ok(Decoded { text, warnings: reader.take_warnings() })
 }
 
@@ -37,7 +37,7 @@ pub struct Decoded {
     /// The text, without a byte-order mark.
     pub text: String,
     /// The guesses and repairs that were made. The user should see them.
-    pub warnings: Vec<Flaw>,
+    pub warnings: Vec<Problem>,
 }
 
 /// Why a text could not be read.
@@ -49,20 +49,20 @@ pub enum Error {
     Io(io::Error),
     /// The text breaks the rules of its encoding or format.
     #[error("{0}")]
-    Malformed(Flaw),
+    Malformed(Problem),
     /// The text exceeds one of the [`Limits`](qel_model::Limits).
     #[error("{0}")]
-    Limit(Flaw),
+    Limit(Problem),
 }
 
 impl Error {
     pub(crate) fn malformed(position: Position, message: impl Into<String>) -> Self {
-        Self::Malformed(Flaw::new(position, message))
+        Self::Malformed(Problem::new(position, message))
     }
 
     /// A limit was passed at `position`.
     pub fn limit(position: Position, message: impl Into<String>) -> Self {
-        Self::Limit(Flaw::new(position, message))
+        Self::Limit(Problem::new(position, message))
     }
 }
 
@@ -85,20 +85,20 @@ impl From<Error> for io::Error {
 /// Something wrong at a place in a text. It displays as `line:column: message`.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
-pub struct Flaw {
+pub struct Problem {
     /// Where it is.
     pub position: Position,
     /// What it is.
     pub message: String,
 }
 
-impl Flaw {
+impl Problem {
     pub(crate) fn new(position: Position, message: impl Into<String>) -> Self {
         Self { position, message: printable(&message.into()) }
     }
 }
 
-impl fmt::Display for Flaw {
+impl fmt::Display for Problem {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}:{}: {}", self.position.line, self.position.column, self.message)
     }
@@ -131,7 +131,7 @@ impl Position {
     }
 }
 
-/// Messages quote the file, which must neither flood nor drive the user's terminal.
+/// Shortens `message` and escapes its control characters, because it may quote the file.
 fn printable(message: &str) -> String {
     const MAX_CHARS: usize = 500;
     let mut shown = String::new();

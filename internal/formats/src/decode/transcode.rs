@@ -13,14 +13,14 @@ pub(super) struct Transcoder {
     guessed: bool,
     repaired: bool,
     /// Warnings, each with its offset in the output.
-    pub(super) notes: Vec<(usize, String)>,
+    pub(super) warnings: Vec<(usize, String)>,
 }
 
 impl Transcoder {
     /// With `repairs`, a damaged character becomes U+FFFD and a warning, not an error.
     pub(super) fn new(encoding: Option<&'static Encoding>, repairs: bool) -> Self {
         let decoder = encoding.map(Encoding::new_decoder);
-        Self { decoder, repairs, started: false, guessed: false, repaired: false, notes: vec![] }
+        Self { decoder, repairs, started: false, guessed: false, repaired: false, warnings: vec![] }
     }
 
     /// Returns how much of `block` it used. An error is about the end of `out`.
@@ -35,7 +35,7 @@ impl Transcoder {
             self.decoder = Some(decoder);
             return result.map(|()| block.len());
         }
-        let used = if is_last { block.len() } else { whole_part(block) };
+        let used = if is_last { block.len() } else { decodable_length(block) };
         let mut block = &block[..used];
         if !std::mem::replace(&mut self.started, true) {
             block = block.strip_prefix(BYTE_ORDER_MARK).unwrap_or(block);
@@ -76,7 +76,7 @@ impl Transcoder {
         }
         // A pair of Windows-1252 characters, such as `ß“`, is now and then valid UTF-8 by chance.
         if invalid > 0 && invalid >= valid {
-            self.push_legacy(line, out);
+            self.push_windows_1252(line, out);
             return Ok(());
         }
         for chunk in line.utf8_chunks() {
@@ -88,7 +88,7 @@ impl Transcoder {
         Ok(())
     }
 
-    fn push_legacy(&mut self, line: &[u8], out: &mut String) {
+    fn push_windows_1252(&mut self, line: &[u8], out: &mut String) {
         let (text, _) = WINDOWS_1252.decode_without_bom_handling(line);
         if !std::mem::replace(&mut self.guessed, true)
             && let Some((offset, c)) = text.char_indices().find(|(_, c)| !c.is_ascii())
@@ -97,7 +97,7 @@ impl Transcoder {
                 "lines that are not UTF-8 were read as Windows-1252, which gives `{c}` here; \
                  if that is wrong, save the file as UTF-8"
             );
-            self.notes.push((out.len() + offset, note));
+            self.warnings.push((out.len() + offset, note));
         }
         out.push_str(&text);
     }
@@ -108,7 +108,7 @@ impl Transcoder {
             return Err(cause + "; the file is damaged, or in another encoding");
         }
         if !std::mem::replace(&mut self.repaired, true) {
-            self.notes.push((out.len(), format!("{cause}; all such were replaced by U+FFFD")));
+            self.warnings.push((out.len(), format!("{cause}; all such were replaced by U+FFFD")));
         }
         out.push(char::REPLACEMENT_CHARACTER);
         Ok(())
@@ -116,7 +116,7 @@ impl Transcoder {
 }
 
 /// The length of the whole lines in `block` or, if there is none, of its whole characters.
-fn whole_part(block: &[u8]) -> usize {
+fn decodable_length(block: &[u8]) -> usize {
     let before_last_character = || {
         let back = block.iter().rev().take(4).position(|byte| byte & 0xC0 != 0x80)?;
         Some(block.len() - 1 - back)

@@ -41,7 +41,7 @@ impl Contexts {
     }
 
     /// These sources, and the folder of `input`.
-    pub(super) fn beside(&self, input: &Input) -> Self {
+    pub(super) fn for_input(&self, input: &Input) -> Self {
         Self { folder: input.path().and_then(Path::parent).map(Path::to_owned), ..self.clone() }
     }
 
@@ -50,7 +50,7 @@ impl Contexts {
         // The lock is held while fetching, so that a folder of documents asks a server once.
         let mut loaded = self.loaded.lock().unwrap_or_else(PoisonError::into_inner);
         let path =
-            self.files.get(url.trim_end_matches('/')).cloned().or_else(|| self.neighbour(url));
+            self.files.get(url.trim_end_matches('/')).cloned().or_else(|| self.local_file(url));
         let is_web = url.starts_with("http://") || url.starts_with("https://");
         let bytes = match (path, self.fetch.as_ref().filter(|_| is_web), loaded.get(url)) {
             (None, None, _) => {
@@ -70,7 +70,7 @@ impl Contexts {
     }
 
     /// The file that `url` names, if it lies in the document's folder.
-    fn neighbour(&self, url: &str) -> Option<PathBuf> {
+    fn local_file(&self, url: &str) -> Option<PathBuf> {
         let path = percent_decode_str(url.strip_prefix("file://")?).decode_utf8().ok()?;
         let path = fs::canonicalize(&*path).ok()?;
         (path.starts_with(self.folder.as_ref()?) && path.is_file()).then_some(path)

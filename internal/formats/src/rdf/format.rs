@@ -110,21 +110,21 @@ impl TryFrom<String> for Format {
 
 /// What a file in a folder is, going by its name.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Kind {
+pub(super) enum FileKind {
     Rdf,
     /// XML or JSON, which is read if it shows signs of RDF.
-    Perhaps,
+    MaybeRdf,
     /// An archive, which may hold RDF that is not read.
-    Packed,
+    Archive,
     Other,
 }
 
-impl Kind {
+impl FileKind {
     pub(super) fn of(name: &Path) -> Self {
         match extension(name).as_str() {
             "rdf" | "rdfs" | "owl" | "daml" => Self::Rdf,
-            "xml" | "json" | "rss" => Self::Perhaps,
-            "zip" | "bz2" | "xz" | "zst" | "7z" | "tar" | "tgz" => Self::Packed,
+            "xml" | "json" | "rss" => Self::MaybeRdf,
+            "zip" | "bz2" | "xz" | "zst" | "7z" | "tar" | "tgz" => Self::Archive,
             _ if Format::of_path(name).is_some() => Self::Rdf,
             _ => Self::Other,
         }
@@ -132,7 +132,7 @@ impl Kind {
 }
 
 /// Whether the XML or JSON that starts with `head` is meant as RDF.
-pub(super) fn shows_rdf(head: &str) -> bool {
+pub(super) fn looks_like_rdf(head: &str) -> bool {
     if head.trim_start().starts_with('<') {
         // A saved OAI-PMH answer often mentions RDF in its records.
         return head.contains(vocab::RDF) && !head.contains("<OAI-PMH");

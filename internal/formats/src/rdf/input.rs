@@ -11,7 +11,7 @@ use percent_encoding::{AsciiSet, CONTROLS, percent_encode};
 use walkdir::WalkDir;
 
 use super::Error;
-use super::format::Kind;
+use super::format::FileKind;
 
 /// What a path may hold and an IRI's path may not.
 const NOT_IN_IRI: &AsciiSet = &CONTROLS
@@ -36,36 +36,36 @@ const NOT_IN_IRI: &AsciiSet = &CONTROLS
 pub struct Input {
     name: String,
     iri: String,
-    pub(super) kind: Kind,
+    pub(super) kind: FileKind,
     origin: Origin,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 enum Origin {
-    File(PathBuf, Stamp),
+    File(PathBuf, FileVersion),
     Pipe(PathBuf),
     Stdin,
     Bytes(Arc<[u8]>),
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-struct Stamp {
+struct FileVersion {
     size: u64,
     modified: Option<SystemTime>,
     /// When the file's record last changed. Unlike `modified`, no program can set it back.
-    touched: Option<(i64, i64)>,
+    status_changed: Option<(i64, i64)>,
 }
 
-impl Stamp {
+impl FileVersion {
     fn of(metadata: &fs::Metadata) -> Self {
         #[cfg(unix)]
-        let touched = {
+        let status_changed = {
             use std::os::unix::fs::MetadataExt;
             Some((metadata.ctime(), metadata.ctime_nsec()))
         };
         #[cfg(not(unix))]
-        let touched = None;
-        Self { size: metadata.len(), modified: metadata.modified().ok(), touched }
+        let status_changed = None;
+        Self { size: metadata.len(), modified: metadata.modified().ok(), status_changed }
     }
 }
 
@@ -86,12 +86,12 @@ impl Input {
         }
         let named: HashSet<_> = inputs
             .iter()
-            .filter(|input| input.kind == Kind::Rdf)
+            .filter(|input| input.kind == FileKind::Rdf)
             .map(|input| input.iri.clone())
             .collect();
         let mut seen = HashSet::new();
         inputs.retain(|input| {
-            (input.kind == Kind::Rdf || !named.contains(&input.iri))
+            (input.kind == FileKind::Rdf || !named.contains(&input.iri))
                 && seen.insert(input.iri.clone())
         });
         Ok(inputs)
@@ -113,24 +113,24 @@ impl Input {
         let real = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
         let iri = file_iri(&real);
         let origin = if metadata.is_file() {
-            Origin::File(real, Stamp::of(&metadata))
+            Origin::File(real, FileVersion::of(&metadata))
         } else {
             Origin::Pipe(path.to_owned())
         };
-        Ok(Self { name, iri, kind: Kind::Rdf, origin })
+        Ok(Self { name, iri, kind: FileKind::Rdf, origin })
     }
 
     /// Standard input, whose IRI is `file:///dev/stdin`.
     pub fn stdin() -> Self {
         let (name, iri) = ("standard input".into(), "file:///dev/stdin".into());
-        Self { name, iri, kind: Kind::Rdf, origin: Origin::Stdin }
+        Self { name, iri, kind: FileKind::Rdf, origin: Origin::Stdin }
     }
 
     /// A document in memory, read as if it were the file `name`.
     pub fn bytes(name: impl Into<String>, bytes: impl AsRef<[u8]>) -> Self {
         let name = name.into();
         let iri = file_iri(Path::new(&name));
-        Self { name, iri, kind: Kind::Rdf, origin: Origin::Bytes(bytes.as_ref().into()) }
+        Self { name, iri, kind: FileKind::Rdf, origin: Origin::Bytes(bytes.as_ref().into()) }
     }
 
     /// The name in messages.
@@ -146,7 +146,7 @@ impl Input {
     /// The size in bytes. A stream has none, and can be read only once.
     pub fn size(&self) -> Option<u64> {
         match &self.origin {
-            Origin::File(_, stamp) => Some(stamp.size),
+            Origin::File(_, version) => Some(version.size),
             Origin::Bytes(bytes) => Some(bytes.len() as u64),
             Origin::Pipe(_) | Origin::Stdin => None,
         }
@@ -170,9 +170,9 @@ impl Input {
 
     /// Opens a regular file to read a part of it, which must fit the parts read before.
     pub(super) fn open_unchanged(&self) -> io::Result<File> {
-        if let Origin::File(path, stamp) = &self.origin {
+        if let Origin::File(path, version) = &self.origin {
             let file = File::open(path)?;
-            if Stamp::of(&file.metadata()?) == *stamp {
+            if FileVersion::of(&file.metadata()?) == *version {
                 return Ok(file);
             }
         }
@@ -185,12 +185,12 @@ impl Input {
         for entry in walk.filter_entry(|entry| entry.depth() == 0 || !is_hidden(entry.path())) {
             match entry {
                 Ok(entry) => {
-                    let kind = Kind::of(entry.path());
-                    if entry.file_type().is_file() && kind != Kind::Other {
+                    let kind = FileKind::of(entry.path());
+                    if entry.file_type().is_file() && kind != FileKind::Other {
                         inputs.push(Self { kind, ..Self::file(entry.path())? });
                     }
                 }
-                Err(error) if is_harmless(&error) => {}
+                Err(error) if is_ignorable_link(&error) => {}
                 Err(error) => {
                     let name = error.path().unwrap_or(path).display().to_string();
                     let cause = error.into_io_error().unwrap_or(io::ErrorKind::Other.into());
@@ -203,7 +203,7 @@ impl Input {
 }
 
 /// A link to a folder above, or a hidden dead link such as an editor's lock.
-fn is_harmless(error: &walkdir::Error) -> bool {
+fn is_ignorable_link(error: &walkdir::Error) -> bool {
     let is_dead = error.io_error().is_some_and(|cause| cause.kind() == io::ErrorKind::NotFound);
     error.loop_ancestor().is_some() || is_dead && error.path().is_some_and(is_hidden)
 }

@@ -7,12 +7,12 @@ use std::path::Path;
 
 use qel_model::{Limit, QuadSink};
 
-use super::format::{self, Kind};
-use super::output::{Output, Scope};
-use super::report::Tally;
-use super::stream::{self, Advance, Metered};
+use super::format::{self, FileKind};
+use super::output::{BlankNodeScope, Output};
+use super::report::JobReport;
+use super::stream::{self, OnRead, ProgressReader};
 use super::{Format, Input, Reader, json_ld, lines, rdf_xml, turtle};
-use crate::decode::{self, Error, Flaw, Position, TextReader};
+use crate::decode::{self, Error, Position, Problem, TextReader};
 
 /// Large enough to make opening the file negligible, small enough for threads to finish together.
 const PART_BYTES: u64 = 2 << 20;
@@ -22,11 +22,12 @@ pub(super) struct Job<'a> {
     part: Option<Part>,
 }
 
-/// The lines that start within a range of bytes.
+/// The lines that start within a range of bytes. A line that crosses the end of the range belongs
+/// to this part, and the next part skips it.
 struct Part {
     bytes: Range<u64>,
     format: Format,
-    scope: Scope,
+    scope: BlankNodeScope,
 }
 
 impl<'a> Job<'a> {
@@ -34,7 +35,7 @@ impl<'a> Job<'a> {
     pub(super) fn split(reader: &Reader<'_>, input: &'a Input) -> io::Result<Vec<Self>> {
         let whole = || Ok(vec![Self { input, part: None }]);
         let size = input.size().unwrap_or(0);
-        if size <= PART_BYTES || input.path().is_none() || input.kind != Kind::Rdf {
+        if size <= PART_BYTES || input.path().is_none() || input.kind != FileKind::Rdf {
             return whole();
         }
         let head = stream::head(&mut input.open()?)?;
@@ -44,7 +45,7 @@ impl<'a> Job<'a> {
         if !is_plain || !matches!(format, Format::NTriples | Format::NQuads) {
             return whole();
         }
-        let scope = Scope::of(input, &head);
+        let scope = BlankNodeScope::of(input, &head);
         let part =
             |index| Part { bytes: index * PART_BYTES..(index + 1) * PART_BYTES, format, scope };
         Ok((0..size.div_ceil(PART_BYTES))
@@ -59,27 +60,27 @@ impl<'a> Job<'a> {
     pub(super) fn run(
         &self,
         reader: &Reader<'_>,
-        advance: Advance<'_>,
+        on_read: OnRead<'_>,
         sink: &mut (dyn QuadSink + Send),
-    ) -> Result<Tally, Error> {
-        if self.input.kind == Kind::Packed {
-            return Ok(passed_over("this archive was not read; unpack it first"));
+    ) -> Result<JobReport, Error> {
+        if self.input.kind == FileKind::Archive {
+            return Ok(skipped_file("this archive was not read; unpack it first"));
         }
         if let Some(part) = &self.part {
-            let bytes = Metered::new(part.open(self.input)?, advance);
+            let bytes = ProgressReader::new(part.open(self.input)?, on_read);
             return self.parse(reader, part.format, part.scope, Box::new(bytes), sink);
         }
-        let stored = Metered::new(self.input.open()?, advance);
-        let (head, bytes) = stream::unpack(stored, reader.limits)?;
+        let stored = ProgressReader::new(self.input.open()?, on_read);
+        let (head, bytes) = stream::decompress(stored, reader.limits)?;
         let preview = decode::preview(&head);
         if preview.is_empty() {
-            return Ok(passed_over("this file is empty"));
+            return Ok(skipped_file("this file is empty"));
         }
-        if self.input.kind == Kind::Perhaps && !format::shows_rdf(&preview) {
-            return Ok(passed_over("this file shows no sign of RDF, and was not read"));
+        if self.input.kind == FileKind::MaybeRdf && !format::looks_like_rdf(&preview) {
+            return Ok(skipped_file("this file shows no sign of RDF, and was not read"));
         }
         let (format, scope) =
-            (format_of(reader, self.input, &preview), Scope::of(self.input, &head));
+            (format_of(reader, self.input, &preview), BlankNodeScope::of(self.input, &head));
         self.parse(reader, format, scope, Box::new(head.as_slice().chain(bytes)), sink)
     }
 
@@ -87,10 +88,10 @@ impl<'a> Job<'a> {
         &self,
         reader: &Reader<'_>,
         format: Format,
-        scope: Scope,
+        scope: BlankNodeScope,
         bytes: Box<dyn Read + '_>,
         sink: &mut (dyn QuadSink + Send),
-    ) -> Result<Tally, Error> {
+    ) -> Result<JobReport, Error> {
         let text = TextReader::new(bytes, reader.limits.get(Limit::RecordSize))
             .with_encoding(reader.encoding)
             .with_repairs(reader.lenient);
@@ -102,10 +103,10 @@ impl<'a> Job<'a> {
             Format::Turtle | Format::TriG => turtle::read(text, format, base, &mut output),
             Format::RdfXml => rdf_xml::read(text, reader.limits, base, &mut output),
             Format::JsonLd => {
-                json_ld::read(text, reader.contexts.beside(self.input), base, &mut output)
+                json_ld::read(text, reader.contexts.for_input(self.input), base, &mut output)
             }
         }?;
-        Ok(output.tally)
+        Ok(output.report)
     }
 }
 
@@ -135,6 +136,6 @@ fn format_of(reader: &Reader<'_>, input: &Input, head: &str) -> Format {
     reader.format.unwrap_or_else(|| Format::of(Path::new(input.name()), head))
 }
 
-fn passed_over(why: &str) -> Tally {
-    Tally { warnings: vec![Flaw::new(Position::START, why)], ..Tally::default() }
+fn skipped_file(why: &str) -> JobReport {
+    JobReport { warnings: vec![Problem::new(Position::START, why)], ..JobReport::default() }
 }

@@ -13,7 +13,7 @@ use serde_json::{Map, Value};
 
 use super::Contexts;
 use super::output::{self, Output};
-use crate::decode::{Error, Flaw, Piece, Position, TextReader};
+use crate::decode::{Chunk, Error, Position, Problem, TextReader};
 
 /// How many terms of a context may be defined each through the next. `oxjsonld` recurses on them.
 const MAX_DEFINITION_CHAIN: usize = 16;
@@ -26,14 +26,14 @@ pub(super) fn read(
     base: &str,
     output: &mut Output<'_>,
 ) -> Result<(), Error> {
-    let document = text.next(|_| None)?.unwrap_or(Piece { text: "", start: Position::START });
+    let document = text.next(|_| None)?.unwrap_or(Chunk { text: "", start: Position::START });
     check(document.text)?;
     thread::scope(|scope| {
         let parser = thread::Builder::new().stack_size(STACK_BYTES);
         let parser = parser.spawn_scoped(scope, || convert(document, &contexts, base, output))?;
         parser.join().unwrap_or_else(|cause| panic::resume_unwind(cause))
     })?;
-    output.tally.warnings.extend(text.take_warnings());
+    output.report.warnings.extend(text.take_warnings());
     Ok(())
 }
 
@@ -49,7 +49,7 @@ pub(super) fn check(text: &str) -> Result<(), Error> {
             cause => Error::malformed(position, cause),
         }
     })?;
-    if has_long_chain(&value, false) {
+    if has_long_definition_chain(&value, false) {
         let cause = format!(
             "a context defines over {MAX_DEFINITION_CHAIN} terms each through the next, or in a circle"
         );
@@ -61,7 +61,7 @@ pub(super) fn check(text: &str) -> Result<(), Error> {
 /// The specification drops what has a bad term in silence, with all that is nested in it. So a lenient
 /// parser goes first, to find such terms. If there are any, a strict one says what remains.
 fn convert(
-    document: Piece<'_>,
+    document: Chunk<'_>,
     contexts: &Contexts,
     base: &str,
     output: &mut Output<'_>,
@@ -71,20 +71,24 @@ fn convert(
         .map_err(|cause| Error::malformed(Position::START, cause.to_string()))?;
     let mut quads = parse(parser.clone().lenient(), document, contexts, output)?;
     if quads.iter().any(|quad| output::validate(quad.as_ref()).is_err()) {
-        tell_losses(&quads, document, output)?;
+        report_dropped_terms(&quads, document, output)?;
         quads = parse(parser, document, contexts, output)?;
     }
     quads.iter().for_each(|quad| output.push(quad.as_ref()));
     Ok(())
 }
 
-fn tell_losses(quads: &[Quad], document: Piece<'_>, output: &mut Output<'_>) -> Result<(), Error> {
+fn report_dropped_terms(
+    quads: &[Quad],
+    document: Chunk<'_>,
+    output: &mut Output<'_>,
+) -> Result<(), Error> {
     let is_defined = |quad: &&Quad| quad.predicate.as_str().contains(':');
     if let Some(quad) = quads.iter().find(|quad| !is_defined(quad)) {
         let key = quad.predicate.as_str();
         let note =
             format!("`{key}` and any other key that no `@context` defines give no statement");
-        output.tally.warnings.push(Flaw::new(locate(document, &format!("\"{key}\"")), note));
+        output.report.warnings.push(Problem::new(locate(document, &format!("\"{key}\"")), note));
     }
     for quad in quads.iter().filter(is_defined) {
         let bad_label = output::terms(quad.as_ref()).find_map(|term| match term {
@@ -94,7 +98,7 @@ fn tell_losses(quads: &[Quad], document: Piece<'_>, output: &mut Output<'_>) -> 
             _ => None,
         });
         if let Some((text, cause)) = output::validate(quad.as_ref()).err().or(bad_label) {
-            output.reject(|| Flaw::new(locate(document, text), format!("`{text}` {cause}")))?;
+            output.reject(|| Problem::new(locate(document, text), format!("`{text}` {cause}")))?;
         }
     }
     Ok(())
@@ -102,14 +106,14 @@ fn tell_losses(quads: &[Quad], document: Piece<'_>, output: &mut Output<'_>) -> 
 
 fn parse(
     parser: JsonLdParser,
-    document: Piece<'_>,
+    document: Chunk<'_>,
     contexts: &Contexts,
     output: &mut Output<'_>,
 ) -> Result<Vec<Quad>, Error> {
     let (read, missing) = (Cell::new(0), Arc::new(OnceLock::new()));
     let loader = AssertUnwindSafe((contexts.clone(), Arc::clone(&missing)));
     let mut parser = parser
-        .for_reader(ByObject { text: document.text.as_bytes(), read: &read })
+        .for_reader(ObjectByObjectReader { text: document.text.as_bytes(), read: &read })
         .with_load_document_callback(move |url, _| {
             let (contexts, missing) = &*loader;
             let text = contexts
@@ -132,19 +136,19 @@ fn parse(
 }
 
 /// Where an IRI, or the last part of it that a prefix or a base leaves, is first written.
-fn locate(document: Piece<'_>, text: &str) -> Position {
+fn locate(document: Chunk<'_>, text: &str) -> Position {
     let last_part = text.rsplit(['/', '#']).next().unwrap_or(text);
     document
         .position(document.text.find(text).or_else(|| document.text.find(last_part)).unwrap_or(0))
 }
 
 /// Reads up to one `}` at a time. Errors of JSON-LD carry no place, so this is the best there is.
-struct ByObject<'a> {
+struct ObjectByObjectReader<'a> {
     text: &'a [u8],
     read: &'a Cell<usize>,
 }
 
-impl Read for ByObject<'_> {
+impl Read for ObjectByObjectReader<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let rest = &self.text[self.read.get()..];
         let rest = &rest[..rest.len().min(buffer.len())];
@@ -155,13 +159,15 @@ impl Read for ByObject<'_> {
     }
 }
 
-fn has_long_chain(value: &Value, is_context: bool) -> bool {
+fn has_long_definition_chain(value: &Value, is_context: bool) -> bool {
     match value {
-        Value::Array(items) => items.iter().any(|item| has_long_chain(item, is_context)),
+        Value::Array(items) => items.iter().any(|item| has_long_definition_chain(item, is_context)),
         Value::Object(members) => {
             let mut lengths = HashMap::new();
             is_context && members.keys().any(|term| chain(members, term, 0, &mut lengths).is_none())
-                || members.iter().any(|(key, member)| has_long_chain(member, key == "@context"))
+                || members
+                    .iter()
+                    .any(|(key, member)| has_long_definition_chain(member, key == "@context"))
         }
         _ => false,
     }

@@ -11,15 +11,15 @@ use qel_model::{EncodedTerm, QuadSink, encode_term};
 use sha2::{Digest, Sha256};
 
 use super::Input;
-use super::report::{MAX_TOLD, Tally};
-use crate::decode::{Error, Flaw, Position};
+use super::report::{JobReport, MAX_REPORTED};
+use crate::decode::{Error, Position, Problem};
 
-/// What sets a document's blank nodes apart from all others.
+/// A hash that prefixes the labels of a document's blank nodes, so that `_:a` in two files is two nodes.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Scope(u64);
+pub(super) struct BlankNodeScope(u64);
 
-impl Scope {
-    /// The contents take part, because one name may stand for many documents, as standard input does.
+impl BlankNodeScope {
+    /// The first bytes are hashed too, because one name may stand for many documents, as standard input does.
     pub(super) fn of(input: &Input, head: &[u8]) -> Self {
         let size = input.size().unwrap_or_default().to_be_bytes();
         let hash = Sha256::new().chain_update(input.iri()).chain_update(size).chain_update(head);
@@ -28,7 +28,7 @@ impl Scope {
 }
 
 pub(super) struct Output<'a> {
-    pub(super) tally: Tally,
+    pub(super) report: JobReport,
     pub(super) lenient: bool,
     sink: &'a mut (dyn QuadSink + Send),
     source: String,
@@ -42,11 +42,11 @@ impl<'a> Output<'a> {
     pub(super) fn new(
         sink: &'a mut (dyn QuadSink + Send),
         source: &str,
-        scope: Scope,
+        scope: BlankNodeScope,
         lenient: bool,
     ) -> Self {
         Self {
-            tally: Tally::default(),
+            report: JobReport::default(),
             lenient,
             sink,
             source: format!("<{source}>"),
@@ -68,7 +68,7 @@ impl<'a> Output<'a> {
             }
         }
         self.sink.push(terms.map(EncodedTerm::new_unchecked));
-        self.tally.statements += 1;
+        self.report.statements += 1;
     }
 
     /// Takes a statement whose terms are known to be valid.
@@ -90,7 +90,7 @@ impl<'a> Output<'a> {
         let [s, p, o, graph] = &self.buffers;
         let source = if quad.graph_name.is_default_graph() { &self.source } else { graph };
         self.sink.push([s, p, o, source].map(|term| EncodedTerm::new_unchecked(term)));
-        self.tally.statements += 1;
+        self.report.statements += 1;
     }
 
     /// Takes a statement from a parser that does not validate terms, and so can go on after a bad one.
@@ -103,17 +103,17 @@ impl<'a> Output<'a> {
             self.push(quad);
             return Ok(());
         };
-        self.reject(|| Flaw::new(locate(text), format!("`{text}` {cause}")))
+        self.reject(|| Problem::new(locate(text), format!("`{text}` {cause}")))
     }
 
     /// Counts a bad statement, or fails with it unless the reader is lenient.
-    pub(super) fn reject(&mut self, flaw: impl FnOnce() -> Flaw) -> Result<(), Error> {
+    pub(super) fn reject(&mut self, problem: impl FnOnce() -> Problem) -> Result<(), Error> {
         if !self.lenient {
-            return Err(Error::Malformed(flaw()));
+            return Err(Error::Malformed(problem()));
         }
-        self.tally.skipped += 1;
-        if self.tally.first_skipped.len() < MAX_TOLD {
-            self.tally.first_skipped.push(flaw());
+        self.report.skipped += 1;
+        if self.report.first_skipped.len() < MAX_REPORTED {
+            self.report.first_skipped.push(problem());
         }
         Ok(())
     }
@@ -121,7 +121,7 @@ impl<'a> Output<'a> {
     pub(super) fn declare<'p>(&mut self, prefixes: impl Iterator<Item = (&'p str, &'p str)>) {
         for (prefix, namespace) in prefixes.filter(|(_, namespace)| Iri::parse(*namespace).is_ok())
         {
-            self.tally.prefixes.entry(prefix.to_owned()).or_insert_with(|| namespace.to_owned());
+            self.report.prefixes.entry(prefix.to_owned()).or_insert_with(|| namespace.to_owned());
         }
     }
 }
@@ -136,7 +136,8 @@ pub(super) fn terms(quad: QuadRef<'_>) -> impl Iterator<Item = TermRef<'_>> {
     [quad.subject.into(), quad.predicate.into(), quad.object].into_iter().chain(graph)
 }
 
-/// Parsers label an anonymous node with a random 128-bit number.
+/// Whether the label is the document's own. Parsers label an anonymous node with a random 128-bit
+/// number, which would differ from one read to the next.
 fn keeps_label(node: BlankNodeRef<'_>) -> bool {
     node.unique_id().is_none_or(|id| id <= u64::MAX.into())
         && BlankNodeRef::new(node.as_str()).is_ok()

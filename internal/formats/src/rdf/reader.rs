@@ -7,7 +7,7 @@ use qel_model::{EncodedTerm, Limits, QuadSink};
 
 use super::{Contexts, Error, Format, Input, Report, schedule};
 
-/// Reads RDF documents. By default it is strict, tells formats and encodings by itself, and fetches nothing.
+/// Reads RDF documents. By default it is strict, detects formats and encodings, and fetches nothing.
 #[derive(Clone, Default)]
 pub struct Reader<'a> {
     pub(super) format: Option<Format>,
@@ -118,9 +118,10 @@ impl<'a> Reader<'a> {
         inputs: &[Input],
         make_sink: impl FnMut() -> S,
     ) -> Result<(Vec<S>, Report), Error> {
-        let plan = schedule::Plan::new(self, inputs)?;
-        let mut sinks: Vec<S> = std::iter::repeat_with(make_sink).take(plan.threads()).collect();
-        let report = plan.run(sinks.iter_mut().map(|sink| sink as _).collect())?;
+        let schedule = schedule::Schedule::new(self, inputs)?;
+        let mut sinks: Vec<S> =
+            std::iter::repeat_with(make_sink).take(schedule.threads()).collect();
+        let report = schedule.run(sinks.iter_mut().map(|sink| sink as _).collect())?;
         Ok((sinks, report))
     }
 

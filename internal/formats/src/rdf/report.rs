@@ -1,12 +1,12 @@
-//! How a read went.
+//! The outcome of a read: counts, warnings and errors.
 
 use std::collections::BTreeMap;
 use std::io;
 
-use crate::decode::{self, Flaw};
+use crate::decode::{self, Problem};
 
-/// How many warnings, and how many skipped statements, are told one by one.
-pub(super) const MAX_TOLD: usize = 10;
+/// How many warnings, and how many skipped statements, are reported one by one.
+pub(super) const MAX_REPORTED: usize = 10;
 
 /// What was read.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
@@ -35,20 +35,20 @@ pub enum Error {
         cause: io::Error,
     },
     /// A file is not well-formed.
-    #[error("{name}:{flaw}")]
+    #[error("{name}:{problem}")]
     Malformed {
         /// The file's name.
         name: String,
         /// The place and the cause.
-        flaw: Flaw,
+        problem: Problem,
     },
     /// A file exceeds one of the [`Limits`](qel_model::Limits).
-    #[error("{name}:{flaw}")]
+    #[error("{name}:{problem}")]
     Limit {
         /// The file's name.
         name: String,
         /// The place and the limit.
-        flaw: Flaw,
+        problem: Problem,
     },
     /// A format, an encoding or an IRI given to the reader is not valid.
     #[error("{0}")]
@@ -64,55 +64,57 @@ impl Error {
         let name = name.to_owned();
         match error {
             decode::Error::Io(cause) => Self::Io { name, cause },
-            decode::Error::Malformed(flaw) => {
-                Self::Malformed { name, flaw: moved(flaw, lines_before) }
+            decode::Error::Malformed(problem) => {
+                Self::Malformed { name, problem: shifted_down(problem, lines_before) }
             }
-            decode::Error::Limit(flaw) => Self::Limit { name, flaw: moved(flaw, lines_before) },
+            decode::Error::Limit(problem) => {
+                Self::Limit { name, problem: shifted_down(problem, lines_before) }
+            }
         }
     }
 }
 
-/// How one file, or one part of it, went. Its lines are counted from its own start.
+/// The outcome of reading one file, or one part of it. Its lines are counted from its own start.
 #[derive(Debug, Default)]
-pub(super) struct Tally {
+pub(super) struct JobReport {
     pub(super) statements: u64,
     pub(super) skipped: u64,
-    pub(super) first_skipped: Vec<Flaw>,
-    pub(super) warnings: Vec<Flaw>,
+    pub(super) first_skipped: Vec<Problem>,
+    pub(super) warnings: Vec<Problem>,
     pub(super) prefixes: BTreeMap<String, String>,
     /// The line ends in a part.
     pub(super) lines: u64,
 }
 
-/// Adds up tallies, in the order of the input.
+/// Merges job reports, in the order of the input.
 #[derive(Debug, Default)]
-pub(super) struct Totals {
+pub(super) struct ReportBuilder {
     report: Report,
     first_skipped: Vec<String>,
     /// The file that was last warned about, so that its other parts do not repeat the warning.
     warned: Option<String>,
 }
 
-impl Totals {
-    pub(super) fn add(&mut self, name: &str, lines_before: u64, tally: Tally) {
-        let told = |flaw| format!("{name}:{}", moved(flaw, lines_before));
-        self.report.statements += tally.statements;
-        self.report.skipped += tally.skipped;
-        let room = MAX_TOLD - self.first_skipped.len();
-        self.first_skipped.extend(tally.first_skipped.into_iter().take(room).map(told));
-        if !tally.warnings.is_empty() && self.warned.as_deref() != Some(name) {
+impl ReportBuilder {
+    pub(super) fn add(&mut self, name: &str, lines_before: u64, report: JobReport) {
+        let located = |problem| format!("{name}:{}", shifted_down(problem, lines_before));
+        self.report.statements += report.statements;
+        self.report.skipped += report.skipped;
+        let room = MAX_REPORTED - self.first_skipped.len();
+        self.first_skipped.extend(report.first_skipped.into_iter().take(room).map(located));
+        if !report.warnings.is_empty() && self.warned.as_deref() != Some(name) {
             self.warned = Some(name.to_owned());
-            self.report.warnings.extend(tally.warnings.into_iter().map(told));
+            self.report.warnings.extend(report.warnings.into_iter().map(located));
         }
-        for (prefix, namespace) in tally.prefixes {
+        for (prefix, namespace) in report.prefixes {
             self.report.prefixes.entry(prefix).or_insert(namespace);
         }
     }
 
     pub(super) fn finish(self) -> Report {
         let Self { mut report, first_skipped, .. } = self;
-        if let Some(more @ 1..) = report.warnings.len().checked_sub(MAX_TOLD) {
-            report.warnings.truncate(MAX_TOLD);
+        if let Some(more @ 1..) = report.warnings.len().checked_sub(MAX_REPORTED) {
+            report.warnings.truncate(MAX_REPORTED);
             report.warnings.push(format!("{more} more warnings about the data are not shown"));
         }
         report.warnings.extend(first_skipped);
@@ -125,7 +127,7 @@ impl Totals {
     }
 }
 
-fn moved(mut flaw: Flaw, lines: u64) -> Flaw {
-    flaw.position.line += lines;
-    flaw
+fn shifted_down(mut problem: Problem, lines: u64) -> Problem {
+    problem.position.line += lines;
+    problem
 }

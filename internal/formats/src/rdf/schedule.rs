@@ -6,17 +6,17 @@ use std::{io, panic, thread};
 use qel_model::QuadSink;
 
 use super::job::Job;
-use super::report::{Tally, Totals};
+use super::report::{JobReport, ReportBuilder};
 use super::{Error, Input, Progress, Reader, Report};
 use crate::decode;
 
-/// The input that makes another thread worth starting.
+/// One thread is started for each so many bytes of input.
 const BYTES_PER_THREAD: u64 = 128 << 10;
 
-/// A job's place in the plan, and how it went.
-type Outcome = (usize, Result<Tally, decode::Error>);
+/// A job's index in the schedule, and its result.
+type Outcome = (usize, Result<JobReport, decode::Error>);
 
-pub(super) struct Plan<'a> {
+pub(super) struct Schedule<'a> {
     reader: &'a Reader<'a>,
     jobs: Vec<Job<'a>>,
     total_bytes: Option<u64>,
@@ -26,7 +26,7 @@ pub(super) struct Plan<'a> {
     first_failure: AtomicUsize,
 }
 
-impl<'a> Plan<'a> {
+impl<'a> Schedule<'a> {
     pub(super) fn new(reader: &'a Reader<'a>, inputs: &'a [Input]) -> Result<Self, Error> {
         let mut jobs = Vec::new();
         for input in inputs {
@@ -66,7 +66,7 @@ impl<'a> Plan<'a> {
             outcomes
         });
         outcomes.sort_by_key(|(index, _)| *index);
-        self.add_up(outcomes)
+        self.merge_reports(outcomes)
     }
 
     fn work(&self, sink: &mut (dyn QuadSink + Send)) -> Vec<Outcome> {
@@ -77,7 +77,7 @@ impl<'a> Plan<'a> {
                 return outcomes;
             }
             let outcome =
-                self.jobs[index].run(self.reader, &|bytes| self.advance(index, bytes), sink);
+                self.jobs[index].run(self.reader, &|bytes| self.on_read(index, bytes), sink);
             if outcome.is_err() {
                 self.first_failure.fetch_min(index, Relaxed);
             }
@@ -86,7 +86,7 @@ impl<'a> Plan<'a> {
     }
 
     /// Counts bytes that the job `index` has read, and fails if it should stop.
-    fn advance(&self, index: usize, bytes: usize) -> io::Result<()> {
+    fn on_read(&self, index: usize, bytes: usize) -> io::Result<()> {
         if self.first_failure.load(Relaxed) < index
             || self.reader.interrupt.is_some_and(|ask| ask())
         {
@@ -99,15 +99,15 @@ impl<'a> Plan<'a> {
         Ok(())
     }
 
-    fn add_up(&self, outcomes: Vec<Outcome>) -> Result<Report, Error> {
-        let mut totals = Totals::default();
+    fn merge_reports(&self, outcomes: Vec<Outcome>) -> Result<Report, Error> {
+        let mut builder = ReportBuilder::default();
         let mut lines_before = 0;
         for (index, outcome) in outcomes {
             let job = &self.jobs[index];
             if job.starts_file() {
                 lines_before = 0;
             }
-            let tally = outcome.map_err(|error| match error {
+            let report = outcome.map_err(|error| match error {
                 decode::Error::Io(cause)
                     if cause.get_ref().is_some_and(|inner| inner.is::<Error>()) =>
                 {
@@ -115,10 +115,10 @@ impl<'a> Plan<'a> {
                 }
                 error => Error::in_file(job.input.name(), lines_before, error),
             })?;
-            let lines = tally.lines;
-            totals.add(job.input.name(), lines_before, tally);
+            let lines = report.lines;
+            builder.add(job.input.name(), lines_before, report);
             lines_before += lines;
         }
-        Ok(totals.finish())
+        Ok(builder.finish())
     }
 }

@@ -9,30 +9,30 @@ use crate::decode::{Error, Position};
 
 /// How much of a document is looked at to tell what it is.
 const HEAD_BYTES: u64 = 32 << 10;
-/// What a file may unpack to before its ratio is limited.
-const FREE_UNPACKED_BYTES: u64 = 16 << 20;
+/// What a file may decompress to before its ratio is limited.
+const UNLIMITED_DECOMPRESSED_BYTES: u64 = 16 << 20;
 
 /// Takes the size of each block that is read, and fails when reading should stop.
-pub(super) type Advance<'a> = &'a dyn Fn(usize) -> io::Result<()>;
+pub(super) type OnRead<'a> = &'a dyn Fn(usize) -> io::Result<()>;
 
 /// Reports what is read through it.
-pub(super) struct Metered<'a, R> {
+pub(super) struct ProgressReader<'a, R> {
     input: R,
-    advance: Advance<'a>,
+    on_read: OnRead<'a>,
     count: u64,
 }
 
-impl<'a, R> Metered<'a, R> {
-    pub(super) fn new(input: R, advance: Advance<'a>) -> Self {
-        Self { input, advance, count: 0 }
+impl<'a, R> ProgressReader<'a, R> {
+    pub(super) fn new(input: R, on_read: OnRead<'a>) -> Self {
+        Self { input, on_read, count: 0 }
     }
 }
 
-impl<R: Read> Read for Metered<'_, R> {
+impl<R: Read> Read for ProgressReader<'_, R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let count = self.input.read(buffer)?;
         self.count += count as u64;
-        (self.advance)(count).map(|()| count)
+        (self.on_read)(count).map(|()| count)
     }
 }
 
@@ -47,12 +47,12 @@ pub(super) fn is_gzip(head: &[u8]) -> bool {
 }
 
 /// The head of the document in `stored`, and the rest of it.
-pub(super) fn unpack<'a>(
-    mut stored: Metered<'a, impl Read + 'a>,
+pub(super) fn decompress<'a>(
+    mut stored: ProgressReader<'a, impl Read + 'a>,
     limits: Limits,
 ) -> io::Result<(Vec<u8>, Box<dyn Read + 'a>)> {
     let start = head(&mut stored)?;
-    if let Some(name) = other_packing(&start) {
+    if let Some(name) = other_compression(&start) {
         let cause = format!("this file is packed with {name}; unpack it, or use gzip");
         return Err(io::Error::new(io::ErrorKind::InvalidData, cause));
     }
@@ -64,7 +64,7 @@ pub(super) fn unpack<'a>(
     Ok((head(&mut unpacked)?, Box::new(unpacked)))
 }
 
-fn other_packing(head: &[u8]) -> Option<&'static str> {
+fn other_compression(head: &[u8]) -> Option<&'static str> {
     match head {
         [b'P', b'K', 3, 4, ..] => Some("zip"),
         [b'B', b'Z', b'h', _, b'1', b'A', b'Y', ..] => Some("bzip2"),
@@ -75,7 +75,7 @@ fn other_packing(head: &[u8]) -> Option<&'static str> {
 }
 
 struct Gunzip<'a, R> {
-    decoder: MultiGzDecoder<Chain<Cursor<Vec<u8>>, Metered<'a, R>>>,
+    decoder: MultiGzDecoder<Chain<Cursor<Vec<u8>>, ProgressReader<'a, R>>>,
     limits: Limits,
     count: u64,
 }
@@ -91,7 +91,7 @@ impl<R: Read> Read for Gunzip<'_, R> {
         })?;
         self.count += count as u64;
         let packed = self.decoder.get_ref().get_ref().1.count;
-        let ratio = self.count.saturating_sub(FREE_UNPACKED_BYTES).div_ceil(packed.max(1));
+        let ratio = self.count.saturating_sub(UNLIMITED_DECOMPRESSED_BYTES).div_ceil(packed.max(1));
         let verdict = self.limits.check(Limit::GzipRatio, ratio as usize);
         verdict.map_err(|past| Error::limit(Position::START, past.to_string()))?;
         Ok(count)

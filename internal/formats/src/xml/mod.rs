@@ -1,4 +1,4 @@
-//! XML as people wrote it, turned into XML that any parser reads the same way.
+//! Normalises XML, so that any parser reads it the same way.
 //!
 //! The output is UTF-8 and holds only elements and text. Entities are expanded, CDATA sections are
 //! text, and comments, processing instructions and the DTD are gone. Each tag starts on the line
@@ -21,7 +21,7 @@ use qel_model::{Limit, Limits};
 
 use self::document::Document;
 pub(crate) use self::document::{Content, Rewrite, StartTag};
-use crate::decode::{Decoded, Error, Flaw, Position, TextReader};
+use crate::decode::{Decoded, Error, Position, Problem, TextReader};
 
 /// Reads an XML document in any encoding, and gives its plain form, in bounded memory.
 ///
@@ -30,7 +30,7 @@ pub struct Normalizer<R> {
     input: TextReader<R>,
     document: Document,
     /// How much of the document's output has been handed out.
-    served: usize,
+    consumed: usize,
 }
 
 impl<R: Read> Normalizer<R> {
@@ -44,7 +44,7 @@ impl<R: Read> Normalizer<R> {
         Self::over(TextReader::new(input, limits.get(Limit::RecordSize)), limits, None)
     }
 
-    /// Mends what careless servers send, with a warning for each kind of repair. Damaged and forbidden
+    /// Repairs what careless servers send, with a warning for each kind of repair. Damaged and forbidden
     /// characters become U+FFFD, an `&` that starts no known reference is text, and whatever
     /// follows the root element is ignored.
     #[must_use]
@@ -61,19 +61,19 @@ impl<R: Read> Normalizer<R> {
     pub fn into_text(mut self) -> Result<Decoded, Error> {
         while self.step()? {}
         let warnings = self.take_warnings();
-        let served = self.document.output.ceil_char_boundary(self.served);
-        Ok(Decoded { text: self.document.output.split_off(served), warnings })
+        let consumed = self.document.output.ceil_char_boundary(self.consumed);
+        Ok(Decoded { text: self.document.output.split_off(consumed), warnings })
     }
 
     /// The guesses and repairs made so far.
-    pub(crate) fn take_warnings(&mut self) -> Vec<Flaw> {
+    pub(crate) fn take_warnings(&mut self) -> Vec<Problem> {
         let mut warnings = self.input.take_warnings();
         warnings.append(&mut self.document.warnings);
         warnings
     }
 
     /// Where the last tag that was handed out whole starts in the input. One read gives one tag.
-    pub fn position(&self) -> Position {
+    pub fn last_tag_position(&self) -> Position {
         self.document.closed_tag
     }
 
@@ -82,7 +82,7 @@ impl<R: Read> Normalizer<R> {
         limits: Limits,
         rewrite: Option<Box<dyn Rewrite>>,
     ) -> Self {
-        Self { input, document: Document::new(limits, rewrite), served: 0 }
+        Self { input, document: Document::new(limits, rewrite), consumed: 0 }
     }
 
     /// Takes in one token, and says whether there may be more.
@@ -91,7 +91,7 @@ impl<R: Read> Normalizer<R> {
             return Ok(false);
         }
         match self.input.next(token::length)? {
-            Some(piece) => self.document.push(piece)?,
+            Some(chunk) => self.document.push(chunk)?,
             None => self.document.finish(self.input.position())?,
         }
         Ok(true)
@@ -100,16 +100,16 @@ impl<R: Read> Normalizer<R> {
 
 impl<R: Read> BufRead for Normalizer<R> {
     fn fill_buf(&mut self) -> io::Result<&[u8]> {
-        if self.served == self.document.output.len() {
+        if self.consumed == self.document.output.len() {
             self.document.output.clear();
-            self.served = 0;
+            self.consumed = 0;
             while self.document.output.is_empty() && self.step()? {}
         }
-        Ok(&self.document.output.as_bytes()[self.served..])
+        Ok(&self.document.output.as_bytes()[self.consumed..])
     }
 
     fn consume(&mut self, amount: usize) {
-        self.served += amount;
+        self.consumed += amount;
     }
 }
 

@@ -25,23 +25,23 @@ pub(super) enum Token<'a> {
     },
     Declaration(&'a str),
     /// A comment or a processing instruction.
-    Aside,
+    Ignorable,
 }
 
 impl<'a> Token<'a> {
-    /// Reads a piece of the [`length`] that was measured. `None` if the input ended inside it.
-    pub(super) fn new(piece: &'a str) -> Option<Self> {
-        let within = |(open, close): (&str, &str)| piece.strip_prefix(open)?.strip_suffix(close);
-        Some(match piece.as_bytes() {
-            [b'<', b'!', b'-', b'-', ..] => within(COMMENT).map(|_| Self::Aside)?,
-            [b'<', b'?', ..] => within(INSTRUCTION).map(|_| Self::Aside)?,
-            [b'<', b'!', b'[', ..] => Self::CData(within(CDATA)?),
-            _ if is_doctype(piece) => Self::Doctype { has_subset: piece.ends_with('[') },
-            [b'<', b'!', ..] => Self::Declaration(within(("<!", ">"))?),
-            [b'<', b'/', ..] => Self::End(within(("</", ">"))?.trim_ascii_end()),
-            [b'<', .., b'/', b'>'] => Self::Start { content: within(("<", "/>"))?, is_empty: true },
-            [b'<', ..] => Self::Start { content: within(("<", ">"))?, is_empty: false },
-            _ => Self::Text(piece),
+    /// Reads a chunk of the [`length`] that was measured. `None` if the input ended inside it.
+    pub(super) fn new(chunk: &'a str) -> Option<Self> {
+        let inside = |(open, close): (&str, &str)| chunk.strip_prefix(open)?.strip_suffix(close);
+        Some(match chunk.as_bytes() {
+            [b'<', b'!', b'-', b'-', ..] => inside(COMMENT).map(|_| Self::Ignorable)?,
+            [b'<', b'?', ..] => inside(INSTRUCTION).map(|_| Self::Ignorable)?,
+            [b'<', b'!', b'[', ..] => Self::CData(inside(CDATA)?),
+            _ if is_doctype(chunk) => Self::Doctype { has_subset: chunk.ends_with('[') },
+            [b'<', b'!', ..] => Self::Declaration(inside(("<!", ">"))?),
+            [b'<', b'/', ..] => Self::End(inside(("</", ">"))?.trim_ascii_end()),
+            [b'<', .., b'/', b'>'] => Self::Start { content: inside(("<", "/>"))?, is_empty: true },
+            [b'<', ..] => Self::Start { content: inside(("<", ">"))?, is_empty: false },
+            _ => Self::Text(chunk),
         })
     }
 }

@@ -70,7 +70,9 @@ fn growth_and_depth_are_limited() {
         ("<!DOCTYPE a [<!ENTITY e '&e;'>]><a b='&e;'/>".into(), "refer to themselves"),
         ("<a>".repeat(2000), "xml-depth"),
     ] {
-        assert!(matches!(plain(xml), Err(Error::Limit(flaw)) if flaw.message.contains(limit)));
+        assert!(
+            matches!(plain(xml), Err(Error::Limit(problem)) if problem.message.contains(limit))
+        );
     }
 }
 

@@ -1,4 +1,4 @@
-//! Paths: the part of XPath that mappings use.
+//! Paths: the part of XPath that mappings use, as in `person[@role='author']/name`.
 
 mod parse;
 
@@ -16,10 +16,10 @@ pub(crate) struct Path {
 #[derive(Debug)]
 pub(crate) struct Step {
     /// To the ancestors, not the children.
-    pub(crate) upwards: bool,
+    pub(crate) is_ancestor_axis: bool,
     /// Any of these, or any element if there is none.
     pub(crate) names: Vec<Name>,
-    pub(crate) tests: Vec<Test>,
+    pub(crate) predicates: Vec<Predicate>,
 }
 
 /// Without a namespace, an element is in any, and an attribute in none.
@@ -31,7 +31,7 @@ pub(crate) struct Name {
 
 /// Holds when `path` leads to one of `texts`, or anywhere if there is none.
 #[derive(Debug)]
-pub(crate) struct Test {
+pub(crate) struct Predicate {
     pub(crate) negated: bool,
     pub(crate) path: Path,
     pub(crate) texts: Vec<String>,
@@ -52,7 +52,7 @@ impl Path {
     ) -> Vec<Item<'a>> {
         let mut nodes: Vec<_> = starts.into_iter().collect();
         for step in &self.steps {
-            nodes = if step.upwards {
+            nodes = if step.is_ancestor_axis {
                 let above = nodes.iter().flat_map(|node| node.ancestors().skip(1));
                 above.filter(|&node| step.accepts(node)).collect()
             } else {
@@ -71,8 +71,8 @@ impl Path {
         nodes.into_iter().filter_map(item).collect()
     }
 
-    pub(crate) fn suits_records(&self) -> bool {
-        self.attribute.is_none() && self.steps.first().is_some_and(|step| !step.upwards)
+    pub(crate) fn can_select_records(&self) -> bool {
+        self.attribute.is_none() && self.steps.first().is_some_and(|step| !step.is_ancestor_axis)
     }
 }
 
@@ -80,7 +80,7 @@ impl Step {
     fn accepts(&self, node: Node<'_, '_>) -> bool {
         node.is_element()
             && (self.names.is_empty() || self.names.iter().any(|name| name.is(node.tag_name())))
-            && self.tests.iter().all(|test| test.holds(node))
+            && self.predicates.iter().all(|test| test.holds(node))
     }
 }
 
@@ -91,7 +91,7 @@ impl Name {
     }
 }
 
-impl Test {
+impl Predicate {
     fn holds(&self, node: Node<'_, '_>) -> bool {
         let is_wanted = |item: &Item<'_>| {
             let found = item.text();

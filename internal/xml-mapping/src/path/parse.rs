@@ -2,10 +2,10 @@
 
 use qel_model::Prefixes;
 
-use super::{Name, Path, Step, Test};
+use super::{Name, Path, Predicate, Step};
 use crate::xquery;
 
-/// How deep tests may lie within tests.
+/// How deep predicates may nest.
 const MAX_DEPTH: usize = 16;
 
 type Result<T> = std::result::Result<T, String>;
@@ -42,9 +42,9 @@ impl<'a> Parser<'a> {
     }
 
     fn step(&mut self, depth: usize) -> Result<Step> {
-        let upwards = self.eat("ancestor::");
+        let is_ancestor_axis = self.eat("ancestor::");
         let names = if self.eat("*") { Vec::new() } else { self.one_or_more("|", Self::name)? };
-        let mut tests = Vec::new();
+        let mut predicates = Vec::new();
         while self.eat("[") {
             let negated = self.eat("not(");
             let path = self.path(depth + 1)?;
@@ -53,9 +53,9 @@ impl<'a> Parser<'a> {
                 self.expect(")")?;
             }
             self.expect("]")?;
-            tests.push(Test { negated, path, texts });
+            predicates.push(Predicate { negated, path, texts });
         }
-        Ok(Step { upwards, names, tests })
+        Ok(Step { is_ancestor_axis, names, predicates })
     }
 
     /// One item, or several in parentheses.
@@ -104,7 +104,7 @@ impl<'a> Parser<'a> {
     fn text(&mut self) -> Result<String> {
         let quote = ["'", "\""].into_iter().find(|quote| self.eat(quote));
         match quote.and_then(|quote| self.rest.split_once(quote)) {
-            Some((text, rest)) if xquery::can_spell(text) => {
+            Some((text, rest)) if xquery::is_xml_text(text) => {
                 self.rest = rest;
                 Ok(text.to_owned())
             }

@@ -1,4 +1,4 @@
-//! Recognising the IRIs that need no closer look.
+//! A fast check for plain ASCII IRIs, which spares them the full validation.
 
 const SCHEME: u8 = 1;
 const HOST: u8 = 2;

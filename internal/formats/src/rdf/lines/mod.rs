@@ -16,7 +16,7 @@ use qel_model::encode_term;
 use self::scan::Scanner;
 use super::Format;
 use super::output::{self, Output};
-use crate::decode::{Error, Flaw, Piece, TextReader};
+use crate::decode::{Chunk, Error, Problem, TextReader};
 
 pub(super) fn read(
     mut text: TextReader<impl Read>,
@@ -27,8 +27,8 @@ pub(super) fn read(
     while let Some(lines) = text.next(|text| Some(memrchr(b'\n', text.as_bytes())? + 1))? {
         read_lines(lines, &mut scanner, format, output)?;
     }
-    output.tally.lines = text.position().line - 1;
-    output.tally.warnings = text.take_warnings();
+    output.report.lines = text.position().line - 1;
+    output.report.warnings = text.take_warnings();
     Ok(())
 }
 
@@ -50,7 +50,7 @@ pub(super) fn looks_like_lines(head: &str) -> bool {
 }
 
 fn read_lines(
-    lines: Piece<'_>,
+    lines: Chunk<'_>,
     scanner: &mut Scanner,
     format: Format,
     output: &mut Output<'_>,
@@ -70,7 +70,10 @@ fn read_lines(
             Ok(quads) => quads.iter().for_each(|quad| push_parsed(quad, output)),
             Err(error) => output.reject(|| {
                 let column = error.location().start.offset as usize;
-                Flaw::new(lines.position(lines.text.len() - rest.len() + column), error.message())
+                Problem::new(
+                    lines.position(lines.text.len() - rest.len() + column),
+                    error.message(),
+                )
             })?,
         }
         rest = after;
@@ -86,7 +89,7 @@ fn parse_line(line: &str, format: Format) -> Result<Vec<Quad>, TurtleSyntaxError
     triples.map(|triple| Ok(triple?.in_graph(oxrdf::GraphName::DefaultGraph))).collect()
 }
 
-/// Goes the scanner's way, so that a label means the same node on every line and in every thread.
+/// Encodes the terms as the scanner does, so that a label means the same node on every line and in every thread.
 fn push_parsed(quad: &Quad, output: &mut Output<'_>) {
     let mut encoded: [String; 4] = Default::default();
     for (term, buffer) in output::terms(quad.as_ref()).zip(&mut encoded) {

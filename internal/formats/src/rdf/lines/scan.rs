@@ -1,4 +1,5 @@
-//! The fast way through a well-formed line. Wherever it is in doubt, it declines.
+//! The fast path for a well-formed line. It returns `None` for anything unusual, and the caller
+//! falls back on the full parser.
 
 use memchr::{memchr2, memchr3};
 use oxilangtag::LanguageTag;

@@ -1,6 +1,6 @@
 //! RDF/XML, including the forms of 1999.
 
-mod dialect;
+mod legacy_syntax;
 
 use std::cell::RefCell;
 use std::io::{self, Read};
@@ -9,9 +9,9 @@ use oxrdf::{GraphNameRef, Literal, Term, Triple};
 use oxrdfxml::{RdfXmlParseError, RdfXmlParser};
 use qel_model::Limits;
 
-use self::dialect::{Dialect, NO_LANGUAGE};
+use self::legacy_syntax::{LegacySyntax, NO_LANGUAGE};
 use super::output::Output;
-use crate::decode::{Error, Flaw, Position, TextReader};
+use crate::decode::{Error, Position, Problem, TextReader};
 use crate::xml::Normalizer;
 
 pub(super) fn read(
@@ -29,7 +29,7 @@ pub(super) fn read(
         Ok(())
     })?;
     output.declare(metadata.prefixes.iter().map(|(prefix, iri)| (prefix.as_str(), iri.as_str())));
-    output.tally.warnings = metadata.warnings;
+    output.report.warnings = metadata.warnings;
     Ok(())
 }
 
@@ -37,7 +37,7 @@ pub(super) fn read(
 pub struct Metadata {
     /// The namespaces in force at the first triple.
     pub prefixes: Vec<(String, String)>,
-    warnings: Vec<Flaw>,
+    warnings: Vec<Problem>,
 }
 
 /// Passes each triple of a decoded document to `emit`, with the place of the tag that completes it.
@@ -63,15 +63,15 @@ fn parse(
     lenient: bool,
     mut emit: impl FnMut(Triple, Position) -> Result<(), Error>,
 ) -> Result<Metadata, Error> {
-    let xml = RefCell::new(Normalizer::over(text, limits, Some(Box::new(Dialect::default()))));
-    let position = || xml.borrow().position();
+    let xml = RefCell::new(Normalizer::over(text, limits, Some(Box::new(LegacySyntax::default()))));
+    let position = || xml.borrow().last_tag_position();
     // A lenient parser leaves terms unchecked. No parser can go on after any other error: it would
     // take the nodes that follow for properties, and the properties for nodes.
     let parser = if lenient { RdfXmlParser::new().lenient() } else { RdfXmlParser::new() };
     let mut triples = parser
         .with_base_iri(base)
         .map_err(|cause| Error::malformed(Position::START, cause.to_string()))?
-        .for_reader(Shared(&xml));
+        .for_reader(SharedReader(&xml));
     let mut prefixes = None;
     while let Some(triple) = triples.next() {
         let mut triple = match triple {
@@ -95,9 +95,9 @@ fn parse(
 }
 
 /// Lets the normalizer be asked for its position while the parser reads from it.
-struct Shared<'a, R>(&'a RefCell<R>);
+struct SharedReader<'a, R>(&'a RefCell<R>);
 
-impl<R: Read> Read for Shared<'_, R> {
+impl<R: Read> Read for SharedReader<'_, R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         self.0.borrow_mut().read(buffer)
     }

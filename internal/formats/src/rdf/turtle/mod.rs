@@ -12,10 +12,10 @@ use oxrdf::Quad;
 use oxttl::TriGParser;
 use oxttl::trig::LowLevelTriGParser;
 
-use self::split::{End, skip_comments};
+use self::split::{Terminator, skip_comments};
 use super::Format;
 use super::output::Output;
-use crate::decode::{Error, Flaw, Piece, Position, TextReader};
+use crate::decode::{Chunk, Error, Position, Problem, TextReader};
 
 pub(super) fn read(
     mut text: TextReader<impl Read>,
@@ -24,15 +24,16 @@ pub(super) fn read(
     output: &mut Output<'_>,
 ) -> Result<(), Error> {
     let parser = new_parser(Some(base), [].into_iter(), output.lenient)?;
-    let mut statements = Statements { parser, format, fed: 0, graph: None, quads: Vec::new() };
-    let end = Cell::new(End::Text);
+    let mut statements =
+        StatementParser { parser, format, bytes_fed: 0, graph: None, quads: Vec::new() };
+    let end = Cell::new(Terminator::Text);
     let measure = |text: &str| {
         let (length, how) = split::statement(text);
         end.set(how);
         length
     };
-    while let Some(piece) = text.next(measure)? {
-        statements.read(piece, end.get(), output)?;
+    while let Some(chunk) = text.next(measure)? {
+        statements.read(chunk, end.get(), output)?;
     }
     if statements.graph.is_some() {
         return Err(Error::malformed(text.position(), "the file ends inside a graph"));
@@ -43,47 +44,52 @@ pub(super) fn read(
         return Err(Error::malformed(text.position(), "the file ends inside an IRI"));
     }
     output.declare(statements.parser.prefixes());
-    output.tally.warnings = text.take_warnings();
+    output.report.warnings = text.take_warnings();
     Ok(())
 }
 
-struct Statements {
+struct StatementParser {
     parser: LowLevelTriGParser,
     format: Format,
     /// The bytes given to the present parser.
-    fed: u64,
+    bytes_fed: u64,
     /// The text that opened the graph being read.
     graph: Option<String>,
     /// The triples of the present statement. None is passed on before all of it proves good.
     quads: Vec<Quad>,
 }
 
-impl Statements {
-    fn read(&mut self, piece: Piece<'_>, end: End, output: &mut Output<'_>) -> Result<(), Error> {
+impl StatementParser {
+    fn read(
+        &mut self,
+        chunk: Chunk<'_>,
+        end: Terminator,
+        output: &mut Output<'_>,
+    ) -> Result<(), Error> {
         match end {
-            End::OpenGraph if self.format == Format::Turtle => {
+            Terminator::OpenGraph if self.format == Format::Turtle => {
                 let cause = "Turtle has no `{`; a file with named graphs is TriG";
-                return Err(Error::malformed(piece.position(piece.text.len() - 1), cause));
+                return Err(Error::malformed(chunk.position(chunk.text.len() - 1), cause));
             }
-            End::OpenGraph => self.graph = Some(piece.text.to_owned()),
-            End::CloseGraph => self.graph = None,
+            Terminator::OpenGraph => self.graph = Some(chunk.text.to_owned()),
+            Terminator::CloseGraph => self.graph = None,
             _ => {}
         }
-        match self.parse(piece, end) {
-            Ok(()) => self.pass_on(piece, output),
-            Err(flaw) if can_be_skipped(piece, end) => {
-                output.reject(|| flaw)?;
+        match self.parse(chunk, end) {
+            Ok(()) => self.emit(chunk, output),
+            Err(problem) if can_be_skipped(chunk, end) => {
+                output.reject(|| problem)?;
                 self.restart()
             }
-            Err(flaw) => Err(Error::Malformed(flaw)),
+            Err(problem) => Err(Error::Malformed(problem)),
         }
     }
 
-    fn parse(&mut self, piece: Piece<'_>, end: End) -> Result<(), Flaw> {
-        let start = self.fed;
+    fn parse(&mut self, chunk: Chunk<'_>, end: Terminator) -> Result<(), Problem> {
+        let start = self.bytes_fed;
         self.quads.clear();
-        self.feed(piece.text);
-        if matches!(end, End::Text | End::LongString | End::OpenTerm) {
+        self.feed(chunk.text);
+        if matches!(end, Terminator::Text | Terminator::LongString | Terminator::OpenTerm) {
             self.parser.end();
         }
         while let Some(quad) = self.parser.parse_next() {
@@ -93,12 +99,12 @@ impl Statements {
                     "Unexpected end of file" => "this string or IRI is not closed",
                     cause => cause,
                 };
-                Flaw::new(piece.position(offset), cause)
+                Problem::new(chunk.position(offset), cause)
             })?);
         }
         match end {
-            End::OpenTerm => {
-                Err(Flaw::new(piece.position(start_of(piece)), "a string is not closed"))
+            Terminator::OpenTerm => {
+                Err(Problem::new(chunk.position(start_of(chunk)), "a string is not closed"))
             }
             _ => Ok(()),
         }
@@ -108,14 +114,14 @@ impl Statements {
     fn feed(&mut self, text: &str) {
         self.parser.extend_from_slice(text.as_bytes());
         self.parser.extend_from_slice(b"\n");
-        self.fed += text.len() as u64 + 1;
+        self.bytes_fed += text.len() as u64 + 1;
     }
 
-    fn pass_on(&self, piece: Piece<'_>, output: &mut Output<'_>) -> Result<(), Error> {
+    fn emit(&self, chunk: Chunk<'_>, output: &mut Output<'_>) -> Result<(), Error> {
         for quad in &self.quads {
             if output.lenient {
                 let locate =
-                    |text: &str| piece.position(piece.text.find(text).unwrap_or(start_of(piece)));
+                    |text: &str| chunk.position(chunk.text.find(text).unwrap_or(start_of(chunk)));
                 output.push_unchecked(quad.as_ref(), locate)?;
             } else {
                 output.push(quad.as_ref());
@@ -126,7 +132,7 @@ impl Statements {
 
     fn restart(&mut self) -> Result<(), Error> {
         self.parser = new_parser(self.parser.base_iri(), self.parser.prefixes(), true)?;
-        self.fed = 0;
+        self.bytes_fed = 0;
         if let Some(opening) = self.graph.clone() {
             self.feed(&opening);
             while self.parser.parse_next().is_some() {}
@@ -159,12 +165,12 @@ fn new_parser<'a>(
 }
 
 /// Whether a bad statement can be left out without changing or hiding what follows it.
-fn can_be_skipped(piece: Piece<'_>, end: End) -> bool {
-    let statement = skip_comments(piece.text);
+fn can_be_skipped(chunk: Chunk<'_>, end: Terminator) -> bool {
+    let statement = skip_comments(chunk.text);
     let is_directive = statement.starts_with('@') || split::is_dotless_directive(statement);
-    !is_directive && !matches!(end, End::OpenGraph | End::LongString)
+    !is_directive && !matches!(end, Terminator::OpenGraph | Terminator::LongString)
 }
 
-fn start_of(piece: Piece<'_>) -> usize {
-    piece.text.len() - skip_comments(piece.text).len()
+fn start_of(chunk: Chunk<'_>) -> usize {
+    chunk.text.len() - skip_comments(chunk.text).len()
 }

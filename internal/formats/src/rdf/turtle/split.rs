@@ -4,7 +4,7 @@ use memchr::{memchr2, memchr3};
 
 /// How a statement ends.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum End {
+pub(super) enum Terminator {
     /// With its dot, or for `PREFIX` and `BASE` with its IRI.
     Complete,
     OpenGraph,
@@ -18,27 +18,27 @@ pub(super) enum End {
 }
 
 /// The length of the statement that `text` starts with, if it ends within `text`, and how it ends.
-pub(super) fn statement(text: &str) -> (Option<usize>, End) {
-    let mut end = End::Text;
+pub(super) fn statement(text: &str) -> (Option<usize>, Terminator) {
+    let mut end = Terminator::Text;
     (measure(text.as_bytes(), is_dotless_directive(text), &mut end), end)
 }
 
-fn measure(text: &[u8], ends_with_iri: bool, end: &mut End) -> Option<usize> {
+fn measure(text: &[u8], ends_with_iri: bool, end: &mut Terminator) -> Option<usize> {
     let mut at = 0;
-    while *end == End::Text {
+    while *end == Terminator::Text {
         let rest = text.get(at..)?;
         at += 1;
         match *rest.first()? {
-            b'{' => *end = End::OpenGraph,
-            b'}' => *end = End::CloseGraph,
-            b'.' if !continues_name(*rest.get(1)?) => *end = End::Complete,
+            b'{' => *end = Terminator::OpenGraph,
+            b'}' => *end = Terminator::CloseGraph,
+            b'.' if !continues_name(*rest.get(1)?) => *end = Terminator::Complete,
             b'#' => at += memchr2(b'\n', b'\r', rest)?,
             b'\\' => at += 1,
             quote @ (b'"' | b'\'') if rest.starts_with(&[quote; 3]) => {
                 match long_string_length(rest) {
                     Some(length) => at += length - 1,
                     None => {
-                        *end = End::LongString;
+                        *end = Terminator::LongString;
                         return None;
                     }
                 }
@@ -46,9 +46,9 @@ fn measure(text: &[u8], ends_with_iri: bool, end: &mut End) -> Option<usize> {
             opening @ (b'"' | b'\'' | b'<') => {
                 at += delimited_length(rest, if opening == b'<' { b'>' } else { opening })? - 1;
                 if text[at - 1] == b'\n' && text[..at].trim_ascii_end().ends_with(b".") {
-                    *end = End::OpenTerm;
+                    *end = Terminator::OpenTerm;
                 } else if ends_with_iri {
-                    *end = End::Complete;
+                    *end = Terminator::Complete;
                 }
             }
             _ => {}

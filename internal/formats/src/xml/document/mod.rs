@@ -8,10 +8,10 @@ use qel_model::{Limit, Limits};
 use quick_xml::escape::partial_escape;
 use quick_xml::events::attributes::Attributes;
 
-use self::text::Within;
+use self::text::TextContext;
 use super::entities::Entities;
 use super::token::Token;
-use crate::decode::{Error, Flaw, Piece, Position};
+use crate::decode::{Chunk, Error, Position, Problem};
 
 const MAX_ATTRIBUTES: usize = 4096;
 
@@ -34,14 +34,14 @@ pub(crate) type StartTag = Vec<(String, String)>;
 
 pub(super) struct Document {
     pub(super) output: String,
-    pub(super) warnings: Vec<Flaw>,
+    pub(super) warnings: Vec<Problem>,
     pub(super) repairs: bool,
     /// Where the last tag whose `>` is in the output starts.
     pub(super) closed_tag: Position,
     limits: Limits,
     rewrite: Option<Box<dyn Rewrite>>,
     entities: Entities,
-    part: Part,
+    section: Section,
     /// The open elements, with the line of each.
     open: Vec<(String, u64)>,
     /// The latest tag's start, and its `>` or `/>`. That is written only once the next tag shows how
@@ -53,16 +53,16 @@ pub(super) struct Document {
     quoting: Option<usize>,
     output_line: u64,
     /// The place in the input that an error would be about.
-    here: Position,
+    position: Position,
     input_bytes: u64,
     entity_bytes: u64,
     entity_depth: usize,
     /// The kinds of warning given so far.
-    told: BTreeSet<&'static str>,
+    reported: BTreeSet<&'static str>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Part {
+enum Section {
     Prolog,
     Dtd,
     Root,
@@ -80,66 +80,70 @@ impl Document {
             limits,
             rewrite,
             entities: Entities::default(),
-            part: Part::Prolog,
+            section: Section::Prolog,
             open: Vec::new(),
             unclosed: (Position::START, ""),
             text: String::new(),
             quoting: None,
             output_line: 1,
-            here: Position::START,
+            position: Position::START,
             input_bytes: 0,
             entity_bytes: 0,
             entity_depth: 0,
-            told: BTreeSet::new(),
+            reported: BTreeSet::new(),
         }
     }
 
     pub(super) fn is_finished(&self) -> bool {
-        self.part == Part::Finished
+        self.section == Section::Finished
     }
 
     /// Takes the next token of the input.
-    pub(super) fn push(&mut self, piece: Piece<'_>) -> Result<(), Error> {
-        self.here = piece.start;
-        self.input_bytes += piece.text.len() as u64;
-        self.token(piece.text)
+    pub(super) fn push(&mut self, chunk: Chunk<'_>) -> Result<(), Error> {
+        self.position = chunk.start;
+        self.input_bytes += chunk.text.len() as u64;
+        self.token(chunk.text)
     }
 
     /// Takes the end of the input.
     pub(super) fn finish(&mut self, end: Position) -> Result<(), Error> {
-        self.here = end;
+        self.position = end;
         if let Some((name, line)) = self.open.last() {
             return Err(self.malformed(format!("the file ends inside the <{name}> of line {line}")));
         }
-        if self.part != Part::Epilog {
+        if self.section != Section::Epilog {
             return Err(self.malformed("the file holds no XML element"));
         }
         self.close_tag();
-        self.part = Part::Finished;
+        self.section = Section::Finished;
         Ok(())
     }
 
-    fn token(&mut self, piece: &str) -> Result<(), Error> {
-        match (self.part, Token::new(piece)) {
-            (_, Some(Token::Aside)) => {}
-            (Part::Root, Some(Token::Text(text))) => self.expand(text, Within::Content)?,
-            (Part::Root, Some(Token::CData(text))) => self.escape(text, Within::Content)?,
-            (Part::Root, Some(Token::End(name))) => self.end_tag(name)?,
-            (Part::Prolog | Part::Root, Some(Token::Start { content, is_empty })) => {
+    fn token(&mut self, chunk: &str) -> Result<(), Error> {
+        match (self.section, Token::new(chunk)) {
+            (_, Some(Token::Ignorable)) => {}
+            (Section::Root, Some(Token::Text(text))) => self.expand(text, TextContext::Content)?,
+            (Section::Root, Some(Token::CData(text))) => self.escape(text, TextContext::Content)?,
+            (Section::Root, Some(Token::End(name))) => self.end_tag(name)?,
+            (Section::Prolog | Section::Root, Some(Token::Start { content, is_empty })) => {
                 self.start_tag(content, is_empty)?;
             }
             (_, Some(Token::Text(text))) if text.trim_ascii().is_empty() => {}
-            (Part::Prolog, Some(Token::Doctype { has_subset: false })) => {}
-            (Part::Prolog, Some(Token::Doctype { has_subset: true })) => self.part = Part::Dtd,
-            (Part::Dtd, Some(Token::Declaration(declaration))) => self.declare(declaration)?,
-            (Part::Dtd, Some(Token::Text(text))) if text.contains(']') => self.part = Part::Prolog,
-            (Part::Dtd, Some(Token::Text(_))) => self.warn("parameter entities were not read"),
-            (Part::Epilog, _) => {
+            (Section::Prolog, Some(Token::Doctype { has_subset: false })) => {}
+            (Section::Prolog, Some(Token::Doctype { has_subset: true })) => {
+                self.section = Section::Dtd
+            }
+            (Section::Dtd, Some(Token::Declaration(declaration))) => self.declare(declaration)?,
+            (Section::Dtd, Some(Token::Text(text))) if text.contains(']') => {
+                self.section = Section::Prolog
+            }
+            (Section::Dtd, Some(Token::Text(_))) => self.warn("parameter entities were not read"),
+            (Section::Epilog, _) => {
                 self.repair("there is more after the root element", "the rest was ignored")?;
-                self.finish(self.here)?;
+                self.finish(self.position)?;
             }
             (_, None) => return Err(self.malformed("this markup is never closed")),
-            _ => return Err(self.malformed(format!("`{}` is out of place", piece.trim()))),
+            _ => return Err(self.malformed(format!("`{}` is out of place", chunk.trim()))),
         }
         Ok(())
     }
@@ -154,7 +158,9 @@ impl Document {
     }
 
     fn check(&self, limit: Limit, amount: usize) -> Result<(), Error> {
-        self.limits.check(limit, amount).map_err(|past| Error::limit(self.here, past.to_string()))
+        self.limits
+            .check(limit, amount)
+            .map_err(|past| Error::limit(self.position, past.to_string()))
     }
 
     fn start_tag(&mut self, content: &str, is_empty: bool) -> Result<(), Error> {
@@ -168,7 +174,7 @@ impl Document {
         let content = self.rewrite.as_mut().map(|hook| hook.rewrite(name, &mut attributes, depth));
         let content = content.transpose().map_err(|cause| self.malformed(cause))?;
         if !is_empty {
-            self.open.push((name.to_owned(), self.here.line));
+            self.open.push((name.to_owned(), self.position.line));
         }
         if self.quoting.is_some() {
             write_start(&mut self.text, name, &attributes);
@@ -190,9 +196,9 @@ impl Document {
                 .map_err(|cause| self.malformed(format!("in the tag <{element}>, {cause}")))?;
             if attributes.len() == MAX_ATTRIBUTES {
                 let cause = format!("a tag has over {MAX_ATTRIBUTES} attributes");
-                return Err(Error::limit(self.here, cause));
+                return Err(Error::limit(self.position, cause));
             }
-            self.expand(&String::from_utf8_lossy(&attribute.value), Within::Attribute)?;
+            self.expand(&String::from_utf8_lossy(&attribute.value), TextContext::Attribute)?;
             let name = String::from_utf8_lossy(attribute.key.as_ref()).into_owned();
             attributes.push((name, std::mem::take(&mut self.text)));
         }
@@ -219,39 +225,39 @@ impl Document {
     }
 
     fn leave_unclosed(&mut self, delimiter: &'static str) {
-        self.unclosed = (self.here, delimiter);
-        self.part = if self.open.is_empty() { Part::Epilog } else { Part::Root };
+        self.unclosed = (self.position, delimiter);
+        self.section = if self.open.is_empty() { Section::Epilog } else { Section::Root };
     }
 
     /// Writes the end of the latest tag and the text after it, so that they end on the present line.
     fn close_tag(&mut self) {
         self.output_line += memchr::memchr_iter(b'\n', self.text.as_bytes()).count() as u64;
-        self.output.extend((self.output_line..self.here.line).map(|_| '\n'));
-        self.output_line = self.output_line.max(self.here.line);
+        self.output.extend((self.output_line..self.position.line).map(|_| '\n'));
+        self.output_line = self.output_line.max(self.position.line);
         self.output.extend([self.unclosed.1, &self.text]);
         self.closed_tag = self.unclosed.0;
         self.text.clear();
     }
 
-    /// Fails with `cause` unless repairs are wanted, and tells of the first repair of each kind.
+    /// Fails with `cause` unless repairs are wanted, and reports the first repair of each kind.
     fn repair(&mut self, cause: &str, remedy: &'static str) -> Result<(), Error> {
         if !self.repairs {
             return Err(self.malformed(cause));
         }
-        if self.told.insert(remedy) {
-            self.warnings.push(Flaw::new(self.here, format!("{cause}; {remedy}")));
+        if self.reported.insert(remedy) {
+            self.warnings.push(Problem::new(self.position, format!("{cause}; {remedy}")));
         }
         Ok(())
     }
 
     fn warn(&mut self, message: &'static str) {
-        if self.told.insert(message) {
-            self.warnings.push(Flaw::new(self.here, message));
+        if self.reported.insert(message) {
+            self.warnings.push(Problem::new(self.position, message));
         }
     }
 
     fn malformed(&self, cause: impl Into<String>) -> Error {
-        Error::malformed(self.here, cause)
+        Error::malformed(self.position, cause)
     }
 }
 

@@ -1,4 +1,9 @@
 //! Rewriting the forms that `oxrdfxml` refuses, drops or misspells into ones that mean the same.
+//!
+//! ```text
+//! <Description about="x">          =>  <Description qel-rdf:about="x" xmlns:qel-rdf="...">
+//! <p rdf:parseType="Literal"><b/>  =>  <p rdf:datatype="...#XMLLiteral">&lt;b>&lt;/b>
+//! ```
 
 use oxrdf::vocab::rdf;
 use qel_model::vocab;
@@ -14,12 +19,12 @@ const UNPREFIXED: [&str; 7] =
 const OWN_PREFIX: &str = "qel-rdf";
 
 #[derive(Default)]
-pub(super) struct Dialect {
+pub(super) struct LegacySyntax {
     /// What the children of each open element are.
     children: Vec<Role>,
     declared: Namespaces,
     /// The namespaces that the text of the open XML literal declares.
-    spelled: Namespaces,
+    declared_in_literal: Namespaces,
     unnamed_nodes: u64,
 }
 
@@ -30,7 +35,7 @@ enum Role {
     InLiteral,
 }
 
-impl Rewrite for Dialect {
+impl Rewrite for LegacySyntax {
     fn rewrite(
         &mut self,
         element: &str,
@@ -38,7 +43,7 @@ impl Rewrite for Dialect {
         depth: usize,
     ) -> Result<Content, String> {
         self.declared.enter(tag, depth);
-        self.spelled.enter(&[], depth);
+        self.declared_in_literal.enter(&[], depth);
         self.children.truncate(depth);
         let role = self.children.last().copied().unwrap_or(Role::Node);
         if role == Role::InLiteral {
@@ -62,7 +67,7 @@ impl Rewrite for Dialect {
     }
 }
 
-impl Dialect {
+impl LegacySyntax {
     /// Checks a node's tag, and says what its children are.
     fn node(&self, element: &str, tag: &StartTag) -> Result<Role, String> {
         let misplaced = ["resource", "parseType", "datatype"];
@@ -142,13 +147,13 @@ impl Dialect {
         used.push(element.split_once(':').map_or("", |(prefix, _)| prefix));
         used.sort_unstable();
         used.dedup();
-        used.retain(|prefix| self.spelled.get(prefix) != self.declared.get(prefix));
+        used.retain(|prefix| self.declared_in_literal.get(prefix) != self.declared.get(prefix));
         let declaration = |prefix: &str| {
             let colon = if prefix.is_empty() { "" } else { ":" };
             (format!("xmlns{colon}{prefix}"), self.declared.get(prefix).to_owned())
         };
         let declarations: StartTag = used.into_iter().map(declaration).collect();
-        self.spelled.enter(&declarations, depth);
+        self.declared_in_literal.enter(&declarations, depth);
         tag.splice(..0, declarations);
     }
 
