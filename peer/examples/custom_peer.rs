@@ -12,8 +12,8 @@ use qel_peer::model::oxrdf::{Literal, NamedNode, Triple};
 use qel_peer::results::Format;
 use qel_peer::{Context, Peer};
 
-const QUERY: &str = "@prefix edu: <http://example.org/terms#> .
-    ?(Course, Students) :- edu:students(C, Students), Students > 50, dc:title(C, Course)
+const QUERY: &str = "@prefix uni: <http://example.org/terms#> .
+    ?(Course, Students) :- uni:students(C, Students), Students > 50, dc:title(C, Course)
         order by desc(Students) .";
 
 /// Each course with its number of students.

@@ -110,7 +110,7 @@ fn tab_completes_commands_prefixes_rules_and_what_the_sources_hold() {
     let mut terminal = Terminal::start(&sandbox);
     terminal.enter(".lo\t examples/ru\t", "");
     terminal.enter("?- abo\t(X, topic:logic) .", "course:prolog");
-    terminal.enter("?- rdf:ty\t(C, ed\tSem\t), <http://example.org/terms#cre\t(C, N) .", "(1 row)");
+    terminal.enter("?- rdf:ty\t(C, un\tSem\t), <http://example.org/terms#cre\t(C, N) .", "(1 row)");
     terminal.enter(".la\t er\t", "");
     terminal.enter("\"semantic web\"", "1 hit");
     terminal.leave();
@@ -127,7 +127,7 @@ fn ctrl_c_cancels_a_query_or_a_line_but_not_the_shell() {
         assert!(terminal.press(CTRL_C).wait_for(READY).contains("cancelled"));
     }
     terminal.press("?- half a query").press(CTRL_C).wait_for(READY);
-    terminal.enter("?- edu:credits(C, 3) .", "semantic-web");
+    terminal.enter("?- uni:credits(C, 3) .", "semantic-web");
     terminal.leave();
 }
 
@@ -135,7 +135,7 @@ fn ctrl_c_cancels_a_query_or_a_line_but_not_the_shell() {
 fn the_history_outlasts_the_shell_but_holds_no_password() {
     let sandbox = Sandbox::new();
     let mut terminal = Terminal::start(&sandbox);
-    terminal.enter("?- edu:credits(C,\r 3) .", "semantic-web");
+    terminal.enter("?- uni:credits(C,\r 3) .", "semantic-web");
     terminal.enter(".add unknown://ana:hush@store/db", "error");
     terminal.leave();
     assert!(!fs::read_to_string(sandbox.path("state/history")).unwrap().contains("hush"));
@@ -145,7 +145,7 @@ fn the_history_outlasts_the_shell_but_holds_no_password() {
 #[test]
 fn two_shells_add_to_a_history_of_the_first_release() {
     let sandbox = Sandbox::new();
-    sandbox.write("state/history", "#V2\n?- edu:credits(C,\\n 3) .\n");
+    sandbox.write("state/history", "#V2\n?- uni:credits(C,\\n 3) .\n");
     let [mut first, mut second] = [(); 2].map(|()| Terminal::start(&sandbox));
     first.enter(UP, "semantic-web");
     second.enter(".sources", "examples/data");

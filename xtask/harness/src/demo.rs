@@ -10,9 +10,9 @@ use qel_test_servers::Qel;
 use crate::qel;
 
 const QUERY: &str = "\
-@prefix edu: <http://example.org/terms#> .
+@prefix uni: <http://example.org/terms#> .
 ?(Course, Textbook, Topic) :-
-    edu:textbook(C, B), dc:title(C, Course),
+    uni:textbook(C, B), dc:title(C, Course),
     dc:title(B, Textbook), dc:subject(B, S),
     skos:prefLabel(S, Topic), qel:language(Topic, \"en\")
     order by Course .";
