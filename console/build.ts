@@ -4,7 +4,7 @@ import { mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { basename, join } from "node:path";
 import { build } from "esbuild";
 
-const MOST_BYTES = 500_000;
+const MAX_BYTES = 500_000;
 const here = import.meta.dirname;
 const assets = join(here, "../peer/assets");
 
@@ -37,7 +37,7 @@ const present = readdirSync(assets);
 const faults = present.filter((name) => !files.has(name)).map((name) => `${name} is left over`);
 for (const [name, text] of files) {
   const path = join(assets, name);
-  if (Buffer.byteLength(text) > MOST_BYTES) faults.push(`${name} is past ${MOST_BYTES} bytes`);
+  if (Buffer.byteLength(text) > MAX_BYTES) faults.push(`${name} is past ${MAX_BYTES} bytes`);
   if (!process.argv.includes("--check")) writeFileSync(path, text);
   else if (!present.includes(name) || readFileSync(path, "utf8") !== text) {
     faults.push(`${name} is stale: run \`npm run build\` in console/`);

@@ -17,7 +17,7 @@ export interface Edge {
 
 const HEIGHT = 28;
 const MARGIN = 24;
-const MOST_LETTERS = 28;
+const MAX_LETTERS = 28;
 
 export function widthOf(label: string): number {
   return shorten(label).length * 7 + 24;
@@ -104,5 +104,5 @@ function rim(node: Node, other: Node) {
 }
 
 function shorten(label: string): string {
-  return label.length > MOST_LETTERS ? `${label.slice(0, MOST_LETTERS - 1)}…` : label;
+  return label.length > MAX_LETTERS ? `${label.slice(0, MAX_LETTERS - 1)}…` : label;
 }

@@ -9,7 +9,7 @@ import { compile } from "../src/builder/compile";
 import type { Thing } from "../src/builder/model";
 import { launchBrowser, REPOSITORY, Sandbox, type Server } from "./servers";
 
-const EDU = "http://example.org/terms#";
+const UNI = "http://example.org/terms#";
 const DC = "http://purl.org/dc/elements/1.1/";
 const MARKUP = `<img src=x onerror="alert(1)"><script>alert(2)</script> trap 100% \\`;
 const TITLES = "?(Title) :- dc:title(_, Title) .";
@@ -106,7 +106,7 @@ test("every example finds rows, and no view is wider than a phone", async (t) =>
     await fits();
   }
   await button(page, "Plan").click();
-  await page.getByText("Sent as").first().waitFor();
+  await page.locator(".sent").first().waitFor();
   await fits();
   await page.getByRole("link", { name: "Sources" }).click();
   await page.getByRole("list", { name: "Peers" }).getByText("library").waitFor();
@@ -115,7 +115,7 @@ test("every example finds rows, and no view is wider than a phone", async (t) =>
 
 test("a query that is built by clicks joins two sources", async (t) => {
   const page = await open(t, hub, "#build");
-  await field(page, "Class").selectOption(`${EDU}Course`);
+  await field(page, "Class").selectOption(`${UNI}Course`);
   await field(page, "Add a property").selectOption(`${DC}title`);
   const title = page.getByRole("group", { name: "title" }).first();
   for (const word of ["LOGIC", "data"]) {
@@ -123,7 +123,7 @@ test("a query that is built by clicks joins two sources", async (t) => {
     await field(title, "Value").last().fill(word);
   }
   await field(title, "Combine").selectOption("or");
-  await field(page, "Add a property").selectOption(`${EDU}textbook`);
+  await field(page, "Add a property").selectOption(`${UNI}textbook`);
   const book = page.getByRole("group", { name: "textbook" });
   await field(book, "Need").selectOption("optional");
   await button(book, "+ Its properties").click();
@@ -140,11 +140,19 @@ test("a query that is built by clicks joins two sources", async (t) => {
   await page.getByLabel("The answer as a graph").locator("text", { hasText: "1986" }).waitFor();
   await button(page, "Plan").click();
   await page.locator(".sent", { hasText: "library" }).getByText("dc:date").first().waitFor();
+  await button(page, "Run and measure").click();
+  await page.getByText("Answer: 3 rows").waitFor();
+  await page.locator(".sent meter").first().waitFor();
 
   await field(book, "Need").first().selectOption("absent");
   await button(page, "Run").click();
   await status(page, "1 row");
   assert.deepEqual(await column(page, 2), ["Logic"]);
+});
+
+test("an empty answer names the property that no source has", async (t) => {
+  const page = await open(t, lone, editor("?- dc:titel(Book, Title) ."));
+  await page.getByText("did you mean `dc:title`?").waitFor();
 });
 
 test("whatever is built is a sound query", async () => {
@@ -156,11 +164,11 @@ test("whatever is built is a sound query", async () => {
   const some = <T>(least: number, make: () => T) =>
     Array.from({ length: least + pick(0, 0, 1, 2) }, make);
   const thing = (depth: number): Thing => ({
-    type: pick("", `${EDU}Course`),
+    type: pick("", `${UNI}Course`),
     links: some(0, () => ({
       need: pick("required", "optional", "absent"),
       properties: some(1, () =>
-        pick(`${DC}title`, `${EDU}requires`, "urn:(not)", "urn:1", "urn:not"),
+        pick(`${DC}title`, `${UNI}requires`, "urn:(not)", "urn:1", "urn:not"),
       ),
       conditions: some(0, () => ({
         test: pick("contains", "is", "isNot", "less", "more", "language"),
@@ -172,7 +180,7 @@ test("whatever is built is a sound query", async () => {
     })),
   });
   for (let round = 0; round < 100; round++) {
-    const { text } = compile(thing(2), { dc: DC, qel: EDU });
+    const { text } = compile(thing(2), { dc: DC, qel: UNI });
     const response = await fetch(`${lone.facts.http}check`, { method: "POST", body: text });
     assert.equal(response.status, 200, `${text}\n${await response.text()}`);
   }
@@ -202,7 +210,7 @@ test("the editor completes names, and underlines a mistake in place", async (t) 
   await field(page, "Query").click();
   await page.keyboard.insertText('?(C) :- "😀é" != C, textb');
   await page.keyboard.press("Control+Space");
-  await page.getByRole("option", { name: "edu:textbook" }).click();
+  await page.getByRole("option", { name: "uni:textbook" }).click();
   await page.keyboard.insertText("(C, _), nope:x(C, _) .");
   await page.locator(".cm-lintRange-error", { hasText: /^nope:/ }).waitFor();
   for (const _ of ", nope:x(C, _) .") await page.keyboard.press("Backspace");
@@ -224,7 +232,7 @@ test("each language's completions run", async (t) => {
     await field(page, "Query").click();
     await page.keyboard.insertText(`${before}textb`);
     await page.keyboard.press("Control+Space");
-    await page.getByRole("option", { name: "edu:textbook" }).click();
+    await page.getByRole("option", { name: "uni:textbook" }).click();
     await page.keyboard.insertText(after);
     await button(page, "Run").click();
     await status(page, "4 rows");

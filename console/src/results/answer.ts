@@ -5,7 +5,7 @@ import { events, type Notice, Problem, type Question } from "../api";
 import type { Prefixes, Row, Triple } from "../terms";
 
 /** More rows would make the table taller than browsers lay out. */
-export const MOST_ROWS = 250_000;
+export const MAX_ROWS = 250_000;
 const REDRAW_MS = 100;
 
 export interface Answer {
@@ -53,8 +53,8 @@ async function read(question: Question, stop: AbortController, show: (answer: An
       if (columns) Object.assign(answer, { columns, prefixes });
       if (end) Object.assign(answer, { state: "ended", notices: end.notices });
       for (const row of rows) answer.rows.push(row);
-      if (answer.rows.length > MOST_ROWS) {
-        answer.rows.length = MOST_ROWS;
+      if (answer.rows.length > MAX_ROWS) {
+        answer.rows.length = MAX_ROWS;
         answer.state = "full";
         break;
       }

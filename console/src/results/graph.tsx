@@ -19,13 +19,13 @@ import { tripleAt } from "./answer";
 import { Await, Failure, Notices } from "./messages";
 import { OpenResource } from "./term";
 
-export const MOST_TRIPLES = 100;
+export const MAX_TRIPLES = 100;
 const SPACING = 100;
 
 export function AnswerGraph({ question, prefixes }: { question: Question; prefixes: Prefixes }) {
   const loaded = useLoad(question, async (signal) => {
     const asked = { ...question, provenance: "", graph: "true" };
-    const { rows, notices } = await firstRows(asked, MOST_TRIPLES + 1, signal);
+    const { rows, notices } = await firstRows(asked, MAX_TRIPLES + 1, signal);
     return { triples: rows.map((row) => tripleAt(row, 0)).filter((it) => !!it), notices };
   });
   if (loaded.problem) return <Failure problem={loaded.problem} title="There is no graph to draw" />;
@@ -45,7 +45,7 @@ export function Graph({ triples, prefixes }: { triples: Triple[]; prefixes: Pref
   const open = useContext(OpenResource);
   const [scale, setScale] = useState<number>();
   const drawing = useMemo(
-    () => layOut(triples.slice(0, MOST_TRIPLES), prefixes, open),
+    () => layOut(triples.slice(0, MAX_TRIPLES), prefixes, open),
     [triples, prefixes, open],
   );
   const canvas = useRef<HTMLDivElement>(null);
@@ -61,8 +61,8 @@ export function Graph({ triples, prefixes }: { triples: Triple[]; prefixes: Pref
   return (
     <div class="graph">
       <div class="row">
-        {triples.length > MOST_TRIPLES && (
-          <span class="chip">Only the first {MOST_TRIPLES} triples are drawn</span>
+        {triples.length > MAX_TRIPLES && (
+          <span class="chip">Only the first {MAX_TRIPLES} triples are drawn</span>
         )}
         <Button label="Zoom out" onClick={() => zoom(0.75)}>
           −

@@ -14,14 +14,14 @@ import {
   type Triple,
 } from "../terms";
 import { type Answer, tripleAt } from "./answer";
-import { Graph, MOST_TRIPLES } from "./graph";
+import { Graph, MAX_TRIPLES } from "./graph";
 import { OpenResource, TermView } from "./term";
 
 /** Where things are in a row of eRQL: the triple that matched, and one that is near it. */
 const COLUMN = { hit: 0, distance: 3, triple: 4, source: 7 };
 const PAGE = 30;
-const MOST_LINES = 8;
-const MOST_NEIGHBOURS = 50;
+const MAX_LINES = 8;
+const MAX_NEIGHBOURS = 50;
 
 interface Hit {
   subject: Term;
@@ -52,7 +52,7 @@ export function Hits({ answer, words }: { answer: Answer; words: string }) {
 }
 
 export function HitsGraph({ answer: { rows, prefixes } }: { answer: Answer }) {
-  const triples = useMemo(() => triplesIn(rows, MOST_TRIPLES + 1), [rows.length]);
+  const triples = useMemo(() => triplesIn(rows, MAX_TRIPLES + 1), [rows.length]);
   return <Graph triples={triples} prefixes={prefixes} />;
 }
 
@@ -88,7 +88,7 @@ function HitView({ hit, pattern, prefixes }: { hit: Hit; pattern: RegExp; prefix
   const triples = triplesIn([...matches, ...rows]);
   const own = triples.filter(([about]) => keyOf(about) === keyOf(subject));
   const title = own.find(([, { value }, object]) => object.type === "literal" && isLabel(value));
-  const lines = own.filter((triple) => triple !== title).slice(0, MOST_LINES);
+  const lines = own.filter((triple) => triple !== title).slice(0, MAX_LINES);
   const near = triples.filter((triple) => triple !== title && !lines.includes(triple));
   const sources = new Set(matches.map((row) => localName(row[COLUMN.source]?.value ?? "")));
   const heading = marked(title?.[2].value ?? display(subject, prefixes), pattern);
@@ -120,12 +120,12 @@ function HitView({ hit, pattern, prefixes }: { hit: Hit; pattern: RegExp; prefix
       {near.length > 0 && (
         <details>
           <summary>{counted(near.length, "statement")} nearby</summary>
-          {near.slice(0, MOST_NEIGHBOURS).map(([about, property, object], index) => (
+          {near.slice(0, MAX_NEIGHBOURS).map(([about, property, object], index) => (
             <p key={index}>
               {view(about)} <span class="quiet">{localName(property.value)}</span> {view(object)}
             </p>
           ))}
-          {near.length > MOST_NEIGHBOURS && <p class="quiet">The table has the rest.</p>}
+          {near.length > MAX_NEIGHBOURS && <p class="quiet">The table has the rest.</p>}
         </details>
       )}
     </article>

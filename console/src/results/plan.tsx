@@ -1,49 +1,42 @@
-// The plan as a tree: the answer at its root, and what each source is sent at its leaves.
+// The plan as a tree of operators: the answer at its root, and requests and scans at its leaves.
 
 import { useState } from "preact/hooks";
 import { json, type Question } from "../api";
 import { Button } from "../controls";
 import { type Loaded, useLoad } from "../load";
-import { counted, shortName } from "../terms";
+import { counted } from "../terms";
 import { Await } from "./messages";
 
-export interface Plan extends Step {
-  sources: Report[];
+export interface Plan {
+  tree: Operator;
+  sources: { name: string; selected: boolean }[];
   outcome: { rows: number; seconds: number } | null;
-  remainder?: string | null;
 }
 
-interface Report {
+interface Operator {
   name: string;
-  selected: boolean;
-  usage: { requests: number; rows: number; seconds: number } | null;
+  /** The first line is a title. The others are mostly a query. */
+  detail: string;
+  estimated_rows: number | null;
+  rows: number | null;
+  /** Without its inputs. */
+  seconds: number | null;
+  inputs: Operator[];
 }
 
-interface Step {
-  parts: { name: string | null; shares: Share[] }[];
-  here: string | null;
-}
-
-interface Share {
-  sources: string[];
-  work: { pushed?: { language: string; text: string }; split?: Step };
-}
+/** An estimate that is off by this factor is marked, unless both figures are small. */
+const BAD_ESTIMATE = { factor: 10, rows: 100 };
 
 export function loadPlan(question: Question, analyze: boolean, signal: AbortSignal) {
   return json<Plan>("plan", signal, { ...question, analyze, partial: true });
 }
 
 export function duration(seconds: number): string {
+  if (seconds < 0.001) return `${Math.ceil(seconds * 1e6)} µs`;
   return seconds < 1 ? `${Math.ceil(seconds * 1000)} ms` : `${seconds.toFixed(1)} s`;
 }
 
-interface Props {
-  question: Question;
-  plan: Loaded<Plan | null>;
-  failed: Set<string>;
-}
-
-export function PlanView({ question, plan, failed }: Props) {
+export function PlanView({ question, plan }: { question: Question; plan: Loaded<Plan | null> }) {
   const [runs, setRuns] = useState(0);
   const measured = useLoad(runs, async (signal) =>
     runs ? loadPlan(question, true, signal) : null,
@@ -59,14 +52,9 @@ export function PlanView({ question, plan, failed }: Props) {
                 {plan.outcome &&
                   `: ${counted(plan.outcome.rows, "row")} in ${duration(plan.outcome.seconds)}`}
               </div>
-              <Button onClick={() => setRuns(runs + 1)}>Measure each source</Button>
+              <Button onClick={() => setRuns(runs + 1)}>Run and measure</Button>
             </div>
-            {plan.remainder && (
-              <p class="quiet">
-                SPARQL's own evaluator finishes these rows, because of {plan.remainder}.
-              </p>
-            )}
-            <StepView step={plan} plan={plan} failed={failed} />
+            <Operators operators={[plan.tree]} slowest={slowestTime(plan.tree)} />
           </div>
         )
       }
@@ -74,64 +62,55 @@ export function PlanView({ question, plan, failed }: Props) {
   );
 }
 
-function StepView({ step, ...known }: { step: Step; plan: Plan; failed: Set<string> }) {
-  const parts = (
+function slowestTime({ seconds, inputs }: Operator): number {
+  return inputs.reduce((most, input) => Math.max(most, slowestTime(input)), seconds ?? 0);
+}
+
+function Operators({ operators, slowest }: { operators: Operator[]; slowest: number }) {
+  return (
     <ul>
-      {step.parts.map(({ name, shares }) => (
-        <li key={name}>
-          <div class="step part">
-            {name ?? "The whole query"}
-            {shares.length === 0 && <span class="quiet"> · no source has such rows</span>}
-          </div>
-          <ul>
-            {shares.map((share) => (
-              <ShareView key={share.sources[0]} share={share} {...known} />
-            ))}
-          </ul>
+      {operators.map((operator, index) => (
+        <li key={index}>
+          <OperatorCard operator={operator} slowest={slowest} />
+          {operator.inputs.length > 0 && (
+            <Operators operators={operator.inputs} slowest={slowest} />
+          )}
         </li>
       ))}
     </ul>
   );
-  if (step.here === null) return parts;
+}
+
+function OperatorCard({ operator, slowest }: { operator: Operator; slowest: number }) {
+  const { name, detail, estimated_rows: estimate, rows, seconds } = operator;
+  const [title, ...lines] = detail.split("\n");
+  const text = lines.join("\n").trimEnd();
   return (
-    <ul>
-      <li>
-        <div class="step here">
-          <b>Combined here</b>
-          <pre>{step.here.trim()}</pre>
-        </div>
-        {parts}
-      </li>
-    </ul>
+    <div class={`step ${name === "Request" ? "sent" : "here"}`}>
+      <div class="row">
+        <span>
+          <b>{name}</b> {title}
+        </span>
+        {estimate !== null && (
+          <span class={`chip ${isFarOff(estimate, rows) ? "failed" : ""}`} title="Estimated">
+            about {counted(Math.ceil(estimate), "row")}
+          </span>
+        )}
+        {rows !== null && <span class="chip ok">{counted(rows, "row")}</span>}
+        {seconds !== null && (
+          <span class="chip" title="Time without its inputs">
+            <meter value={seconds} max={slowest} aria-label="Share of the longest time" />
+            {duration(seconds)}
+          </span>
+        )}
+      </div>
+      {text && <pre>{text}</pre>}
+    </div>
   );
 }
 
-function ShareView({ share, plan, failed }: { share: Share; plan: Plan; failed: Set<string> }) {
-  const { pushed, split } = share.work;
-  const chip = (name: string) => {
-    const usage = plan.sources.find((source) => source.name === name)?.usage;
-    const cost = usage && [
-      counted(usage.requests, "request"),
-      counted(usage.rows, "row"),
-      duration(usage.seconds),
-    ];
-    return (
-      <span key={name} class={`chip ${failed.has(name) ? "failed" : "ok"}`}>
-        {shortName(name)}
-        {cost && <small>{cost.join(", ")} in all</small>}
-      </span>
-    );
-  };
-  return (
-    <li>
-      <div class="step sent">
-        <div class="row">
-          <b>{pushed ? `Sent as ${pushed.language.toUpperCase()} to` : "Split again for"}</b>
-          {share.sources.map(chip)}
-        </div>
-        {pushed && <pre>{pushed.text.trim()}</pre>}
-      </div>
-      {split && <StepView step={split} plan={plan} failed={failed} />}
-    </li>
-  );
+function isFarOff(estimate: number, rows: number | null): boolean {
+  if (rows === null) return false;
+  const [least, most] = [Math.min(estimate, rows), Math.max(estimate, rows)];
+  return most > BAD_ESTIMATE.rows && most > BAD_ESTIMATE.factor * least;
 }

@@ -11,7 +11,7 @@ import { Await, Notices } from "./messages";
 import { OpenResource, TermView } from "./term";
 
 /** In each direction. */
-const MOST_STATEMENTS = 300;
+const MAX_STATEMENTS = 300;
 
 interface Statement {
   property: Term;
@@ -70,7 +70,7 @@ function Resource({ iri }: { iri: string }) {
             ))}
             {hasMore && (
               <p class="banner note">
-                Only the first {MOST_STATEMENTS} statements in each direction are shown.
+                Only the first {MAX_STATEMENTS} statements in each direction are shown.
               </p>
             )}
           </>
@@ -108,7 +108,7 @@ function TestimonyView({ source, graph, statements }: Testimony) {
 
 async function describe(iri: string, signal: AbortSignal) {
   const ask = (pattern: string) => {
-    const query = `?(P, X, G) :- qel:quad(${pattern}, G) limit ${MOST_STATEMENTS + 1} .`;
+    const query = `?(P, X, G) :- qel:quad(${pattern}, G) limit ${MAX_STATEMENTS + 1} .`;
     return firstRows({ lang: "qel", query, provenance: "true" }, Infinity, signal);
   };
   const answers = await Promise.all([ask(`${iriRef(iri)}, P, X`), ask(`X, P, ${iriRef(iri)}`)]);
@@ -122,12 +122,12 @@ async function describe(iri: string, signal: AbortSignal) {
   };
   const byProperty = ([a]: Row, [b]: Row) => (a?.value ?? "").localeCompare(b?.value ?? "");
   for (const [direction, { rows }] of answers.entries()) {
-    for (const row of rows.slice(0, MOST_STATEMENTS).sort(byProperty)) add(row, direction === 1);
+    for (const row of rows.slice(0, MAX_STATEMENTS).sort(byProperty)) add(row, direction === 1);
   }
   const notices = answers.flatMap((answer) => answer.notices).filter((notice) => notice.partial);
   return {
     testimonies: [...groups.values()],
     notices: [...new Map(notices.map((notice) => [notice.partial?.source, notice])).values()],
-    hasMore: answers.some(({ rows }) => rows.length > MOST_STATEMENTS),
+    hasMore: answers.some(({ rows }) => rows.length > MAX_STATEMENTS),
   };
 }

@@ -14,7 +14,7 @@ import { duration, loadPlan, type Plan, PlanView } from "./plan";
 import { Table } from "./table";
 
 /** Past this many, only the sources that failed are named. */
-const MOST_CHIPS = 8;
+const MAX_CHIPS = 8;
 
 /** Asks `question` once. Give it a new key to ask again. */
 export function Results({ question }: { question: Question }) {
@@ -22,7 +22,7 @@ export function Results({ question }: { question: Question }) {
   const isSearch = question.lang === "erql";
   const tabs = [...(isSearch ? ["Hits"] : []), "Table", "Graph", "Plan"];
   const [tab, setTab] = useState(tabs[0]);
-  const [mishap, setMishap] = useState<Problem>();
+  const [downloadFailure, setDownloadFailure] = useState<Problem>();
   const wantsPlan = answer?.state === "ended" || tab === "Plan";
   const plan = useLoad(wantsPlan, async (stop) =>
     wantsPlan ? loadPlan(question, false, stop) : null,
@@ -33,7 +33,7 @@ export function Results({ question }: { question: Question }) {
   if (problem && rows.length === 0) return <Failure problem={problem} />;
   const failed = new Set(missingIn(notices).map((missing) => missing.source));
   const view = () => {
-    if (tab === "Plan") return <PlanView question={question} plan={plan} failed={failed} />;
+    if (tab === "Plan") return <PlanView question={question} plan={plan} />;
     if (rows.length === 0 || answer.columns?.length === 0) return <NoTable answer={answer} />;
     if (tab === "Hits") return <Hits answer={answer} words={question.query} />;
     if (tab === "Table") return <Table answer={answer} />;
@@ -49,7 +49,7 @@ export function Results({ question }: { question: Question }) {
         {state === "ended" && <SourceStates plan={plan.value} failed={failed} />}
       </div>
       {problem && <Failure problem={problem} title="The answer broke off, so rows are missing" />}
-      {mishap && <Failure problem={mishap} title="The download failed" />}
+      {downloadFailure && <Failure problem={downloadFailure} title="The download failed" />}
       <Notices notices={notices} />
       <div class="card">
         <div class="row tabs">
@@ -63,7 +63,7 @@ export function Results({ question }: { question: Question }) {
               {name}
             </button>
           ))}
-          <Download question={question} partial={failed.size > 0} onFailure={setMishap} />
+          <Download question={question} partial={failed.size > 0} onFailure={setDownloadFailure} />
         </div>
         {view()}
       </div>
@@ -94,7 +94,7 @@ function SourceStates({ plan, failed }: { plan: Plan | null | undefined; failed:
   const asked = others.filter((source) => source.selected).length;
   const chips = [
     ...[...failed].map((name) => [name, "failed", "failed"]),
-    ...(others.length > MOST_CHIPS
+    ...(others.length > MAX_CHIPS
       ? [
           [counted(asked, "source"), "ok", "answered"],
           [counted(others.length - asked, "other"), "", "not needed"],

@@ -22,7 +22,7 @@ interface Roster {
   missing: { peer: string | null; label: string; cause: string }[];
 }
 
-const MOST_NAMES = 10;
+const MAX_NAMES = 10;
 const LEVELS = [
   "single patterns",
   "joins",
@@ -92,12 +92,12 @@ function Vocabulary(props: { title: string; counts: Counts; linkTo?: (iri: strin
     <div>
       <dt>{title}</dt>
       <dd class="row">
-        {iris.slice(0, MOST_NAMES).map((iri) => (
+        {iris.slice(0, MAX_NAMES).map((iri) => (
           <a key={iri} class="chip" title={iri} href={linkTo?.(iri)}>
             {localName(iri)} <small>{counts[iri]?.toLocaleString("en")}</small>
           </a>
         ))}
-        {iris.length > MOST_NAMES && <span class="quiet">and {iris.length - MOST_NAMES} more</span>}
+        {iris.length > MAX_NAMES && <span class="quiet">and {iris.length - MAX_NAMES} more</span>}
       </dd>
     </div>
   );
