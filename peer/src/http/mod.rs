@@ -24,6 +24,7 @@ mod prepare;
 mod problem;
 mod query;
 mod reply;
+mod repoll;
 mod server;
 mod sources;
 mod sparql;

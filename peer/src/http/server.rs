@@ -18,7 +18,7 @@ use tokio_io_timeout::TimeoutWriter;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::AbortOnDropHandle;
 
-use super::{Config, Guard};
+use super::{Config, Guard, repoll};
 use crate::{Context, Peer, Result};
 
 /// How long a connection may take to send its next request's head.
@@ -87,7 +87,8 @@ async fn accept(
         // hyper times only its reads, so a client that stops reading would keep its connection.
         let mut socket = TimeoutWriter::new(socket);
         socket.set_timeout(Some(write_timeout));
-        connections.spawn(serve_connection(socket, caller, routes.clone(), stopping.child_token()));
+        let connection = serve_connection(socket, caller, routes.clone(), stopping.child_token());
+        connections.spawn(repoll::in_place(connection));
     }
     drop(listener);
     while connections.join_next().await.is_some() {}
