@@ -12,6 +12,9 @@ use qel_test_servers::Qel;
 use super::addresses::Addresses;
 use crate::support::{QEL, Run, Sandbox};
 
+/// How the README builds and runs `qel`.
+const RUN_QEL: &str = "cargo run -p qel-peer --no-default-features --features cli --";
+
 pub(super) struct Terminal {
     addresses: Addresses,
     exported: Vec<(String, String)>,
@@ -30,7 +33,7 @@ impl Terminal {
 
     /// Whether `command` succeeded, and what it printed. A `qel serve` runs on until the page ends.
     pub(super) fn run(&mut self, command: &str) -> Result<(bool, String), String> {
-        let command = match command.strip_prefix("cargo run -q --bin qel --") {
+        let command = match command.strip_prefix(RUN_QEL) {
             Some(arguments) => format!("qel{arguments}"),
             None => command.to_owned(),
         };
