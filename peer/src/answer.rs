@@ -1,4 +1,4 @@
-//! An answer on its way.
+//! The stream of rows that a query gives.
 
 use std::fmt;
 use std::io::Write;

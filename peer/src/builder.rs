@@ -10,7 +10,7 @@ use futures::future::try_join_all;
 use qel_backend::{Backend, Budget, Context};
 use qel_mediator::Mediator;
 
-use crate::choice::Choice;
+use crate::choice::BackendChoice;
 #[cfg(feature = "files")]
 use crate::files::Data;
 use crate::open::{Member, Pending};
@@ -140,7 +140,7 @@ impl PeerBuilder {
         Ok(peer)
     }
 
-    /// A peer with the sources and rules that this builder has, which it gives up.
+    /// Takes the sources and rules out of this builder, and opens a peer with them.
     pub(crate) async fn open_sources(&mut self, context: &Context) -> Result<Peer> {
         let views = crate::config::mappings::views(&self.views)?;
         let budget = Budget::new(self.limits);
@@ -154,7 +154,7 @@ impl PeerBuilder {
             if spec.has_own_name() && pending.iter().any(|other| other.name == name) {
                 return Err(spec.error(None, "another source has the same name"));
             }
-            pending.push(Choice::new(spec, self.state_dir.as_deref())?.into());
+            pending.push(BackendChoice::new(spec, self.state_dir.as_deref())?.into());
         }
         if views.is_some() && pending.is_empty() {
             let cause = "`views` read the peer's own sources, and it has none";
@@ -163,7 +163,7 @@ impl PeerBuilder {
         for source in pending.iter_mut().filter(|_| self.is_served) {
             source.name = qel_backend::hide_folders(&source.name);
         }
-        Pending::tell_apart(&mut pending);
+        Pending::make_names_unique(&mut pending);
         let opened = try_join_all(pending.into_iter().map(|source| source.open(context))).await?;
 
         let (sources, members) = opened.into_iter().unzip();

@@ -13,14 +13,14 @@ use crate::open::{Member, Pending};
 use crate::{Result, SourceSpec};
 
 /// A source with the backends that may open it, the most capable first.
-pub(crate) struct Choice {
+pub(crate) struct BackendChoice {
     spec: SourceSpec,
     config: SourceConfig,
     mappings: Vec<Mapping>,
     candidates: Vec<&'static Descriptor>,
 }
 
-impl Choice {
+impl BackendChoice {
     /// Finds the faults in `spec` that show without contacting the store.
     pub(crate) fn new(spec: SourceSpec, state_dir: Option<&Path>) -> Result<Self> {
         let mut config = spec.resolve(state_dir)?;
@@ -71,15 +71,15 @@ impl Choice {
     }
 }
 
-impl From<Choice> for Pending {
-    fn from(choice: Choice) -> Self {
+impl From<BackendChoice> for Pending {
+    fn from(choice: BackendChoice) -> Self {
         let choice = Arc::new(choice);
         let to_open = Arc::clone(&choice);
         let mut pending = Self::new(choice.spec.name(), move |context| {
             let choice = Arc::clone(&to_open);
             async move { choice.open(&context).await }
         });
-        pending.outline = Box::new(move |backend| choice.member(backend));
+        pending.placeholder = Box::new(move |backend| choice.member(backend));
         pending
     }
 }

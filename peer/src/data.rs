@@ -54,7 +54,7 @@ impl Data {
         let progress = move |so_far| (self.progress)(so_far);
         let files = Files::open_with_progress(self.options, progress, &context).await?;
         let prefixes = files.report().prefixes.clone();
-        // The files repeat these with each answer, but a query may not need the files at all.
+        // The backend repeats its warnings with each answer, but a query may never reach it.
         notify(&context, files.report());
         Ok(Member { prefixes, in_memory: true, is_local: true, ..Member::new(Arc::new(files)) })
     }

@@ -22,8 +22,8 @@ pub(crate) struct Pending {
     /// The error of a file names that file, which says more than the source's name.
     pub(crate) is_files: bool,
     open: Opener,
-    /// Adds what is known without opening it to a backend that stands in for it.
-    pub(crate) outline: Box<dyn FnOnce(Arc<dyn Backend>) -> Member + Send + Sync>,
+    /// Makes its [`Member`] around a placeholder backend, if it fails to open.
+    pub(crate) placeholder: Box<dyn FnOnce(Arc<dyn Backend>) -> Member + Send + Sync>,
 }
 
 pub(crate) type Opener = Box<dyn Fn(Context) -> BoxFuture<'static, Result<Member>> + Send + Sync>;
@@ -53,11 +53,11 @@ impl Pending {
         open: impl Fn(Context) -> Opening + Send + Sync + 'static,
     ) -> Self {
         let open = Box::new(move |context| open(context).boxed());
-        Self { name, is_files: false, open, outline: Box::new(Member::new) }
+        Self { name, is_files: false, open, placeholder: Box::new(Member::new) }
     }
 
-    /// Numbers the sources that share a name, as URLs do that differ only in a hidden part.
-    pub(crate) fn tell_apart(sources: &mut [Self]) {
+    /// Numbers the sources that share a name, such as two URLs that differ only in a secret.
+    pub(crate) fn make_names_unique(sources: &mut [Self]) {
         let mut taken = HashSet::new();
         for source in sources {
             let (stem, mut number) = (source.name.clone(), 1);
@@ -74,7 +74,7 @@ impl Pending {
         {
             Err(Error::Backend(error)) if is_tolerated(&error, context) => {
                 let stand_in = Reopening::new(self.name.clone(), self.open, &error.into());
-                (self.outline)(Arc::new(stand_in))
+                (self.placeholder)(Arc::new(stand_in))
             }
             Err(Error::Backend(error)) if self.is_files && error.kind() != ErrorKind::Timeout => {
                 return Err(error.into());
@@ -110,7 +110,7 @@ impl Member {
         }
     }
 
-    /// It as a source called `name`, without its mappings.
+    /// The source called `name` that shows its stored triples, without its mappings.
     pub(crate) fn as_stored(&self, name: &str) -> Source {
         self.narrow.iter().fold(Source::new(name, Arc::clone(&self.backend)), Source::narrowed)
     }

@@ -14,9 +14,9 @@ use tokio::sync::OnceCell;
 use crate::open::Opener;
 
 /// How long a failure is repeated before the store is tried again.
-const PAUSE: Duration = Duration::from_secs(1);
+const RETRY_INTERVAL: Duration = Duration::from_secs(1);
 
-/// Until the store opens, every request fails with the cause, and the mediator judges what is missing.
+/// Until the store opens, every request fails with the cause, and the mediator treats it as failed.
 pub(crate) struct Reopening {
     name: String,
     open: Opener,
@@ -32,7 +32,7 @@ impl Reopening {
     async fn source(&self, context: &Context) -> Result<&Source> {
         let latest = || self.failure.lock().unwrap_or_else(PoisonError::into_inner);
         let attempt = async || {
-            if latest().1.elapsed() >= PAUSE {
+            if latest().1.elapsed() >= RETRY_INTERVAL {
                 match (self.open)(context.clone()).await {
                     Ok(member) => return Ok(member.as_stored(&self.name)),
                     Err(cause) => *latest() = failure(&cause),
@@ -44,14 +44,14 @@ impl Reopening {
     }
 }
 
-/// Whatever the cause is, neither a try at once nor a smaller request can help.
+/// The error to repeat. Its kind tells the mediator not to retry, or to ask for less.
 fn failure(cause: &crate::Error) -> (Error, Instant) {
     (Error::new(ErrorKind::Unavailable, cause.to_string()), Instant::now())
 }
 
 #[async_trait]
 impl Backend for Reopening {
-    /// They are asked for before the store's own are known, so a mediator makes up what it lacks.
+    /// The store's own are not known yet. Once it opens, a mediator around it does what it cannot.
     fn capabilities(&self) -> Capabilities {
         Mediator::new(Vec::new()).capabilities()
     }
@@ -65,7 +65,7 @@ impl Backend for Reopening {
 
     async fn execute(&self, query: &Query, context: &Context) -> Result<RowStream> {
         let mediator = Mediator::new(vec![self.source(context).await?.clone()]);
-        // Only the caller knows what the loss of this source would spoil.
+        // Never partial: only the outer mediator knows whether a missing source makes rows wrong.
         mediator.execute(query, &context.clone().with_partial_answers(false)).await
     }
 

@@ -91,7 +91,7 @@ fn constant(term: &Term) -> String {
     }
 }
 
-/// Ordering against a number gets a warning that travels with the text.
+/// A comparison of strings. Where the query orders by a number, a comment in the text warns of that.
 fn comparison(left: &str, operator: &str, right: &str) -> String {
     let is_number = |side: &str| Number::from_plain_text(side.trim_matches('\'')).is_some();
     let misleads = operator.starts_with(['<', '>']) && (is_number(left) || is_number(right));

@@ -1,4 +1,13 @@
 //! Clauses as select statements. Branches are joined by `or`, each in a select of its own.
+//!
+//! `?(T) :- dc:title(B, T), dc:subject(B, "ai") .` becomes, with the IRIs in full:
+//!
+//! ```text
+//! select distinct v2
+//! from Charstring v1, Charstring v2
+//! where rdf_triples(:document) = (v1, 'dc:title', v2)
+//! and rdf_triples(:document) = (v1, 'dc:subject', 'ai');
+//! ```
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -11,9 +20,9 @@ use qel_backend::{Error, Result};
 use crate::conditions::{self, string};
 use crate::no_counterpart;
 
-const MOST_BRANCHES: usize = 64;
+const MAX_BRANCHES: usize = 64;
 
-/// The AmosQL variable of each variable in reach.
+/// The AmosQL variable of each variable in scope.
 pub(crate) type Scope = BTreeMap<Variable, String>;
 
 pub(crate) fn statement(query: &Query) -> Result<String> {
@@ -64,7 +73,7 @@ impl Translator<'_> {
     /// The distinct rows of `clause`.
     fn set(&mut self, clause: Clause) -> Result<Select> {
         let width = clause.head.len();
-        let branches: Result<Vec<_>, _> = self.unfolder.branches(clause, MOST_BRANCHES).collect();
+        let branches: Result<Vec<_>, _> = self.unfolder.branches(clause, MAX_BRANCHES).collect();
         let branches = branches.map_err(|cause| Error::unsupported(cause.to_string()))?;
         if let [only] = &branches[..] {
             return Ok(Select { is_distinct: true, ..self.branch(only, &Scope::new())? });

@@ -12,7 +12,7 @@ use url::Url;
 
 use crate::client::{Client, Labels};
 use crate::frames::{SCHEMA, VERSION};
-use crate::translate::{self, Question, Rules, SEPARATOR};
+use crate::translate::{self, Request, Rules, SEPARATOR};
 use crate::{names, write};
 
 const DEFAULT_PORT: u16 = 4001;
@@ -70,7 +70,7 @@ impl Telos {
         })
     }
 
-    /// Creates the module if it may, and refuses data that a later mapping wrote.
+    /// Creates the module if it may, and refuses data in a newer version of the mapping.
     async fn prepare(&self, context: &Context) -> Result<()> {
         let mut client = Client::enroll(&self.address, &self.user, context).await?;
         if let Some(module) = &self.module
@@ -106,10 +106,10 @@ impl Telos {
         Ok(client)
     }
 
-    async fn answer(&self, question: Question, context: &Context) -> Result<Answer> {
+    async fn answer(&self, request: Request, context: &Context) -> Result<Answer> {
         let mut client = self.connect(context).await?;
-        let rows = client.ask(&question.hypothesis, &question.query_class).await?;
-        let mut terms = question.vocabulary.terms;
+        let rows = client.ask(&request.hypothesis, &request.query_class).await?;
+        let mut terms = request.vocabulary.terms;
         let unknown =
             rows.iter().flat_map(cells).filter(|it| names::is_long(it) && !terms.contains_key(*it));
         let long = long_terms(&mut client, unknown.collect()).await?;
@@ -146,7 +146,7 @@ impl Backend for Telos {
 
 struct Answer {
     rows: Labels,
-    /// The terms behind the long names, at least.
+    /// The terms that hashed names stand for. It may hold others too.
     terms: BTreeMap<String, String>,
 }
 

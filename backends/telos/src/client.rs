@@ -8,7 +8,7 @@ use qel_backend::{Context, Error, ErrorKind, Result};
 use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
 use tokio::net::TcpStream;
 
-const MOST_ERROR_REPORTS: usize = 3;
+const MAX_ERROR_REPORTS: usize = 3;
 
 /// An enrolled client. Dropping it hangs up.
 pub(crate) struct Client {
@@ -81,7 +81,7 @@ impl Client {
             return Ok(reply.text);
         }
         let mut message = format!("ConceptBase refused {method}");
-        for _ in 0..MOST_ERROR_REPORTS {
+        for _ in 0..MAX_ERROR_REPORTS {
             let report = self.exchange("NEXT_MESSAGE", &["ERROR_REPORT"]).await?.text;
             // A report is itself a message, whose one argument is the text.
             let Some((text, _)) = report.split_once('[').and_then(|(_, rest)| string(rest)) else {

@@ -5,9 +5,9 @@
 //! | `<x:a.b>` | `x_3Aa_2Eb` |
 //! | `_:b1` | `blank__b1` |
 //! | `"a_b"@en` | `"a%5Fb@en"` |
-//! | one that would pass [`LONGEST`] | `long__` and a hash |
+//! | one that would pass [`MAX_NAME_BYTES`] | `long__` and a hash |
 //!
-//! An answer drops a string's quotes, so a string is told by having no `_`.
+//! An answer drops a string's quotes, so a string is recognised by having no `_`.
 
 use std::fmt::Write;
 
@@ -18,7 +18,7 @@ use qel_backend::model::oxrdf::vocab::xsd;
 use sha2::{Digest, Sha256};
 
 /// The longest name, in bytes. ConceptBase crashes on a name of 32 KiB, and a whole row is one name.
-pub(crate) const LONGEST: usize = 480;
+pub(crate) const MAX_NAME_BYTES: usize = 480;
 
 const BLANK: &str = "blank__";
 const LONG: &str = "long__";
@@ -43,7 +43,7 @@ pub(crate) fn name(term: EncodedTerm<'_>) -> String {
     // A relative IRI could be taken for a keyword, a number or a string.
     let is_ambiguous =
         term.is_iri() && !(name.contains('_') && name.starts_with(char::is_alphabetic));
-    if name.len() > LONGEST || is_ambiguous {
+    if name.len() > MAX_NAME_BYTES || is_ambiguous {
         format!("{LONG}{}", hash(&[term.as_str()]))
     } else {
         name
@@ -128,7 +128,9 @@ mod tests {
         for text in literals.chain(others.map(str::to_owned)) {
             let original = EncodedTerm::new(&text).unwrap();
             let (name, parts) = (name(original), parts(original));
-            assert!(name.len() <= LONGEST && name.is_ascii() && !name.contains(['$', '|', ',']));
+            assert!(
+                name.len() <= MAX_NAME_BYTES && name.is_ascii() && !name.contains(['$', '|', ','])
+            );
             let back = match is_long(&name) {
                 true => join(&name, parts.iter().rev().map(|it| it.trim_matches('"')).collect()),
                 false => term(name.trim_matches('"')),

@@ -2,6 +2,14 @@
 //!
 //! A query class answers with objects, and lists each attribute's values apart, which loses the
 //! rows. So each row is one answer object: a string of the names in its cells.
+//!
+//! `?- dc:title(B, T) .` becomes, in outline:
+//!
+//! ```text
+//! QueryClass QelAnswer isA String with constraint
+//!   rows: $ exists b/RdfTerm t/RdfTerm (b title t) and (this = "|" + b + "|" + t + "|") $
+//! end
+//! ```
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -18,12 +26,12 @@ use crate::frames::Vocabulary;
 /// Stands before each cell of a row, and after the last.
 pub(crate) const SEPARATOR: char = '|';
 
-const MOST_BRANCHES: usize = 16;
+const MAX_BRANCHES: usize = 16;
 /// ConceptBase takes many seconds to compile a formula with a few hundred.
-const MOST_VARIABLES: usize = 64;
+const MAX_VARIABLES: usize = 64;
 /// A row and a formula are each the name of an object, and must stay well under 32 KiB.
-const MOST_COLUMNS: usize = 32;
-const LONGEST_FORMULA: usize = 16_000;
+const MAX_COLUMNS: usize = 32;
+const MAX_FORMULA_BYTES: usize = 16_000;
 
 /// Whether deductive rules may be sent.
 ///
@@ -44,7 +52,7 @@ pub(crate) fn capabilities(rules: Rules) -> Capabilities {
 
 /// What ConceptBase is asked.
 #[derive(Debug)]
-pub(crate) struct Question {
+pub(crate) struct Request {
     pub(crate) vocabulary: Vocabulary,
     /// Frames that hold only while the query class is evaluated.
     pub(crate) hypothesis: String,
@@ -52,17 +60,17 @@ pub(crate) struct Question {
 }
 
 pub(crate) fn show(query: &Query, rules: Rules) -> Result<Translation> {
-    let Question { hypothesis, query_class, .. } = translate(query, rules)?;
+    let Request { hypothesis, query_class, .. } = translate(query, rules)?;
     Ok(Translation::new("o-telos", format!("{hypothesis}{query_class}")))
 }
 
-pub(crate) fn translate(query: &Query, rules: Rules) -> Result<Question> {
+pub(crate) fn translate(query: &Query, rules: Rules) -> Result<Request> {
     let lacking = capabilities(rules).lacks(&needs(query));
     if !lacking.is_empty() {
         return Err(Error::unsupported(format!("ConceptBase lacks {}", lacking.join(", "))));
     }
-    if query.goal.columns.len() > MOST_COLUMNS {
-        return Err(Error::unsupported(format!("it has over {MOST_COLUMNS} columns")));
+    if query.goal.columns.len() > MAX_COLUMNS {
+        return Err(Error::unsupported(format!("it has over {MAX_COLUMNS} columns")));
     }
     let mut translator = Translator::new(query);
     let mut branches = Vec::new();
@@ -77,12 +85,12 @@ pub(crate) fn translate(query: &Query, rules: Rules) -> Result<Question> {
         return Err(Error::unsupported(format!("`{}` would need a rule", called.predicate)));
     }
     let rules = translator.rules()?;
-    if translator.names > MOST_VARIABLES {
-        return Err(Error::unsupported(format!("it would take over {MOST_VARIABLES} variables")));
+    if translator.names > MAX_VARIABLES {
+        return Err(Error::unsupported(format!("it would take over {MAX_VARIABLES} variables")));
     }
     let Translator { vocabulary, declarations, .. } = translator;
     let hypothesis = [vocabulary.frames(), declarations, rules].concat();
-    Ok(Question { vocabulary, hypothesis, query_class })
+    Ok(Request { vocabulary, hypothesis, query_class })
 }
 
 /// The query class of the strings that meet `constraint`.
@@ -118,7 +126,7 @@ struct Translator<'a> {
     names: usize,
 }
 
-/// The O-Telos variable of each variable in reach.
+/// The O-Telos variable of each variable in scope.
 type Scope<'v> = BTreeMap<&'v Variable, String>;
 
 /// Typed variables, and what must hold of them.
@@ -141,7 +149,7 @@ impl<'a> Translator<'a> {
     }
 
     fn branches(&mut self, clause: Clause) -> Result<Vec<Clause>> {
-        let branches: Result<_, _> = self.unfolder.branches(clause, MOST_BRANCHES).collect();
+        let branches: Result<_, _> = self.unfolder.branches(clause, MAX_BRANCHES).collect();
         branches.map_err(|cause| Error::unsupported(cause.to_string()))
     }
 
@@ -351,8 +359,8 @@ impl Conjunction {
 }
 
 fn assertion(formula: &str) -> Result<String> {
-    if formula.len() > LONGEST_FORMULA {
-        return Err(Error::unsupported(format!("a formula would pass {LONGEST_FORMULA} bytes")));
+    if formula.len() > MAX_FORMULA_BYTES {
+        return Err(Error::unsupported(format!("a formula would pass {MAX_FORMULA_BYTES} bytes")));
     }
     Ok(format!("$ {formula} $"))
 }

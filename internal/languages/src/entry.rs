@@ -1,4 +1,4 @@
-//! What is typed at a prompt.
+//! One input to the interactive shell: prefixes, rules and perhaps a query.
 
 use qel_model::{Goal, Prefixes, Query, Rule};
 

@@ -1,4 +1,7 @@
-//! What a front end adds to a text: the namespaces behind prefixes, and the parts that it copies.
+//! Counts how much a front end expands a text, against the limit `query-size`.
+//!
+//! A prefix stands for a whole namespace, and multiplying out an `OR` copies its neighbours, so a
+//! short text can otherwise become a huge query.
 
 use std::cell::Cell;
 

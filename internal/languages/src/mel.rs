@@ -1,5 +1,13 @@
 //! MEL, the modification language: QEL with `insert`, `delete` and `update` clauses.
 //!
+//! An `update` is lowered to a deletion of the old values, if there are any, and an insertion:
+//!
+//! ```text
+//! update dc:rights(B, "public") :- old(B) .
+//!
+//! delete dc:rights(B, V) insert dc:rights(B, "public") :- old(B), dc:rights*(B, V) .
+//! ```
+//!
 //! ```
 //! use qel_model::SourceText;
 //!

@@ -9,6 +9,8 @@ use qel_model::{
 };
 
 /// Replaces each inline table with a call of a new predicate that has its rows as facts.
+///
+/// A table of `X` with the rows 1 and 2 becomes `t(X)`, beside `t(1) .` and `t(2) .`
 pub(crate) fn with_tables_as_facts(query: &Query) -> Cow<'_, Query> {
     if !literals(query).iter().any(|literal| matches!(literal, Literal::Table(_))) {
         return Cow::Borrowed(query);
@@ -43,7 +45,7 @@ pub(crate) fn refusal(language: &str, what: &str, span: &Span) -> Diagnostic {
     Diagnostic::new(format!("{language} cannot express {what}"), span)
 }
 
-/// Refuses SPARQL's expressions, nulls in heads and blank nodes, in the name of `language`.
+/// Refuses SPARQL's expressions, nulls in heads and blank nodes. The error names `language`.
 pub(crate) fn check_terms(language: &str, query: &Query) -> Result<(), Diagnostic> {
     let refuse = |what: &str, span: &Span| Err(refusal(language, what, span));
     let goal = &query.goal;
@@ -69,7 +71,7 @@ pub(crate) fn check_terms(language: &str, query: &Query) -> Result<(), Diagnosti
     Ok(())
 }
 
-/// Refuses an answer that can hold a row twice, in the name of `language`.
+/// Refuses an answer that can hold a row twice. The error names `language`.
 pub(crate) fn check_distinct(language: &str, query: &Query) -> Result<(), Diagnostic> {
     if keeps_duplicates(query) {
         return Err(refusal(language, "an answer that keeps duplicate rows", &query.goal.span)
@@ -78,7 +80,7 @@ pub(crate) fn check_distinct(language: &str, query: &Query) -> Result<(), Diagno
     Ok(())
 }
 
-/// Refuses aggregates, `order by`, `limit` and `offset`, in the name of `language`.
+/// Refuses aggregates, `order by`, `limit` and `offset`. The error names `language`.
 pub(crate) fn check_plain_rows(language: &str, query: &Query) -> Result<(), Diagnostic> {
     let goal = &query.goal;
     let aggregating = query.rules.iter().find(|rule| rule.aggregates());

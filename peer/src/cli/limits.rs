@@ -10,7 +10,7 @@ use crate::config::units::duration;
 use crate::{Config, Limits};
 
 /// How long the sources get to stop their remote work, once a command has ended early.
-const GRACE: Duration = Duration::from_millis(500);
+const CANCELLATION_GRACE: Duration = Duration::from_millis(500);
 
 #[derive(clap::Args)]
 #[group(skip)]
@@ -58,18 +58,18 @@ pub(super) fn cancel_on_ctrl_c(context: &Context) {
         if tokio::signal::ctrl_c().await.is_ok() {
             context.cancel();
             // The command may be blocked on a pipe that nobody reads.
-            let _ = tokio::time::timeout(4 * GRACE, tokio::signal::ctrl_c()).await;
+            let _ = tokio::time::timeout(4 * CANCELLATION_GRACE, tokio::signal::ctrl_c()).await;
             report::error("cancelled");
             std::process::exit(Status::Failed as i32);
         }
     });
 }
 
-/// Cancels `context`, and gives the tasks that carry the news to the stores a moment to do so.
+/// Cancels `context`, and waits briefly for the tasks that cancel the stores' remote work.
 pub(super) async fn wind_down(context: &Context) {
     context.cancel();
     let metrics = Handle::current().metrics();
-    let _ = tokio::time::timeout(GRACE, async {
+    let _ = tokio::time::timeout(CANCELLATION_GRACE, async {
         // One task waits for Ctrl-C.
         while metrics.num_alive_tasks() > 1 {
             tokio::time::sleep(Duration::from_millis(2)).await;

@@ -34,7 +34,7 @@ impl LogArgs {
         let logs = tracing_subscriber::fmt()
             .with_env_filter(filter)
             .with_writer(io::stderr)
-            // It would tell standard error that standard error is full, and panic.
+            // Otherwise a failed write is reported on standard error, which fails again and panics.
             .log_internal_errors(false)
             .with_target(false);
         let _ = match self.log_format {

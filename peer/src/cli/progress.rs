@@ -10,7 +10,8 @@ use qel_formats::rdf::Progress;
 
 use crate::files::Data;
 
-const PATIENCE: Duration = Duration::from_millis(300);
+/// Work that ends sooner shows no bar.
+const SHOW_AFTER: Duration = Duration::from_millis(300);
 
 /// One bar for any number of loads, on a terminal only. It vanishes when this is dropped.
 #[derive(Default)]
@@ -37,7 +38,7 @@ impl Bar {
         data.with_progress(move |progress| {
             let mut state = lock(&state);
             state.loads[index] = Some(progress);
-            if started.elapsed() > PATIENCE && !state.is_over {
+            if started.elapsed() > SHOW_AFTER && !state.is_over {
                 state.draw();
             }
         })
@@ -51,7 +52,7 @@ impl Bar {
         let (state, started) = (Arc::clone(&self.0), Instant::now());
         context.clone().with_progress(move |line| {
             let mut state = lock(&state);
-            if started.elapsed() > PATIENCE && !state.is_over && !state.is_reading() {
+            if started.elapsed() > SHOW_AFTER && !state.is_over && !state.is_reading() {
                 state.shown.take().inspect(|bar| bar.finish_and_clear());
                 let status = state.status.get_or_insert_with(ProgressBar::new_spinner);
                 status.set_message(line.to_owned());

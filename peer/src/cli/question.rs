@@ -22,7 +22,7 @@ pub(super) struct QuestionArgs {
     pub(super) setting: SettingArgs,
 }
 
-/// All of a question but its query.
+/// The arguments other than the query: rules, sources, entailment and deadline.
 #[derive(clap::Args)]
 #[group(skip)]
 pub(super) struct SettingArgs {
@@ -107,7 +107,7 @@ impl SettingArgs {
     ) -> Outcome {
         let mut config = self.config()?;
         let prepared = self.apply(prepare(&config.preparer()?, &mut config)?);
-        if !brings_its_data(&prepared.query) {
+        if !needs_no_source(&prepared.query) {
             sources::require_some(&config)?;
         }
 
@@ -139,7 +139,7 @@ impl SettingArgs {
 }
 
 /// Whether the query states facts for each property that it reads, and so needs no source.
-fn brings_its_data(query: &Query) -> bool {
+fn needs_no_source(query: &Query) -> bool {
     let facts = query.rules.iter().filter(|rule| rule.body.is_empty());
     let stated: BTreeSet<_> = facts.map(|fact| &fact.predicate).collect();
     let mut called = query.bodies().flatten().flat_map(Literal::atoms).map(|atom| &atom.predicate);

@@ -14,7 +14,7 @@ use qel_model::Diagnostic;
 use super::Status;
 
 /// A line longer than this would fill the screen, so only its place is given.
-const LONGEST_QUOTED_LINE: usize = 1000;
+const MAX_QUOTED_LINE_BYTES: usize = 1000;
 
 pub(super) fn error(message: impl Display) {
     line(Severity::Error, message);
@@ -26,12 +26,12 @@ pub(super) fn warning(message: impl Display) {
 
 /// Reports an error with the text that it is about.
 pub(super) fn error_in(diagnostic: &Diagnostic) {
-    pointing(Severity::Error, diagnostic);
+    with_excerpt(Severity::Error, diagnostic);
 }
 
 /// Reports a warning with the text that it is about.
 pub(super) fn warning_in(diagnostic: &Diagnostic) {
-    pointing(Severity::Warning, diagnostic);
+    with_excerpt(Severity::Warning, diagnostic);
 }
 
 /// Says how things went. A message that cannot be written is dropped: there is nowhere to complain.
@@ -60,7 +60,7 @@ fn line(severity: Severity, message: impl Display) {
     note(format_args!("{style}{label}:{style:#} {}", printable(&message.to_string())));
 }
 
-fn pointing(severity: Severity, diagnostic: &Diagnostic) {
+fn with_excerpt(severity: Severity, diagnostic: &Diagnostic) {
     match excerpt(severity, diagnostic) {
         Some(excerpt) => {
             line(severity, &diagnostic.message);
@@ -74,7 +74,7 @@ fn pointing(severity: Severity, diagnostic: &Diagnostic) {
 fn excerpt(severity: Severity, diagnostic: &Diagnostic) -> Option<String> {
     let (source, range) = diagnostic.span.location()?;
     let text = source.text();
-    if text.is_empty() || text.lines().any(|line| line.len() > LONGEST_QUOTED_LINE) {
+    if text.is_empty() || text.lines().any(|line| line.len() > MAX_QUOTED_LINE_BYTES) {
         return None;
     }
     let mut details = MietteDiagnostic::new("")

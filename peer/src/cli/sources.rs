@@ -46,7 +46,7 @@ pub(super) struct SourceArgs {
 pub(super) enum Paths {
     /// One store for all, which is faster, and gives the same rows.
     Together,
-    /// One store for all, in a peer that will be started again.
+    /// One store for all, whose index is kept for the next start of the server.
     Lasting,
     /// For a command that tells sources apart.
     Apart,

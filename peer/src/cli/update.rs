@@ -47,7 +47,7 @@ pub(super) async fn run(args: Args) -> Outcome {
         let mut request = qel_net::Update::new(language.name(), input.text.text());
         request.dry_run = args.dry_run;
         return match peer.send(request, &context).await? {
-            qel_net::Updated::Applied(written) => Ok(tell(written, "the peer", &context)),
+            qel_net::Updated::Applied(written) => Ok(report_counts(written, "the peer", &context)),
             qel_net::Updated::Previewed(changes) => show(&Patch { changes }, &context),
         };
     }
@@ -61,7 +61,7 @@ pub(super) async fn run(args: Args) -> Outcome {
         drop(peer);
         limits::wind_down(&context).await;
     }
-    Ok(tell(written?, &name, &context))
+    Ok(report_counts(written?, &name, &context))
 }
 
 fn show(patch: &Patch, context: &Context) -> Outcome {
@@ -73,7 +73,7 @@ fn show(patch: &Patch, context: &Context) -> Outcome {
     Ok(report::notices(context))
 }
 
-fn tell(written: WriteReport, store: &str, context: &Context) -> Status {
+fn report_counts(written: WriteReport, store: &str, context: &Context) -> Status {
     let status = report::notices(context);
     let counts = written.deleted.zip(written.inserted).map(|(deleted, inserted)| {
         format!(": {} deleted, {} inserted", HumanCount(deleted), HumanCount(inserted))

@@ -22,7 +22,7 @@ pub(super) fn mapping(source: &SourceSpec, name: &str, base_dir: &Path) -> Resul
     }
     let read = rdf::Input::file(&path).and_then(|file| rdf::Reader::new().triples(&file));
     let (triples, report) = read.map_err(|error| wrong(error.to_string()))?;
-    // As for rules, nobody would see a warning.
+    // A guessed encoding is an error here too: see `rules` below.
     if let Some(guess) = report.warnings.into_iter().next() {
         return Err(wrong(guess));
     }
@@ -38,7 +38,8 @@ pub(crate) fn views(paths: &[PathBuf]) -> Result<Option<Mapping>> {
 
 fn rules(path: &Path) -> Result<Vec<Rule>> {
     let input = Input::read(path)?;
-    // A wrong guess at the encoding would change what others are told, where nobody sees a warning.
+    // A guessed encoding is an error: a wrong guess would change what other peers are told,
+    // and they would not see the warning.
     if let Some(guess) = input.warnings.first() {
         return Err(guess.clone().with_hint("save the file as UTF-8").into());
     }

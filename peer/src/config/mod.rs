@@ -124,13 +124,13 @@ fn explain(error: &toml::de::Error, text: &Arc<SourceText>) -> Error {
     let line = span.line_and_column().and_then(|(line, _)| text.text().lines().nth(line - 1));
     diagnostic.hint = match qel_model::closest_expected(&diagnostic.message) {
         Some(known) => Some(format!("did you mean `{known}`?")),
-        None => remedy(&diagnostic.message, line.unwrap_or_default()).map(str::to_owned),
+        None => hint_for(&diagnostic.message, line.unwrap_or_default()).map(str::to_owned),
     };
     Error::Config(diagnostic)
 }
 
 /// What to do about the usual slips, from the parser's `message` and the `line` that it is about.
-fn remedy(message: &str, line: &str) -> Option<&'static str> {
+fn hint_for(message: &str, line: &str) -> Option<&'static str> {
     if message.starts_with("unknown key") {
         message.contains("`options`").then_some("a backend's own keys go under `[source.options]`")
     } else if message.ends_with("map, expected a sequence") {

@@ -72,7 +72,7 @@ impl Update {
         Ok(Self { operations, language, warnings })
     }
 
-    /// What may not mean what was meant.
+    /// Warnings about what is valid, but probably a mistake.
     pub fn warnings(&self) -> &[Diagnostic] {
         &self.warnings
     }

@@ -4,7 +4,7 @@ use std::io::Write;
 use std::path::PathBuf;
 use std::{env, io, thread};
 
-/// Whether `program`, from the Debian package of that name, is on `PATH`. If not, it is missed as a server is.
+/// Whether `program`, from the Debian package of that name, is on `PATH`. If not, the test is skipped.
 pub fn is_installed(program: &str) -> bool {
     find(program, Vec::new(), &format!("apt-get install {program}")).is_some()
 }

@@ -29,7 +29,7 @@ impl Virtuoso {
     }
 
     /// A server for benchmarks, with 2.7 GB of buffers and no row limit to speak of.
-    pub fn roomy() -> Option<Self> {
+    pub fn for_benchmarks() -> Option<Self> {
         Some(Self::start(&program()?, 10_000_000, 340_000))
     }
 

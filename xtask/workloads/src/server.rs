@@ -164,7 +164,7 @@ fn start_oxigraph(workload: &Workload) -> Result<(Process, String)> {
 }
 
 fn start_virtuoso(workload: &Workload) -> Result<(Process, String)> {
-    let virtuoso = Virtuoso::roomy().context("Virtuoso is not installed")?;
+    let virtuoso = Virtuoso::for_benchmarks().context("Virtuoso is not installed")?;
     let graph = virtuoso.load(&workload.data)?;
     let endpoint = format!("{}?default-graph-uri={graph}", virtuoso.url());
     Ok((Process::Virtuoso(virtuoso), endpoint))

@@ -53,7 +53,7 @@ impl Csv {
             if column > 0 {
                 out.push(',');
             }
-            let field = if self.for_spreadsheets { disarmed(field) } else { field.into() };
+            let field = if self.for_spreadsheets { escape_formulas(field) } else { field.into() };
             // Readers skip an empty line, and some spreadsheets split at `;` or a tab.
             let may_split = || escape::holds(&field, |byte| matches!(byte, b';' | b'\t'));
             let needs_quotes =
@@ -84,7 +84,7 @@ impl Encoder for Csv {
 ///
 /// A spreadsheet that splits at `;` or a tab honours a quote only at the start of one of its own
 /// cells. So it also splits inside the later fields of a row, and at their line breaks.
-fn disarmed(field: &str) -> Cow<'_, str> {
+fn escape_formulas(field: &str) -> Cow<'_, str> {
     const BREAKS: [char; 4] = [';', '\t', '\n', '\r'];
     if !field.split(BREAKS).any(is_formula) {
         return field.into();

@@ -142,7 +142,7 @@ impl<W: Write> Writer<W> {
     pub fn flush(&mut self) -> Result<(), Error> {
         if matches!(self.state, State::Open(_)) {
             self.step(|encoder, buffer| {
-                encoder.release(buffer);
+                encoder.write_pending(buffer);
                 Ok(())
             })?;
         }
@@ -155,7 +155,7 @@ impl<W: Write> Writer<W> {
     /// The output failed, now or before.
     pub fn finish(mut self) -> Result<(), Error> {
         self.step(|encoder, buffer| {
-            encoder.release(buffer);
+            encoder.write_pending(buffer);
             encoder.end(buffer);
             Ok(())
         })?;
@@ -183,7 +183,7 @@ impl<W: Write> Writer<W> {
         };
         if let Err(error) = encode(&mut *encoder, &mut self.buffer) {
             if was_open {
-                self.break_off(encoder);
+                self.write_failure_marker(encoder);
             }
             return Err(error);
         }
@@ -192,9 +192,9 @@ impl<W: Write> Writer<W> {
         Ok(())
     }
 
-    fn break_off(&mut self, mut encoder: Box<dyn Encoder>) {
+    fn write_failure_marker(&mut self, mut encoder: Box<dyn Encoder>) {
         self.buffer.clear();
-        encoder.release(&mut self.buffer);
+        encoder.write_pending(&mut self.buffer);
         // The open quote is a syntax error in every format, CSV included.
         self.buffer.push_str("\"INCOMPLETE ANSWER: the query failed before its last row\n");
         // The failure that led here is the one to report.
@@ -205,7 +205,7 @@ impl<W: Write> Writer<W> {
 impl<W: Write> Drop for Writer<W> {
     fn drop(&mut self) {
         if let State::Open(encoder) = std::mem::replace(&mut self.state, State::Closed) {
-            self.break_off(encoder);
+            self.write_failure_marker(encoder);
         }
     }
 }
@@ -221,7 +221,7 @@ trait Encoder: Send {
     fn rows(&mut self, batch: &RowBatch, out: &mut String) -> Result<(), Error>;
 
     /// Writes the rows that were held back.
-    fn release(&mut self, _out: &mut String) {}
+    fn write_pending(&mut self, _out: &mut String) {}
 
     fn end(&mut self, _out: &mut String) {}
 }

@@ -13,7 +13,7 @@ pub struct Nesting(pub(super) Shape);
 
 /// The nesting that `shape` describes.
 ///
-/// It is no `From`, which would show [`Shape`] wherever [`Nesting`] is re-exported.
+/// A `From` impl would make [`Shape`] public wherever [`Nesting`] is re-exported.
 pub fn nesting(shape: Shape) -> Nesting {
     Nesting(shape)
 }

@@ -11,10 +11,10 @@ use crate::escape::inert;
 use crate::tokens::number_at;
 
 /// The rows that are measured before any is shown.
-const FIRST_WINDOW: usize = 500;
+const MEASURED_ROWS: usize = 500;
 /// Without a terminal to fit, a longer cell overflows instead of widening every row.
-const WIDEST_PADDING: usize = 100;
-const NARROWEST_WRAPPED: usize = 8;
+const MAX_PADDED_WIDTH: usize = 100;
+const MIN_WRAPPED_WIDTH: usize = 8;
 const GAP: &str = " │ ";
 
 pub(super) struct Table {
@@ -47,8 +47,8 @@ impl Table {
         }
     }
 
-    /// Strings, numbers, dates and XSD's other values stand without quotes, unless these are all
-    /// there is to see.
+    /// Strings, numbers, dates and XSD's other values are shown without quotes, unless
+    /// the cell would then look empty.
     fn cell(&mut self, term: TermRef<'_>) -> Cell {
         match term {
             TermRef::Literal(literal)
@@ -69,11 +69,11 @@ impl Table {
     /// Narrow columns keep their width, and the others share what is left of the terminal.
     fn widths(&self) -> Vec<usize> {
         let capped = |cap: usize| self.natural.iter().map(move |&width| width.min(cap));
-        let Some(terminal) = self.terminal else { return capped(WIDEST_PADDING).collect() };
+        let Some(terminal) = self.terminal else { return capped(MAX_PADDED_WIDTH).collect() };
         let room = terminal.saturating_sub(GAP.width() * self.natural.len().saturating_sub(1));
         let fitting =
-            (NARROWEST_WRAPPED..=room).rev().find(|&cap| capped(cap).sum::<usize>() <= room);
-        capped(fitting.unwrap_or(NARROWEST_WRAPPED)).collect()
+            (MIN_WRAPPED_WIDTH..=room).rev().find(|&cap| capped(cap).sum::<usize>() <= room);
+        capped(fitting.unwrap_or(MIN_WRAPPED_WIDTH)).collect()
     }
 
     fn row(&self, cells: &[Cell], widths: &[usize], out: &mut String) {
@@ -115,13 +115,13 @@ impl Encoder for Table {
             self.pending.push(cells);
         }
         self.count += batch.len();
-        if self.headings.is_none() || self.count >= FIRST_WINDOW {
-            self.release(out);
+        if self.headings.is_none() || self.count >= MEASURED_ROWS {
+            self.write_pending(out);
         }
         Ok(())
     }
 
-    fn release(&mut self, out: &mut String) {
+    fn write_pending(&mut self, out: &mut String) {
         let widths = self.widths();
         if let Some(headings) = self.headings.take() {
             self.row(&headings, &widths, out);

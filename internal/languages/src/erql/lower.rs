@@ -1,5 +1,13 @@
 //! From a search to rules over `qel:quad`.
 //!
+//! The search `logic` becomes, in outline:
+//!
+//! ```text
+//! word(S, P, O, G) :- qel:quad(S, P, O, G), qel:ilike(O, "%logic%") .     # likewise for S and P
+//! found(S, P, O, S, P, O, G, 0) :- word(S, P, O, G) .                     # a hit, at distance 0
+//! found(S, P, O, S, P2, O2, G, 1) :- word(S, P, O, _), qel:quad(S, P2, O2, G) .
+//! ```
+//!
 //! Two triples are one step apart when the subject of one is the subject or the object of the other.
 //! Sharing only an object does not count, or every instance of a class would surround every other.
 
@@ -20,7 +28,7 @@ use crate::words::push_regex_char;
 const QUAD: [&str; 4] = ["S", "P", "O", "G"];
 const HIT: [&str; 3] = ["HitS", "HitP", "HitO"];
 
-/// What a file's IRI may spell with a percent sign, beside all that is not ASCII.
+/// The ASCII characters that a file's IRI may percent-encode. It may encode any other one too.
 const ENCODED: &AsciiSet = &CONTROLS.add(b' ').add(b'#').add(b'%').add(b'[').add(b']').add(b'?');
 
 /// The predicates that hold a search's hits as quads, by how far they reach.
@@ -78,7 +86,7 @@ impl Rules {
                 }
                 union
             }
-            Search::All { wanted, unwanted } => self.together(wanted, unwanted),
+            Search::All { wanted, unwanted } => self.conjunction(wanted, unwanted),
         }
     }
 
@@ -104,8 +112,9 @@ impl Rules {
         hits
     }
 
-    /// The hits of each wanted search that have every other one within reach, and no unwanted one.
-    fn together(&mut self, wanted: &[Search], unwanted: &[Search]) -> Hits {
+    /// Lowers `a AND b AND NOT c`: the hits of `a` that have a hit of `b` within reach, and the
+    /// other way round, unless a hit of `c` is within reach too.
+    fn conjunction(&mut self, wanted: &[Search], unwanted: &[Search]) -> Hits {
         let operands: Vec<_> = wanted.iter().chain(unwanted).map(|it| self.hits(it)).collect();
         let mut surroundings = BTreeMap::new();
         let mut kept = Hits::new();
@@ -186,7 +195,7 @@ fn quads(sources: &[Sources]) -> Vec<Literal> {
     [call(&Predicate::Quad, &QUAD)].into_iter().chain(tests).collect()
 }
 
-/// More sources take `like` than a regular expression, which only `?` needs.
+/// The test for a word. It is `like`, which more sources can evaluate, unless a `?` needs a regex.
 fn matcher(word: &Word) -> (Builtin, String) {
     if word.text.contains(&Piece::AnyChar) {
         let flags = if word.is_case_sensitive { "(?s)" } else { "(?si)" };

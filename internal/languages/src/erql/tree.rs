@@ -1,11 +1,11 @@
-//! A search, with the modes that enclose each word worked into it.
+//! The syntax tree of a search. Each word carries the modes, such as `case(...)`, that enclose it.
 
 use qel_model::Span;
 
 pub(super) enum Search {
     Word(Word),
     Any(Vec<Search>),
-    /// At least one search is wanted.
+    /// A conjunction. At least one of its searches is not negated.
     All {
         wanted: Vec<Search>,
         unwanted: Vec<Search>,

@@ -36,7 +36,7 @@ pub(super) struct Node<'a> {
 
 impl Graph {
     pub(super) fn parse(source: &Arc<SourceText>) -> Result<Self> {
-        let mut places = Places { source, position: Position::START, offset: 0 };
+        let mut places = SpanFinder { source, position: Position::START, offset: 0 };
         let (mut statements, mut seen) = (Vec::new(), HashSet::new());
         let limits = *source.limits();
         let (growth, whole) = (Growth::default(), Span::new(source, 0..0));
@@ -99,7 +99,7 @@ impl Graph {
 }
 
 impl Statement {
-    /// The property's local name, if it is Edutella's.
+    /// The property's local name, if it is in one of Edutella's namespaces.
     pub(super) fn word(&self) -> Option<&str> {
         word(self.property.as_str())
     }
@@ -263,14 +263,14 @@ fn at_most_one<'a>(
     }
 }
 
-/// Turns lines and columns, which come in ascending order, into spans.
-struct Places<'a> {
+/// Converts the XML parser's lines and columns, which come in ascending order, into byte spans.
+struct SpanFinder<'a> {
     source: &'a Arc<SourceText>,
     position: Position,
     offset: usize,
 }
 
-impl Places<'_> {
+impl SpanFinder<'_> {
     /// The tag that starts at `position`, up to the end of its line.
     fn tag(&mut self, position: Position) -> Span {
         let text = self.source.text();

@@ -12,7 +12,7 @@ use crate::growth::Growth;
 use crate::words::{self, Callee};
 use qel_formats::markup;
 
-/// What a step into a node counts beside its text: about a statement that names it.
+/// What each visit to a node adds to the size of the query: about the length of one statement.
 const VISIT_BYTES: usize = 128;
 
 /// Reads the parts of a query from its graph.
@@ -25,7 +25,7 @@ pub(super) struct Reader<'a> {
     defined: HashSet<&'a Term>,
     /// The properties that annotations mention.
     annotated: HashSet<&'a Term>,
-    /// Nodes can be shared, so a small file could describe a huge query.
+    /// Counts each visit: nodes can be shared, so a small file could describe a huge query.
     growth: Growth,
 }
 

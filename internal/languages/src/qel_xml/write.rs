@@ -119,7 +119,7 @@ impl Printer<'_> {
         }
     }
 
-    /// A property of the data is a statement, which is all that older software matches.
+    /// Writes a call of a data property as a `qel:StatementLiteral`, the only form that Edutella matches.
     fn atom(&mut self, property: &str, atom: &Atom, is_negated: bool) -> Result {
         let triple = match (&atom.predicate, atom.args.as_slice()) {
             (Predicate::Triple, [subject, verb, object]) => Some((subject, verb.clone(), object)),

@@ -119,7 +119,7 @@ impl<'a> Constraints<'a> {
         let Some(subject) = self.arg(subject)? else { return Ok(constant(false)) };
         let mut pattern = "^".to_owned();
         range.to_lowercase().chars().for_each(|c| words::push_regex_char(&mut pattern, c));
-        let tag = self.names.invent();
+        let tag = self.names.fresh_variable();
         Ok(vec![
             call(Builtin::Language, subject, tag.clone(), span),
             call(Builtin::Regex, tag, oxrdf::Literal::from(pattern + "(-|$)"), span),
@@ -146,7 +146,7 @@ impl<'a> Constraints<'a> {
         Ok(steps)
     }
 
-    /// `expr` as a built-in takes it, unless it computes with more than numbers that are written out.
+    /// `expr` as the operand of a built-in: a term, a variable, or arithmetic on numeric constants.
     fn operand(&self, expr: &Expr) -> Result<Option<Operand>> {
         match expr.kind {
             Kind::Value(_) => Ok(self.arg(expr)?.map(Operand::Arg)),
@@ -154,7 +154,7 @@ impl<'a> Constraints<'a> {
         }
     }
 
-    /// The number that `expr` stands for. What it needs twice is assigned in `steps`.
+    /// `expr` as a numeric expression. A value that is used twice gets an assignment in `steps`.
     fn number(&mut self, expr: &Expr, steps: &mut Vec<Literal>) -> Result<Expression> {
         match &expr.kind {
             Kind::Value(Value::Number(number)) => Ok(Expression::Term(number.clone().into())),
@@ -176,7 +176,7 @@ impl<'a> Constraints<'a> {
     }
 
     fn assigned(&mut self, expr: &Expr, steps: &mut Vec<Literal>) -> Result<Expression> {
-        let (value, variable) = (self.number(expr, steps)?, self.names.invent());
+        let (value, variable) = (self.number(expr, steps)?, self.names.fresh_variable());
         steps.push(Literal::Assign(variable.clone(), value));
         Ok(Expression::Variable(variable))
     }

@@ -1,4 +1,12 @@
 //! From the written query to the model.
+//!
+//! Each pattern becomes an atom. A bare number matches by value, so it needs a variable and a test:
+//!
+//! ```text
+//! SELECT ?t WHERE (?b, dc:title, ?t), (?b, dc:date, 1981)
+//!
+//! ?(t) :- dc:title(b, t), dc:date(b, v), v = 1981 .
+//! ```
 
 use qel_model::oxrdf::{self, NamedNode};
 use qel_model::{
@@ -36,7 +44,7 @@ pub(super) fn query(select: Select, prefixes: Prefixes) -> Result<Query> {
     (goal.keep_duplicates, goal.span) = (true, select.span);
     let mut query = Query::new(rules, goal);
     (query.prefixes, query.documents) = (names.prefixes, select.documents);
-    // Fewer sources can keep duplicates, so they are asked for only where there can be some.
+    // Not every source can keep duplicates, so the goal asks for that only if there can be any.
     query.goal.keep_duplicates = portable::keeps_duplicates(&query);
     Ok(query)
 }
@@ -51,8 +59,8 @@ pub(super) struct Names {
 }
 
 impl Names {
-    /// A variable that no query can spell.
-    pub(super) fn invent(&mut self) -> Variable {
+    /// A new variable, whose name cannot clash with a written one.
+    pub(super) fn fresh_variable(&mut self) -> Variable {
         self.invented += 1;
         Variable::new(format!("Value {}", self.invented))
     }
@@ -90,7 +98,7 @@ impl Names {
                     continue;
                 }
             };
-            let object = self.invent();
+            let object = self.fresh_variable();
             args.push(object.clone().into());
             test = Some(BuiltinCall::new(builtin, object, wanted).at(pattern.span.clone()).into());
         }

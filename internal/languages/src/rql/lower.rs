@@ -1,4 +1,11 @@
 //! From tables to rules: a `seq` or a `union` is several rules, and a sub-select a starred call.
+//!
+//! ```text
+//! select X, (select Y from {X} dc:date {Y}) from {X} dc:title {T}
+//!
+//! select1(X, Y) :- dc:date(X, Y) .
+//! ?(X, Y) :- dc:title(X, T), select1*(X, Y) .
+//! ```
 
 use std::collections::BTreeSet;
 
@@ -43,7 +50,7 @@ pub(super) struct Lowering<'a> {
 #[derive(Clone, Default)]
 pub(super) struct Scope {
     pub(super) variables: BTreeSet<Variable>,
-    /// Their patterns, which bind a variable for a rule that only tests it.
+    /// Their patterns. A rule repeats them to bind an outer variable that it only compares.
     patterns: Vec<Literal>,
 }
 

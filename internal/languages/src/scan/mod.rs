@@ -34,7 +34,7 @@ pub(crate) enum Comments {
     None,
     /// From `#` to the end of the line.
     Hash,
-    /// Those, `// ...` and `/* ... */`.
+    /// From `#` or `//` to the end of the line, and `/* ... */`.
     HashAndSlash,
 }
 
@@ -187,7 +187,7 @@ impl<'a> Scanner<'a> {
     }
 
     /// Counts `bytes` that a prefix, a base or another abbreviation stands for.
-    pub(crate) fn spell_out(&mut self, bytes: usize) -> Result<()> {
+    pub(crate) fn count_expansion(&mut self, bytes: usize) -> Result<()> {
         self.spelled = self.spelled.saturating_add(bytes);
         self.check(Limit::QuerySize, self.spelled)
     }

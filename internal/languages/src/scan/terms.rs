@@ -84,7 +84,7 @@ impl<'a> Scanner<'a> {
                 self.error_at(0, offset + 1, format!("this is not an IRI: {cause}"))
             }
         })?;
-        self.spell_out(self.base.as_ref().map_or(0, |base| base.len()))?;
+        self.count_expansion(self.base.as_ref().map_or(0, |base| base.len()))?;
         self.advance(offset + 1);
         Ok(iri)
     }
@@ -102,7 +102,7 @@ impl<'a> Scanner<'a> {
         let length = prefix.len() + 1 + local.len();
         let iri = Iri::parse([namespace, &local.replace('\\', "")].concat())
             .map_err(|cause| self.error_at(0, length, format!("this is not an IRI: {cause}")))?;
-        self.spell_out(namespace.len())?;
+        self.count_expansion(namespace.len())?;
         self.advance(length);
         Ok(iri)
     }

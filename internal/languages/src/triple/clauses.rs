@@ -55,7 +55,7 @@ impl Program {
         let head_bytes =
             heads.iter().map(|head| Literal::from(head.clone()).byte_len()).sum::<usize>();
         let body_bytes = bytes(bodies.iter().flatten());
-        scanner.spell_out(
+        scanner.count_expansion(
             head_bytes * bodies.len().saturating_sub(1)
                 + body_bytes * heads.len().saturating_sub(1),
         )?;

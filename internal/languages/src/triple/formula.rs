@@ -1,4 +1,12 @@
 //! Parses formulas, and multiplies their `OR`s out as it goes.
+//!
+//! `X[dc:title -> T] AND (X[dc:date -> 1981] OR X[dc:date -> 1986])` gives two conjunctions, each
+//! of which becomes the body of a rule:
+//!
+//! ```text
+//! dc:title(X, T), dc:date(X, 1981)
+//! dc:title(X, T), dc:date(X, 1986)
+//! ```
 
 use std::collections::BTreeSet;
 
@@ -47,7 +55,8 @@ impl<'s, 'a> Formulas<'s, 'a> {
                 0 | 1 => 0,
                 _ => bytes(side.iter().flatten()) * (times - 1),
             };
-            self.scanner.spell_out(copies(&left, right.len()) + copies(&right, left.len()))?;
+            self.scanner
+                .count_expansion(copies(&left, right.len()) + copies(&right, left.len()))?;
             let pairs = left.iter().flat_map(|a| right.iter().map(move |b| [&a[..], b].concat()));
             left = pairs.collect();
         }
@@ -107,7 +116,7 @@ impl<'s, 'a> Formulas<'s, 'a> {
         Ok(vec![alternatives.into_iter().map(Literal::Not).collect()])
     }
 
-    /// `variable`, or one like it if the clause has it already.
+    /// `variable`, renamed if the clause has another of that name.
     fn unused(&mut self, variable: &Variable) -> Result<Variable> {
         self.scanner.check(Limit::Clause, self.variables.len())?;
         let mut unused = variable.clone();
@@ -201,7 +210,7 @@ fn atom(predicate: Predicate, args: impl IntoIterator<Item = Arg>, span: Span) -
     Atom::new(predicate, args).at(span).into()
 }
 
-/// The literals, and one more for each alternative, which may have none.
+/// The size that counts against the limits: each literal, and each alternative, even an empty one.
 fn size(alternatives: &Alternatives) -> usize {
     let mut size = alternatives.len();
     alternatives.iter().flatten().for_each(|literal| literal.walk(&mut |_| size += 1));

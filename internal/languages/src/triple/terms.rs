@@ -52,7 +52,7 @@ pub(super) fn term(scanner: &mut Scanner<'_>, scope: &Scope<'_>) -> Result<Arg> 
         if scanner.sees("(") {
             return Err(beyond_horn("functional terms", &scanner.span_from(start)));
         }
-        scanner.spell_out(scanner.prefixes.get(name).map_or(0, str::len))?;
+        scanner.count_expansion(scanner.prefixes.get(name).map_or(0, str::len))?;
         symbol(scanner, scope, name, scanner.span_from(start))?
     } else {
         return Err(scanner.expected("a variable, a resource or a literal"));
@@ -82,7 +82,7 @@ pub(super) fn prefixed_name(scanner: &mut Scanner<'_>) -> Result<Option<NamedNod
         };
         return Err(scanner.error(format!("unknown namespace `{prefix}`")).with_hint(hint));
     };
-    scanner.spell_out(namespace.len())?;
+    scanner.count_expansion(namespace.len())?;
     scanner.advance(prefix.len() + 1);
     let local = match (scanner.lenient_string()?, peek_word(scanner)) {
         (Some(quoted), _) => quoted,

@@ -34,7 +34,7 @@ pub(super) fn query(query: &Query) -> Result<String> {
     Ok(sections.into_iter().filter(|it| !it.is_empty()).collect::<Vec<_>>().join("\n"))
 }
 
-/// TRIPLE has no `_`, and a query's columns are its variables.
+/// Names each `_` and makes each column a variable, since TRIPLE can write nothing else.
 fn with_variables_only(mut query: Query) -> Query {
     let mut count = 0;
     for body in query.bodies_mut() {

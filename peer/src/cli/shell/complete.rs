@@ -15,9 +15,9 @@ use super::session::Session;
 use crate::Peer;
 
 /// How long one Tab waits for the sources to describe themselves. They go on after that.
-const PATIENCE: Duration = Duration::from_secs(2);
+const TAB_TIMEOUT: Duration = Duration::from_secs(2);
 /// How long a source may take for that in all.
-const DEADLINE: Duration = Duration::from_secs(60);
+const DESCRIBE_TIMEOUT: Duration = Duration::from_secs(60);
 
 /// The words that a session knows at one prompt.
 pub(super) struct Words {
@@ -125,13 +125,13 @@ impl Vocabulary {
             });
             Mutex::new(receiver)
         });
-        let _ = pending.lock().unwrap_or_else(PoisonError::into_inner).recv_timeout(PATIENCE);
+        let _ = pending.lock().unwrap_or_else(PoisonError::into_inner).recv_timeout(TAB_TIMEOUT);
         self.found.lock().unwrap_or_else(PoisonError::into_inner).clone()
     }
 
     /// A source that fails or cannot describe itself only offers no words.
     async fn collect(&self) {
-        let context = Context::default().with_timeout(DEADLINE);
+        let context = Context::default().with_timeout(DESCRIBE_TIMEOUT);
         let Ok(mediator) = self.peer.all_sources(false, &context).await else { return };
         let describe = async |source: &qel_mediator::Source| {
             if let Ok(Some(summary)) = Backend::describe(&**source.backend(), &context).await {
@@ -156,7 +156,7 @@ fn last_word(typed: &str) -> &str {
     }
 }
 
-/// Sources choose these words, so none may steer the terminal.
+/// The words come from the sources, so those with control characters are left out.
 fn starting_with(typed: &str, word: &str, candidates: BTreeSet<String>) -> (usize, Vec<String>) {
     let fits = |it: &String| it.starts_with(word) && !it.contains(char::is_control);
     (typed.len() - word.len(), candidates.into_iter().filter(fits).collect())

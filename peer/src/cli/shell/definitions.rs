@@ -17,7 +17,7 @@ pub(super) struct Definitions {
     pub(super) prefixes: Prefixes,
     /// It holds the rules.
     pub(super) preparer: Preparer,
-    /// A warning about a rule would come again with each query.
+    /// The warnings shown so far, so that one about a rule is not repeated with each query.
     warned: HashSet<String>,
 }
 
@@ -30,7 +30,7 @@ impl Definitions {
     pub(super) fn enter(&mut self, text: &str, language: Language) -> Outcome<Option<Prepared>> {
         let input = Input::new(TYPED, text).with_language(language).within(self.preparer.limits);
         if language == Language::SPARQL && !only_defines(text, &self.prefixes) {
-            let mut preparer = with_stand_ins(self.preparer.clone());
+            let mut preparer = with_empty_placeholders(self.preparer.clone());
             preparer.prefixes = self.prefixes.clone();
             let prepared = preparer.prepare(input)?;
             self.prefixes = prepared.query.prefixes.clone();
@@ -84,7 +84,7 @@ impl Definitions {
         preparer.rules.extend(entry.rules.into_iter().filter(|rule| !known.contains(rule)));
         let has_query = entry.query.is_some();
         let query = entry.query.unwrap_or_else(|| Query::new(Vec::new(), empty_goal()));
-        let prepared = with_stand_ins(preparer.clone()).prepare_query(query)?;
+        let prepared = with_empty_placeholders(preparer.clone()).prepare_query(query)?;
         for warning in prepared.warnings() {
             if self.warned.insert(warning.to_string()) {
                 report::warning_in(warning);
@@ -115,7 +115,7 @@ pub(super) fn spell(iri: &str, prefixes: &Prefixes) -> String {
 }
 
 /// Rules are typed one by one, so one may call a name that is still to come. Until then it has no rows.
-fn with_stand_ins(mut preparer: Preparer) -> Preparer {
+fn with_empty_placeholders(mut preparer: Preparer) -> Preparer {
     let defined: BTreeSet<_> = preparer.rules.iter().map(|rule| &rule.predicate).collect();
     let calls = preparer.rules.iter().flat_map(|rule| &rule.body).flat_map(Literal::atoms);
     let missing: BTreeSet<_> = calls

@@ -112,7 +112,7 @@ fn cells(document: &str, separator: char) -> Vec<String> {
     cells
 }
 
-/// A signed number is none, even if a wrong separator leaves the next field joined to it.
+/// A signed number is no formula, even if a wrong separator leaves the next field joined to it.
 fn is_formula(cell: &str) -> bool {
     let start = cell.split([',', '"', ';', '\t', '\r', '\n']).next().unwrap_or_default();
     cell.trim_start().starts_with(['=', '+', '-', '@']) && start.parse::<f64>().is_err()

@@ -10,7 +10,7 @@ use qel_model::{EncodedTerm, QuadSink, Query, encode_term};
 use qel_oracle::{Answer, Row};
 
 /// The plain evaluator cannot be interrupted, and its time grows steeply with the literals.
-const MOST_COMPARED_LITERALS: usize = 6;
+const MAX_COMPARED_LITERALS: usize = 6;
 
 pub(crate) static SAMPLE: LazyLock<Data> = LazyLock::new(|| {
     let text = r#"
@@ -40,7 +40,7 @@ impl Data {
 /// The answer to the checked `query`, if the plain evaluator has one. The engine must agree with it.
 pub(crate) fn agreed_answer(query: &Query, data: &Data) -> Option<Answer> {
     let rows = rows(query, &data.store)?;
-    if literals(query) > MOST_COMPARED_LITERALS {
+    if literals(query) > MAX_COMPARED_LITERALS {
         return None;
     }
     let expected = qel_oracle::evaluate(query, &data.quads).ok()?;

@@ -18,7 +18,7 @@ static SERVER: LazyLock<(Runtime, Router)> = LazyLock::new(|| {
     (runtime, http::router(peer, &http::Config::default()).expect("the defaults are valid"))
 });
 
-/// A request's head, an empty line and its body. The server must never blame itself.
+/// A request's head, an empty line and its body. The status must never be 500.
 pub fn http_request(bytes: &[u8]) {
     let end = bytes.windows(2).position(|pair| pair == b"\n\n").unwrap_or(bytes.len());
     let (head, body) = (&bytes[..end], bytes.get(end + 2..).unwrap_or_default());

@@ -8,7 +8,7 @@ use qel_model::{Diagnostic, Prefixes, Query, SourceText};
 use crate::{evaluation, translations};
 
 /// Translating a larger query into every language would take the time of many inputs.
-const MOST_TRANSLATED_LITERALS: usize = 30;
+const MAX_TRANSLATED_LITERALS: usize = 30;
 
 /// QEL's text form.
 pub fn qel(bytes: &[u8]) {
@@ -101,7 +101,7 @@ fn exercise(query: &Query) {
         return;
     }
     let expected = evaluation::agreed_answer(query, &evaluation::SAMPLE);
-    if evaluation::literals(query) <= MOST_TRANSLATED_LITERALS {
+    if evaluation::literals(query) <= MAX_TRANSLATED_LITERALS {
         translations::read_back(query, expected.as_ref(), &evaluation::SAMPLE);
     }
 }

@@ -28,9 +28,9 @@ pub(super) fn run(workload: &Workload) -> Result<Vec<Speedup>> {
     println!(
         "| {CLIENTS} clients ask `point` | Answers a second | Median | 99th percentile |\n| --- | --- | --- | --- |"
     );
-    for (heading, is_burdened) in [("alone", false), ("while `classmates` runs", true)] {
-        let is_over = AtomicBool::new(!is_burdened);
-        let burden = || -> Result<()> {
+    for (heading, has_heavy_query) in [("alone", false), ("while `classmates` runs", true)] {
+        let is_over = AtomicBool::new(!has_heavy_query);
+        let run_heavy_query = || -> Result<()> {
             while !is_over.load(Ordering::Relaxed) {
                 ask(&client, &endpoint, &heavy)?;
             }
@@ -46,11 +46,11 @@ pub(super) fn run(workload: &Workload) -> Result<Vec<Speedup>> {
             Ok(times)
         };
         let mut times = thread::scope(|scope| {
-            let burden = scope.spawn(burden);
+            let run_heavy_query = scope.spawn(run_heavy_query);
             let clients: Vec<_> = (0..CLIENTS).map(|_| scope.spawn(keep_asking)).collect();
             let times: Vec<_> = clients.into_iter().map(joined).collect();
             is_over.store(true, Ordering::Relaxed);
-            joined(burden).and(times.into_iter().collect::<Result<Vec<_>>>())
+            joined(run_heavy_query).and(times.into_iter().collect::<Result<Vec<_>>>())
         })?
         .concat();
         let rate = times.len() as f64 / DURATION.as_secs_f64();

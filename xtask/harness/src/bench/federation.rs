@@ -17,7 +17,7 @@ use crate::qel;
 const ENDPOINTS: usize = 10;
 
 /// Comunica is stopped after this many seconds, which then count as its time.
-const PATIENCE: &str = "15";
+const COMUNICA_TIMEOUT_SECONDS: &str = "15";
 
 pub(super) fn run(workload: &Workload) -> Result<Vec<Speedup>> {
     endpoints(workload)?;
@@ -41,8 +41,10 @@ pub(super) fn against_comunica(workload: &Workload) -> Result<Vec<Speedup>> {
         comunica
             .args(["-t", "text/tab-separated-values", "-f"])
             .arg(query_file(&format!("{name}.rq")));
-        let (output, theirs) =
-            time(|| Ok(wrapped(Command::new("timeout").arg(PATIENCE), &comunica).output()?))?;
+        let (output, theirs) = time(|| {
+            Ok(wrapped(Command::new("timeout").arg(COMUNICA_TIMEOUT_SECONDS), &comunica)
+                .output()?)
+        })?;
         let was_stopped = output.status.code() == Some(124);
         if !was_stopped {
             ensure!(

@@ -19,7 +19,7 @@ const UNDERGRADUATES: usize = 400;
 /// Each professor teaches this many courses of each level.
 const COURSES_EACH: usize = 2;
 /// Degrees come from this many universities, most of which are not described.
-const ALMAE_MATRES: usize = 1000;
+const DEGREE_UNIVERSITIES: usize = 1000;
 
 pub(super) fn write(path: &Path, universities: usize) -> Result<()> {
     let mut out = BufWriter::new(File::create(path)?);
@@ -103,7 +103,7 @@ impl Department<'_> {
     }
 
     fn degree(&mut self, person: &str, property: &str) {
-        let university = university_iri(self.rng.usize(..ALMAE_MATRES));
+        let university = university_iri(self.rng.usize(..DEGREE_UNIVERSITIES));
         self.state(person, property, university);
     }
 

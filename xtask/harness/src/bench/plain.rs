@@ -12,7 +12,7 @@ use super::workload::{Workload, query_text};
 
 const RUNS: usize = 5;
 /// A quick query is run more often, since one delay would outweigh it.
-const LEAST_TIME: Duration = Duration::from_millis(300);
+const MIN_TIME: Duration = Duration::from_millis(300);
 
 pub(super) const QUERIES: [&str; 9] = [
     "aggregate",
@@ -57,7 +57,7 @@ pub(super) fn median(work: impl Fn() -> Result<String>) -> Result<(String, Durat
     loop {
         let (answer, taken) = time(&work)?;
         times.push(taken);
-        if times.len() >= RUNS && started.elapsed() >= LEAST_TIME {
+        if times.len() >= RUNS && started.elapsed() >= MIN_TIME {
             return Ok((answer, quantile(&mut times, 0.5)));
         }
     }

@@ -7,14 +7,16 @@ use anyhow::Result;
 
 use crate::qel;
 
-/// The folder that holds `package`, which brings the file `proof`. Its `bin` is on the `PATH`.
-pub(super) fn python_package(package: &str, proof: &str) -> Result<PathBuf> {
+/// The folder that holds `package`, which brings the file `marker_file`. Its `bin` is on the `PATH`.
+pub(super) fn python_package(package: &str, marker_file: &str) -> Result<PathBuf> {
     let tools = qel::target_dir()?.join("tools");
     let is_on_path = |program| {
         std::env::split_paths(&std::env::var_os("PATH").unwrap_or_default())
             .any(|dir| dir.join(program).exists())
     };
-    if !tools.join(proof).exists() && !proof.strip_prefix("bin/").is_some_and(is_on_path) {
+    if !tools.join(marker_file).exists()
+        && !marker_file.strip_prefix("bin/").is_some_and(is_on_path)
+    {
         qel::output(
             Command::new("python3")
                 .args(["-m", "pip", "install", "--quiet", "--target"])

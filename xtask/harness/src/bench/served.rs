@@ -11,7 +11,7 @@ use super::workload::{Workload, query_text};
 
 pub(super) fn run(workload: &Workload) -> Result<Vec<Speedup>> {
     let oxigraph = workload.oxigraph()?.query_url();
-    let server = Virtuoso::roomy().context("Virtuoso is not installed")?;
+    let server = Virtuoso::for_benchmarks().context("Virtuoso is not installed")?;
     let virtuoso = format!("{}?default-graph-uri={}", server.url(), server.load(&workload.data)?);
     let (qel, client) = (workload.serve()?, Client::new());
     let ours = format!("{}/sparql", qel.announced("http").trim_end_matches('/'));

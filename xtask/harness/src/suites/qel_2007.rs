@@ -63,7 +63,7 @@ pub(super) fn run(shared: &Shared, tally: &mut Tally) -> Result<()> {
 
 /// Both forms must get the same verdict, and if they are good, be the same query.
 fn compare(text: &Path, twin: &Path) -> Result<Verdict> {
-    let (verdict, twin_verdict) = (judge(text)?, judge(twin)?);
+    let (verdict, twin_verdict) = (classify(text)?, classify(twin)?);
     ensure!(verdict == twin_verdict, "the text is {verdict:?}, its twin {twin_verdict:?}");
     if verdict == Verdict::Good {
         let (query, twin) = (read(text)?, read(twin)?);
@@ -74,7 +74,7 @@ fn compare(text: &Path, twin: &Path) -> Result<Verdict> {
     Ok(verdict)
 }
 
-fn judge(path: &Path) -> Result<Verdict> {
+fn classify(path: &Path) -> Result<Verdict> {
     let output = qel::command()?.arg("check").arg(path).output()?;
     let errors = String::from_utf8_lossy(&output.stderr);
     let causes = [("is unbound", Verdict::UnboundVariable), ("stray quote", Verdict::StrayQuote)];

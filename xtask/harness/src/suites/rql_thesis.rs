@@ -25,16 +25,17 @@ fn translates(thesis: &str, number: u32) -> Result<()> {
     let expected = format!("seq({}", between(example, "seq(", "```")?);
     // The text is a scan of a browser's view of the file.
     let noise = Regex::new(r"(?m)```|<!DOCTYPE.*>|^\s*[_-] ")?;
-    let query = mend(&noise.replace_all(&query, ""))?;
+    let query = fix_scan_errors(&noise.replace_all(&query, ""))?;
     let mut command = qel::command()?;
     command.args(["translate", "--lang", "qel-xml", "--to", "rql-2.0", "-e", &query]);
-    let (expected, actual) = (outline(&mend(&expected)?)?, outline(&qel::output(&mut command)?)?);
+    let (expected, actual) =
+        (outline(&fix_scan_errors(&expected)?)?, outline(&qel::output(&mut command)?)?);
     ensure!(expected == actual, "expected {expected:#?}, got {actual:#?}");
     Ok(())
 }
 
 /// Undoes the scan's misreadings and line breaks.
-fn mend(text: &str) -> Result<String> {
+fn fix_scan_errors(text: &str) -> Result<String> {
     let text = text.replace("lit.gel", "lit.qel").replace("\"I1\"", "\"l1\"");
     let text = Regex::new(r"-\s*\n\s*")?.replace_all(&text, "-");
     let text = text.split_whitespace().collect::<Vec<_>>().join(" ");
