@@ -1,8 +1,9 @@
 #![doc = include_str!("../README.md")]
 
-mod backend;
 mod database;
 mod dialect;
+pub mod driver;
+mod index;
 mod layout;
 mod open;
 mod options;

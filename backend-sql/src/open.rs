@@ -3,23 +3,24 @@
 use std::sync::Arc;
 
 use qel_backend::{
-    Backend, Context, Descriptor, Error, ErrorKind, Result, SourceConfig, Translation, Translator,
-    redact,
+    Backend, Context, Descriptor, Error, ErrorKind, Notice, Result, SourceConfig, Translation,
+    Translator, redact,
 };
-use qel_model::Query;
 use qel_model::oxrdf::NamedNodeRef;
+use qel_model::{Capabilities, Query};
 
-use crate::backend::{Contents, SqlBackend, capabilities};
-use crate::database::{self, Access, Database, Transaction, run_to_completion};
+use crate::database::{Access, Database, PostgresPool, SqliteFile, StoreTransaction};
+use crate::driver::{Tables, TablesBackend, capabilities, run_to_completion};
+use crate::index::Index;
 use crate::layout::statements_table::StatementsTable;
-use crate::options::{Options, is_sqlite};
-use crate::r2rml::{self, Mapping};
-use crate::{Dialect, Postgres, Sqlite, Standard, Statement, store};
+use crate::options::{Options, TableOptions, is_sqlite};
+use crate::store::{self, StoreBackend};
+use crate::{Dialect, Postgres, Sqlite, Standard, Statement, r2rml};
 
 qel_backend::register! {
     Descriptor::new("sqlite", "a SQLite file: qel's own store, a table of statements, or mapped tables")
         .opens(&["sqlite"], |config, context| Box::pin(async move { open(&config, &context).await }))
-        .with_capabilities(|| capabilities(&Sqlite))
+        .with_capabilities(Capabilities::all)
         .with_translators(&[
             Translator::new("sql", |query| translate(query, &Standard)),
             Translator::new("sqlite", |query| translate(query, &Sqlite)),
@@ -39,23 +40,25 @@ qel_backend::register! {
 /// When the options or the mapping are wrong, or the database cannot be reached. A missing store
 /// is an error too, unless the source is writable: then it is created.
 pub async fn open(config: &SourceConfig, context: &Context) -> Result<Arc<dyn Backend>> {
-    let config = config.clone();
+    let (options, tables, config) = Options::of(config)?;
     run_to_completion(context, move |context| {
-        let (url, options) = Options::of(&config)?;
-        let is_store = options.table.is_none() && options.mapping.is_none();
-        let database = connect(&url, &options, &config, is_store && config.writable, context)?;
+        let may_create = tables.are_empty() && config.writable;
+        let database = connect(&options, &config, may_create, context)?;
         let mut transaction = database.begin(Access::Read, context)?;
-        let found = find_contents(&mut *transaction, &options, &config, context)?;
+        let contents = find_contents(&mut *transaction, &tables, &config, context)?;
         transaction.commit()?;
-        let contents = match found {
-            Some(contents) => contents,
-            None if config.writable => {
-                store::create(&*database, context)?;
-                Contents::Store
+        match contents {
+            Contents::Tables(tables) => {
+                return Ok(Arc::new(TablesBackend::new(database, tables)) as _);
             }
-            None => return Err(no_store(&url)),
-        };
-        Ok(Arc::new(SqlBackend::new(database, contents, config.writable)) as _)
+            Contents::Store => {}
+            Contents::Nothing if config.writable => store::create(&*database, context)?,
+            Contents::Nothing => return Err(no_store(&config.url)),
+        }
+        let mode = options.index.unwrap_or_default();
+        let index =
+            database.as_file().and_then(|file| Index::new(file.clone(), mode, &config, context));
+        Ok(Arc::new(StoreBackend::new(database, index, config.writable)) as _)
     })
     .await
 }
@@ -69,14 +72,10 @@ pub async fn draft_mapping(
     base: NamedNodeRef<'_>,
     context: &Context,
 ) -> Result<String> {
-    let (config, base) = (config.clone(), base.into_owned());
+    let ((options, _, config), base) = (Options::of(config)?, base.into_owned());
     run_to_completion(context, move |context| {
-        let (url, options) = Options::of(&config)?;
-        let mut transaction =
-            connect(&url, &options, &config, false, context)?.begin(Access::Read, context)?;
-        let draft = r2rml::draft(&mut *transaction, base.as_str())?;
-        transaction.commit()?;
-        Ok(draft)
+        let database = connect(&options, &config, false, context)?;
+        r2rml::draft(&*database, base.as_str(), context)
     })
     .await
 }
@@ -86,45 +85,49 @@ fn translate(query: &Query, dialect: &dyn Dialect) -> Result<Translation> {
 }
 
 fn connect(
-    url: &str,
     options: &Options,
     config: &SourceConfig,
     may_create: bool,
     context: &Context,
 ) -> Result<Arc<dyn Database>> {
-    if is_sqlite(url) {
-        Ok(Arc::new(database::SqliteFile::new(url, config, may_create)?))
-    } else if ["postgres://", "postgresql://"].iter().any(|scheme| url.starts_with(scheme)) {
-        let pool = database::PostgresPool::new(url, options, config)?;
-        pool.check_server(context)?;
-        Ok(Arc::new(pool))
+    if is_sqlite(&config.url) {
+        Ok(Arc::new(SqliteFile::new(config, may_create)?))
+    } else if ["postgres://", "postgresql://"].iter().any(|it| config.url.starts_with(it)) {
+        Ok(Arc::new(PostgresPool::connect(options, config, context)?))
     } else {
         Err(Error::config("a database's URL is `sqlite:PATH` or `postgres://USER@HOST/NAME`"))
     }
 }
 
+enum Contents {
+    Store,
+    Tables(Tables),
+    Nothing,
+}
+
 fn find_contents(
-    transaction: &mut dyn Transaction,
-    options: &Options,
+    transaction: &mut dyn StoreTransaction,
+    options: &TableOptions,
     config: &SourceConfig,
     context: &Context,
-) -> Result<Option<Contents>> {
-    if let Some(path) = &options.mapping {
-        return Ok(Some(Contents::Mapped(Mapping::open(
-            &config.resolve(path),
-            transaction,
-            context,
-        )?)));
+) -> Result<Contents> {
+    if let Some(tables) = Tables::open(transaction, options, config, context)? {
+        return Ok(Contents::Tables(tables));
     }
-    if let Some(table) = &options.table {
-        let columns = options.columns.as_ref().map(|names| names.each_ref().map(String::as_str));
-        return Ok(Some(Contents::Table(StatementsTable::open(transaction, table, columns)?)));
+    if config.writable
+        && let Some(schema) = transaction.foreign_store_schema()?
+    {
+        context.notify(Notice::Warning(format!(
+            "a new store is created in the first schema of `search_path`, and hides the one in `{schema}`"
+        )));
+        return Ok(Contents::Nothing);
     }
     if store::exists(transaction)? {
-        return Ok(Some(Contents::Store));
+        return Ok(Contents::Store);
     }
     // Creating a store beside such a table would hide its statements.
-    Ok(StatementsTable::find(transaction)?.map(Contents::Table))
+    let table = StatementsTable::find(transaction)?;
+    Ok(table.map_or(Contents::Nothing, |table| Contents::Tables(Tables::Statements(table))))
 }
 
 fn no_store(url: &str) -> Error {

@@ -7,22 +7,40 @@ use qel_backend::{Error, Result, SourceConfig};
 use serde::Deserialize;
 use serde_json::Value;
 
-/// The keys that are taken out of a PostgreSQL URL. The driver reads the others.
-const OWN_KEYS: [&str; 8] =
-    ["table", "columns", "mapping", "pool-size", "sslmode", "sslrootcert", "sslcert", "sslkey"];
+const TABLE_KEYS: [&str; 3] = ["table", "columns", "mapping"];
+/// With [`TABLE_KEYS`], the keys that are taken out of a PostgreSQL URL. The driver reads the others.
+const CONNECTION_KEYS: [&str; 6] =
+    ["index", "pool-size", "sslmode", "sslrootcert", "sslcert", "sslkey"];
 
+/// Which of a user's tables hold the triples. Any database takes these options.
 #[derive(Deserialize)]
-#[serde(deny_unknown_fields, rename_all = "kebab-case")]
-pub(crate) struct Options {
+pub(crate) struct TableOptions {
     pub(crate) table: Option<String>,
     pub(crate) columns: Option<[String; 3]>,
     pub(crate) mapping: Option<PathBuf>,
+}
+
+/// The options of SQLite and PostgreSQL.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
+pub(crate) struct Options {
+    pub(crate) index: Option<IndexMode>,
     pub(crate) password: Option<String>,
     pub(crate) pool_size: Option<std::num::NonZeroU16>,
     pub(crate) sslmode: Option<SslMode>,
     pub(crate) sslrootcert: Option<PathBuf>,
     pub(crate) sslcert: Option<PathBuf>,
     pub(crate) sslkey: Option<PathBuf>,
+}
+
+/// When a SQLite store answers from its index.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum IndexMode {
+    #[default]
+    Auto,
+    Always,
+    Never,
 }
 
 /// The modes of libpq.
@@ -37,34 +55,38 @@ pub(crate) enum SslMode {
     VerifyFull,
 }
 
-impl Options {
-    /// The source's URL without qel's options, and all its options.
-    pub(crate) fn of(config: &SourceConfig) -> Result<(String, Self)> {
-        let is_sqlite = is_sqlite(&config.url);
-        let (address, query) = split_query(&config.url, is_sqlite);
-        let (mut merged, mut others) = (config.clone(), Vec::new());
+impl TableOptions {
+    /// These options, and `config` without them. The pairs in its URL whose key `is_option` become options.
+    pub(crate) fn split_off(
+        config: &SourceConfig,
+        is_option: impl Fn(&str) -> bool,
+    ) -> Result<(Self, SourceConfig)> {
+        let (address, query) = split_query(&config.url);
+        let (mut rest, mut kept) = (config.clone(), Vec::new());
         for pair in query.split('&').filter(|pair| !pair.is_empty()) {
-            match pair.split_once('=').filter(|(key, _)| is_sqlite || OWN_KEYS.contains(key)) {
+            match pair.split_once('=').filter(|(key, _)| is_option(key)) {
                 Some((key, value)) => {
-                    if merged.options.insert(key.to_owned(), typed(key, value)).is_some() {
+                    if rest.options.insert(key.to_owned(), typed(key, value)).is_some() {
                         return Err(Error::in_option(key, "it is given twice"));
                     }
                 }
-                None => others.push(pair),
+                None => kept.push(pair),
             }
         }
-        // Whoever demands TLS of every client through libpq's variables must get it here too.
-        for (key, variable) in [("sslmode", "PGSSLMODE"), ("sslrootcert", "PGSSLROOTCERT")] {
-            if let Some(value) =
-                std::env::var(variable).ok().filter(|it| !is_sqlite && !it.is_empty())
-            {
-                merged.options.entry(key).or_insert(value.into());
+        rest.url = if kept.is_empty() {
+            address.to_owned()
+        } else {
+            format!("{address}?{}", kept.join("&"))
+        };
+        let options: Self = rest.parse_options()?;
+        rest.options.retain(|key, _| !TABLE_KEYS.contains(&key.as_str()));
+        for key in rest.options.keys() {
+            if let Some(known) = qel_model::closest(key, TABLE_KEYS) {
+                return Err(Error::in_option(
+                    key,
+                    format!("it is unknown; did you mean `{known}`?"),
+                ));
             }
-        }
-        let is_for_postgres = |key: &&String| !OWN_KEYS[..3].contains(&key.as_str());
-        let options: Self = merged.parse_options()?;
-        if let Some(key) = merged.options.keys().find(is_for_postgres).filter(|_| is_sqlite) {
-            return Err(Error::in_option(key, "only PostgreSQL takes it"));
         }
         if options.mapping.is_some() && options.table.is_some() {
             return Err(Error::in_option(
@@ -75,12 +97,37 @@ impl Options {
         if options.columns.is_some() && options.table.is_none() {
             return Err(Error::in_option("columns", "it needs the option `table`"));
         }
-        let url = if others.is_empty() {
-            address.to_owned()
-        } else {
-            format!("{address}?{}", others.join("&"))
-        };
-        Ok((url, options))
+        Ok((options, rest))
+    }
+
+    pub(crate) fn are_empty(&self) -> bool {
+        self.table.is_none() && self.mapping.is_none()
+    }
+}
+
+impl Options {
+    /// All options of a source, and its configuration with a URL that has none of qel's.
+    pub(crate) fn of(config: &SourceConfig) -> Result<(Self, TableOptions, SourceConfig)> {
+        let is_sqlite = is_sqlite(&config.url);
+        let is_option =
+            |key: &str| is_sqlite || TABLE_KEYS.contains(&key) || CONNECTION_KEYS.contains(&key);
+        let (tables, mut config) = TableOptions::split_off(config, is_option)?;
+        // Whoever demands TLS of every client through libpq's variables must get it here too.
+        for (key, variable) in [("sslmode", "PGSSLMODE"), ("sslrootcert", "PGSSLROOTCERT")] {
+            if let Some(value) =
+                std::env::var(variable).ok().filter(|it| !is_sqlite && !it.is_empty())
+            {
+                config.options.entry(key).or_insert(value.into());
+            }
+        }
+        let options: Self = config.parse_options()?;
+        if let Some(key) = config.options.keys().find(|key| is_sqlite && *key != "index") {
+            return Err(Error::in_option(key, "only PostgreSQL takes it"));
+        }
+        if options.index.is_some() && !(is_sqlite && tables.are_empty()) {
+            return Err(Error::in_option("index", "only qel's own store in SQLite takes it"));
+        }
+        Ok((options, tables, config))
     }
 }
 
@@ -89,8 +136,8 @@ pub(crate) fn is_sqlite(url: &str) -> bool {
 }
 
 /// A `?` may also be part of a file's name or of a password.
-fn split_query(url: &str, is_sqlite: bool) -> (&str, &str) {
-    let position = if is_sqlite {
+fn split_query(url: &str) -> (&str, &str) {
+    let position = if is_sqlite(url) {
         url.rfind('?').filter(|&position| url[position..].contains('='))
     } else {
         let credentials = url.find('@').filter(|&at| !url[..at].contains('=')).unwrap_or(0);

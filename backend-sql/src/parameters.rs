@@ -67,11 +67,15 @@ pub(crate) fn replace_markers(sql: &str, mut replace: impl FnMut(Marker) -> Stri
     filled
 }
 
-/// `sql` with placeholders, and their values. Equal values share a placeholder.
-pub(crate) fn bind(sql: &str, dialect: &dyn Dialect) -> (String, Vec<Parameter>) {
+/// `sql` with a placeholder for each [`parameter`], and their values in order.
+pub fn bind(sql: &str, dialect: &dyn Dialect) -> (String, Vec<Parameter>) {
     let mut numbers = HashMap::new();
     let mut values = Vec::new();
     let sql = replace_values(sql, dialect, &mut |value| {
+        if !dialect.has_numbered_placeholders() {
+            values.push(value);
+            return dialect.placeholder(values.len());
+        }
         let number = numbers.entry(value).or_insert_with_key(|value| {
             values.push(value.clone());
             values.len()

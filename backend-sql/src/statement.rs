@@ -8,12 +8,14 @@ use qel_model::oxrdf::NamedNodeRef;
 use qel_model::{Arg, EncodedTerm, Literal, Query, RowBatch, Rule};
 use qel_rules::{Component, Dependencies};
 
+use crate::driver::Transaction;
 use crate::layout::statements_table::StatementsTable;
 use crate::layout::{Dictionary, Layout};
 use crate::parameters::{self, Marker};
-use crate::{Dialect, Parameter, parameter, term};
+use crate::{Dialect, Parameter, parameter, store, term};
 
-/// SQLite binds 32,766 parameters, and PostgreSQL 65,535.
+/// SQLite binds 32,766 parameters, and PostgreSQL and MySQL 65,535. Placeholders without numbers
+/// repeat their values, and may be twice as many.
 const MAX_PARAMETERS: usize = 16_000;
 
 /// The one SQL statement that answers a query. It displays with its values written out.
@@ -21,8 +23,9 @@ const MAX_PARAMETERS: usize = 16_000;
 /// It returns two text columns for each column of the query, as a [`SqlTerm`](crate::SqlTerm) has
 /// them, or one filler for a query without columns.
 pub struct Statement<'a> {
-    pub(crate) sql: String,
+    sql: String,
     dialect: &'a dyn Dialect,
+    width: usize,
     is_store: bool,
     checks_iris: bool,
 }
@@ -76,7 +79,12 @@ impl<'a> Statement<'a> {
         layout: &dyn Layout,
     ) -> Result<Self> {
         let sql = crate::translate::translate(query, dialect, layout)?;
-        if sql.split('\0').skip(1).step_by(2).collect::<HashSet<_>>().len() > MAX_PARAMETERS {
+        let markers: Vec<_> = sql.split('\0').skip(1).step_by(2).collect();
+        let parameter_count = match dialect.has_numbered_placeholders() {
+            true => markers.iter().collect::<HashSet<_>>().len(),
+            false => markers.len() / 2,
+        };
+        if parameter_count > MAX_PARAMETERS {
             return Err(Error::unsupported(
                 "the query has too many constants for one SQL statement",
             ));
@@ -98,6 +106,7 @@ impl<'a> Statement<'a> {
         Ok(Self {
             sql,
             dialect,
+            width: query.goal.columns.len(),
             is_store: layout.is_store(),
             checks_iris: layout.may_yield_invalid_iris(),
         })
@@ -107,7 +116,23 @@ impl<'a> Statement<'a> {
         Translation::new(self.dialect.name(), self.to_string())
     }
 
-    pub(crate) fn decode_with(
+    /// Runs the statement and ends `transaction`. `send` gets the last batch only after that has succeeded.
+    pub(crate) fn run(
+        &self,
+        mut transaction: Box<dyn Transaction>,
+        send: &mut dyn FnMut(RowBatch) -> Result<()>,
+    ) -> Result<()> {
+        let (mut rows, mut buffer) = (RowBatch::new(self.width), RowBuffer::default());
+        let sql = store::resolve_term_ids(&mut *transaction, &self.sql)?;
+        transaction.query(&sql, &mut |cells| {
+            self.decode_with(&mut buffer, cells, &mut rows)?;
+            if rows.is_full() { send(rows.take()) } else { Ok(()) }
+        })?;
+        transaction.commit()?;
+        if rows.is_empty() { Ok(()) } else { send(rows) }
+    }
+
+    fn decode_with(
         &self,
         buffer: &mut RowBuffer,
         cells: &[Option<&str>],
@@ -152,7 +177,7 @@ impl fmt::Debug for Statement<'_> {
 
 /// Holds the row that is being decoded. It is reused, so that no row allocates.
 #[derive(Default)]
-pub(crate) struct RowBuffer {
+struct RowBuffer {
     encodings: String,
     spans: Vec<std::ops::Range<usize>>,
 }

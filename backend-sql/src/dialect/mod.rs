@@ -26,9 +26,14 @@ pub trait Dialect: Send + Sync {
     /// The name in plans, such as `postgres`.
     fn name(&self) -> &'static str;
 
-    /// The placeholder of a bound parameter, counting from 1. It may occur more than once.
+    /// The placeholder of a bound parameter, counting from 1.
     fn placeholder(&self, number: usize) -> String {
         format!(":p{number}")
+    }
+
+    /// Whether a placeholder can occur more than once. If not, as with `?`, each gets its own copy of the value.
+    fn has_numbered_placeholders(&self) -> bool {
+        true
     }
 
     /// `text` as a string literal, for showing a statement.
@@ -41,6 +46,11 @@ pub trait Dialect: Send + Sync {
         format!("\"{}\"", name.replace('"', "\"\""))
     }
 
+    /// The table that `name` means when it is not delimited.
+    fn fold_name(&self, name: &str) -> String {
+        name.to_ascii_lowercase()
+    }
+
     /// The name of a type in a `CAST`.
     fn type_name(&self, sql_type: SqlType) -> String {
         sql_type.standard_name()
@@ -49,6 +59,12 @@ pub trait Dialect: Send + Sync {
     /// Whether a string can hold U+0000.
     fn stores_nul(&self) -> bool {
         false
+    }
+
+    /// Whether a column of `sql_type` can hold the value with this canonical spelling, so that it is
+    /// safe to [`parse`](Self::parse). An integer has 64 bits, with or without a sign.
+    fn can_hold(&self, lexical_form: &str, sql_type: SqlType) -> bool {
+        sql_type != SqlType::Integer || lexical_form.parse::<i64>().is_ok()
     }
 
     /// A query whose text columns `v1`, `v2`, ... hold `columns`. They are equally long and not empty.
@@ -63,6 +79,37 @@ pub trait Dialect: Send + Sync {
         offset.into_iter().chain(limit).collect::<Vec<_>>().join(" ")
     }
 
+    /// An item of `ORDER BY`. Null is less than every value.
+    fn order_item(&self, key: &str, descending: bool) -> String {
+        format!("{key} {}", if descending { "DESC NULLS LAST" } else { "NULLS FIRST" })
+    }
+
+    /// The items of `GROUP BY` that tell apart all different values of `key`.
+    fn group_items(&self, key: &str, _sql_type: SqlType) -> String {
+        key.to_owned()
+    }
+
+    /// The most common table expressions in one statement.
+    fn max_common_tables(&self) -> usize {
+        200
+    }
+
+    /// Whether `AS MATERIALIZED` makes the database compute a common table expression just once.
+    fn has_materialized(&self) -> bool {
+        false
+    }
+
+    /// Whether the planner makes a join of `NOT EXISTS`. If not, a derived table is searched with `IN`.
+    fn has_anti_joins(&self) -> bool {
+        true
+    }
+
+    /// A condition that lets the database index a column of a recursive table, if `=` does not.
+    /// It is written as for [`Column::with_lookup`](crate::driver::Column::with_lookup).
+    fn recursive_lookup(&self, _sql_type: SqlType) -> Option<&'static str> {
+        None
+    }
+
     /// What follows `UNION` in the recursive table `name`, given `steps` that each read it once.
     fn recursive_steps(&self, name: &str, steps: &[String]) -> Option<String> {
         Some(standard::recursive_steps(name, steps))
@@ -71,6 +118,21 @@ pub trait Dialect: Send + Sync {
     /// `value` as a column of a recursive table, whose branches must agree on each type.
     fn recursive_column(&self, value: &str, sql_type: SqlType) -> String {
         format!("CAST({value} AS {})", self.type_name(sql_type))
+    }
+
+    /// Two or more strings, one after another. It is null if any is.
+    fn concat(&self, texts: &[String]) -> String {
+        format!("({})", texts.join(" || "))
+    }
+
+    /// `text` with each character of the constant `from` replaced by the one at its position in `to`.
+    fn replace_characters(&self, text: &str, from: &str, to: &str) -> String {
+        format!("TRANSLATE({text}, {}, {})", parameter(from), parameter(to))
+    }
+
+    /// The condition that `text` has nothing but the digits 0 to 9.
+    fn has_only_digits(&self, text: &str) -> String {
+        format!("LTRIM({text}, '0123456789') = ''")
     }
 
     /// `text`, made to compare and sort by code point.
@@ -95,7 +157,7 @@ pub trait Dialect: Send + Sync {
 
     /// The condition that `text` matches the literal `pattern` under `like`, `ilike` or `regex`.
     fn matches(&self, text: &str, builtin: Builtin, pattern: &SqlTerm) -> Option<String> {
-        standard::matches(text, builtin, pattern.constant()?.text()?)
+        standard::matches(self, text, builtin, pattern.constant()?.text()?)
     }
 
     /// The expressions that sort `term` as `order by` does, with nulls first in each.

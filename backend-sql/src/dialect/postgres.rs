@@ -41,6 +41,10 @@ impl Dialect for Postgres {
         format!("SELECT * FROM unnest({}) AS v ({names})", arrays.join(", "))
     }
 
+    fn has_materialized(&self) -> bool {
+        true
+    }
+
     fn recursive_column(&self, value: &str, sql_type: SqlType) -> String {
         let is_string = matches!(sql_type, SqlType::Text | SqlType::Char(_));
         let collation = if is_string { r#" COLLATE "default""# } else { "" };

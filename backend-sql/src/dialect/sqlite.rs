@@ -46,6 +46,20 @@ impl Dialect for Sqlite {
         format!("LIMIT {}{offset}", limit.unwrap_or(-1))
     }
 
+    fn has_materialized(&self) -> bool {
+        true
+    }
+
+    fn has_anti_joins(&self) -> bool {
+        false
+    }
+
+    /// Such a column has no numeric affinity, and an automatic index on it serves no comparison with
+    /// a column that has. The `+` takes that column's affinity away.
+    fn recursive_lookup(&self, sql_type: SqlType) -> Option<&'static str> {
+        (sql_type == SqlType::Integer).then_some("{} = +{value}")
+    }
+
     fn recursive_steps(&self, _name: &str, steps: &[String]) -> Option<String> {
         Some(steps.join("\nUNION\n"))
     }
@@ -54,8 +68,9 @@ impl Dialect for Sqlite {
         value.to_owned()
     }
 
+    /// SQLite compares the bytes of the file's own encoding, which may be UTF-16.
     fn by_code_point(&self, text: &str) -> String {
-        text.to_owned()
+        format!("qel_bytes({text})")
     }
 
     fn compare(&self, left: &SqlTerm, builtin: Builtin, right: &SqlTerm) -> Option<String> {

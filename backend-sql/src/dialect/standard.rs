@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 use qel_model::Builtin;
 use qel_model::value::LikePattern;
 
-use super::SqlType;
+use super::{Dialect, SqlType};
 use crate::parameter;
 
 /// The one letter whose lower case is two characters.
@@ -51,7 +51,12 @@ pub(super) fn decimal_text(value: &str) -> String {
     format!("TRIM(TRAILING '.' FROM TRIM(TRAILING '0' FROM CAST({value} + 0.0 AS VARCHAR)))")
 }
 
-pub(super) fn matches(text: &str, builtin: Builtin, pattern: &str) -> Option<String> {
+pub(super) fn matches<D: Dialect + ?Sized>(
+    dialect: &D,
+    text: &str,
+    builtin: Builtin,
+    pattern: &str,
+) -> Option<String> {
     // These characters could match half of an escaped NUL.
     if pattern.contains(['\0', '\u{1}', '\u{2}']) {
         return None;
@@ -60,7 +65,7 @@ pub(super) fn matches(text: &str, builtin: Builtin, pattern: &str) -> Option<Str
         Builtin::Like => Some(like(text, pattern)),
         Builtin::Ilike => {
             let pattern = pattern.to_lowercase();
-            Some(like(&lower_case_of(text, &pattern)?, &pattern))
+            Some(like(&lower_case_of(dialect, text, &pattern)?, &pattern))
         }
         _ => None,
     }
@@ -73,7 +78,7 @@ fn like(text: &str, pattern: &str) -> String {
 }
 
 /// `text` with just those letters lowered that occur in `pattern`. `LOWER` would depend on the locale.
-fn lower_case_of(text: &str, pattern: &str) -> Option<String> {
+fn lower_case_of<D: Dialect + ?Sized>(dialect: &D, text: &str, pattern: &str) -> Option<String> {
     static CASED: LazyLock<Vec<(char, char)>> = LazyLock::new(|| {
         // Unicode has no cased letters beyond its first two planes.
         let letters = ('A'..='\u{1ffff}').filter(|letter| *letter != DOTTED_I);
@@ -91,5 +96,5 @@ fn lower_case_of(text: &str, pattern: &str) -> Option<String> {
     }
     let (upper, lower): (String, String) =
         CASED.iter().filter(|(_, lower)| wanted.contains(lower)).copied().unzip();
-    Some(format!("TRANSLATE({text}, {}, {})", parameter(&upper), parameter(&lower)))
+    Some(dialect.replace_characters(&text, &upper, &lower))
 }

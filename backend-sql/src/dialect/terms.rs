@@ -40,6 +40,24 @@ impl SqlTerm {
         }
     }
 
+    /// The suffix, if it is the same in every row.
+    pub fn fixed_suffix(&self) -> Option<&str> {
+        match &self.known {
+            TermInfo::Constant(constant) => Some(term::split(constant.term()).1),
+            TermInfo::Suffix(suffix) | TermInfo::Column { suffix, .. } => Some(suffix),
+            TermInfo::Domain(_) | TermInfo::Row(_) => None,
+        }
+    }
+
+    /// The expression for its value and that value's type, if it is the natural literal of a column
+    /// that does not hold strings.
+    pub fn typed_value(&self) -> Option<(&str, SqlType)> {
+        match &self.known {
+            TermInfo::Column { value, sql_type, .. } => Some((value, *sql_type)),
+            _ => None,
+        }
+    }
+
     pub(crate) fn of_constant(constant: &Constant) -> Self {
         let (text, suffix) = term::split(constant.term());
         Self {
@@ -54,15 +72,6 @@ impl SqlTerm {
             _ => parameter(suffix),
         };
         Self { text, suffix: sql, known: TermInfo::Suffix(suffix.to_owned()) }
-    }
-
-    /// The suffix, if it is the same in every row.
-    pub(crate) fn fixed_suffix(&self) -> Option<&str> {
-        match &self.known {
-            TermInfo::Constant(constant) => Some(term::split(constant.term()).1),
-            TermInfo::Suffix(suffix) | TermInfo::Column { suffix, .. } => Some(suffix),
-            TermInfo::Domain(_) | TermInfo::Row(_) => None,
-        }
     }
 }
 

@@ -5,6 +5,7 @@ pub(crate) mod statements_table;
 use qel_model::oxrdf::Term;
 
 use crate::Dialect;
+use crate::driver::Lookup;
 use crate::store::STATEMENTS;
 use crate::translate::{Form, Value};
 
@@ -45,6 +46,8 @@ pub(crate) struct Scan {
     pub(crate) conditions: Vec<String>,
     /// One for each argument. A triple has subject, property, object and, if asked for, source.
     pub(crate) values: Vec<Value>,
+    /// How to search those of its expressions for which `=` would use no index.
+    pub(crate) lookups: Vec<(String, Lookup)>,
     /// For a common table expression, how many tables it reads, directly or not.
     pub(crate) table_count: usize,
     /// How deep the expressions of a common table expression nest.
@@ -53,7 +56,14 @@ pub(crate) struct Scan {
 
 impl Scan {
     pub(crate) fn of(table: String, values: Vec<Value>) -> Self {
-        Self { tables: vec![table], conditions: Vec::new(), values, table_count: 0, depth: 0 }
+        Self {
+            tables: vec![table],
+            conditions: Vec::new(),
+            values,
+            lookups: Vec::new(),
+            table_count: 0,
+            depth: 0,
+        }
     }
 }
 

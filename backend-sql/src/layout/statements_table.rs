@@ -10,8 +10,10 @@ use qel_model::EncodedTerm;
 use regex::Regex;
 
 use super::{Layout, Pattern, Scan};
-use crate::database::{Column, Transaction, table_name};
+use crate::SqlType;
+use crate::database::StoreTransaction;
 use crate::dialect::{Dialect, Domain, SqlTerm, TermInfo};
+use crate::driver::{Column, Transaction, table_name};
 use crate::term::{self, BLANK, IRI, STRING};
 use crate::translate::{Form, Value};
 
@@ -30,11 +32,12 @@ impl StatementsTable {
 
     /// The table or view `name`, whose `columns` are taken to be text.
     pub(crate) fn unchecked(name: &str, columns: [&str; 3], dialect: &dyn Dialect) -> Result<Self> {
-        Ok(Self { table: table_name(name, dialect)?, columns: columns.map(Column::text).into() })
+        let columns = columns.map(|name| Column::new(name, "{}", SqlType::Text)).into();
+        Ok(Self { table: table_name(name, dialect)?, columns })
     }
 
     /// The table with the usual name and the usual columns, if there is one.
-    pub(crate) fn find(transaction: &mut dyn Transaction) -> Result<Option<Self>> {
+    pub(crate) fn find(transaction: &mut dyn StoreTransaction) -> Result<Option<Self>> {
         for name in ["statements", "statement"] {
             if transaction.has_table(name)? {
                 match Self::open(transaction, name, Some(Self::USUAL_COLUMNS)) {
@@ -86,6 +89,7 @@ impl Layout for StatementsTable {
         let values = cells.iter().map(|cell| Value::new(Form::Cell, vec![cell.clone()]));
         let mut scan = Scan::of(format!("{} AS {alias}", self.table), values.collect());
         scan.conditions.extend(cells.iter().map(|cell| format!("{cell} IS NOT NULL")));
+        scan.lookups.extend(self.columns.iter().filter_map(|column| column.lookup(alias, dialect)));
         vec![scan]
     }
 
@@ -105,12 +109,13 @@ pub(crate) fn as_term(cell: &str, dialect: &dyn Dialect) -> SqlTerm {
     }
 }
 
-/// The conditions under which `cell` is `term`, in a shape that an index on the cell serves.
-pub(crate) fn equality(cell: &str, term: &SqlTerm, dialect: &dyn Dialect) -> Vec<String> {
+/// The pairs of expressions that are equal when `cell` is `term`. An index on the cell serves the first.
+pub(crate) fn equality(cell: &str, term: &SqlTerm, dialect: &dyn Dialect) -> Vec<[String; 2]> {
     let SqlTerm { text, suffix, .. } = term;
+    let label = dialect.concat(&["'_:'".to_owned(), text.clone()]);
     vec![
-        format!("{cell} = CASE {suffix} WHEN '{BLANK}' THEN '_:' || {text} ELSE {text} END"),
-        format!("{} = {suffix}", as_term(cell, dialect).suffix),
+        [cell.to_owned(), format!("CASE {suffix} WHEN '{BLANK}' THEN {label} ELSE {text} END")],
+        [as_term(cell, dialect).suffix, suffix.clone()],
     ]
 }
 

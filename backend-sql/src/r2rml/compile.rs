@@ -5,7 +5,7 @@ use qel_backend::{Error, Result};
 use super::TripleRule;
 use super::parse::{LogicalTable, ObjectMap, TermMap, TriplesMap};
 use super::term_map::TermGenerator;
-use crate::database::{Column, Identifier, Transaction, table_name};
+use crate::driver::{Column, Identifier, Transaction, table_name};
 use crate::parameters::Marker;
 use crate::term::{Constant, IRI};
 

@@ -3,32 +3,32 @@
 //! A table becomes a class, a row a resource named by its primary key, a column a property, and a
 //! foreign key a link.
 
-use qel_backend::{Error, Result};
+use qel_backend::{Context, Error, Result};
 use qel_model::oxrdf::LiteralRef;
 
 use super::RR;
-use crate::database::{Column, Transaction};
+use crate::driver::{Column, Driver, Transaction};
 use crate::translate::iri_safe;
 use crate::{Dialect, store};
 
 /// The column that a query adds to a table without a key.
 const ROW_COLUMN: &str = "qel_row";
 
-pub(crate) fn draft(transaction: &mut dyn Transaction, base: &str) -> Result<String> {
+pub(crate) fn draft(driver: &dyn Driver, base: &str, context: &Context) -> Result<String> {
+    let mut transaction = driver.begin_read(context)?;
     let mut names = transaction.tables()?;
     names.retain(|name| !store::TABLES.contains(&name.as_str()));
     if names.is_empty() {
         return Err(Error::config("the database has no tables to map"));
     }
-    let tables =
-        names.into_iter().map(|name| Table::read(transaction, name)).collect::<Result<Vec<_>>>()?;
+    let tables = names
+        .into_iter()
+        .map(|name| Table::read(&mut *transaction, name))
+        .collect::<Result<Vec<_>>>()?;
+    transaction.commit()?;
     let separator = if base.ends_with(['/', '#', ':']) { "" } else { "/" };
-    let draft = Draft {
-        tables: &tables,
-        base: format!("{base}{separator}"),
-        dialect: transaction.dialect(),
-        row_identity: transaction.row_identity(),
-    };
+    let draft =
+        Draft { tables: &tables, base: format!("{base}{separator}"), dialect: driver.dialect() };
     let maps: Vec<_> = tables.iter().map(|table| draft.triples_map(table)).collect();
     Ok(format!("@prefix rr: <{RR}> .\n\n{}", maps.join("\n")))
 }
@@ -38,6 +38,7 @@ struct Table {
     columns: Vec<Column>,
     primary_key: Vec<String>,
     foreign_keys: Vec<ForeignKey>,
+    row_identity: String,
 }
 
 struct ForeignKey {
@@ -63,7 +64,8 @@ impl Table {
                 (Some(_), None) => {}
             }
         }
-        Ok(Self { name, columns, primary_key, foreign_keys })
+        let row_identity = transaction.row_identity(&columns);
+        Ok(Self { name, columns, primary_key, foreign_keys, row_identity })
     }
 }
 
@@ -71,7 +73,6 @@ struct Draft<'a> {
     tables: &'a [Table],
     base: String,
     dialect: &'a dyn Dialect,
-    row_identity: &'a str,
 }
 
 impl Draft<'_> {
@@ -79,7 +80,7 @@ impl Draft<'_> {
         let (name, class) = (self.dialect.identifier(&table.name), self.class(table));
         let (logical_table, subject) = if table.primary_key.is_empty() {
             let query =
-                format!("SELECT t.*, {} AS {ROW_COLUMN} FROM {name} AS t", self.row_identity);
+                format!("SELECT t.*, {} AS {ROW_COLUMN} FROM {name} AS t", table.row_identity);
             let label = string(&format!("{}/{{{ROW_COLUMN}}}", iri_safe(&table.name)));
             (
                 format!("rr:sqlQuery {}", string(&query)),

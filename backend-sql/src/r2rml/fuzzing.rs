@@ -4,8 +4,8 @@ use std::path::Path;
 
 use super::document::Document;
 use super::parse::{LogicalTable, triples_maps};
-use crate::database::table_name;
 use crate::dialect::Standard;
+use crate::driver::table_name;
 use crate::parameters;
 
 /// A mapping, as far as it is read without a database, which its SQL could make open files.

@@ -26,10 +26,10 @@ use qel_model::{NodeSummary, PropertySummary, Summary};
 
 pub(crate) use self::draft::draft;
 use self::term_map::TermGenerator;
-use crate::Dialect;
-use crate::database::{Column, Transaction};
+use crate::driver::{Column, Lookup, Transaction};
 use crate::layout::{Layout, Pattern, Scan};
 use crate::term::Constant;
+use crate::{Dialect, SqlType};
 
 const RR: &str = "http://www.w3.org/ns/r2rml#";
 
@@ -168,13 +168,10 @@ impl TripleRule {
         if let Some(Parent { table, keys }) = &self.parent {
             object_alias.push('p');
             scan.tables.push(format!("{table} AS {object_alias}"));
-            scan.conditions.extend(keys.iter().map(|(child, parent)| {
-                let side = |column: &Column, alias| match child.sql_type == parent.sql_type {
-                    true => column.reference(alias, dialect),
-                    false => dialect.lexical(&column.value(alias, dialect), column.sql_type),
-                };
-                format!("{} = {}", side(child, alias), side(parent, &object_alias))
-            }));
+            for (child, parent) in keys {
+                let sides = [(child, alias), (parent, object_alias.as_str())];
+                scan.conditions.extend(join_conditions(sides, dialect));
+            }
         }
         let aliases = [alias, alias, &object_alias, alias];
         for (generator, alias) in self.terms.iter().zip(aliases) {
@@ -182,6 +179,7 @@ impl TripleRule {
                 let present = format!("{} IS NOT NULL", column.reference(alias, dialect));
                 if !scan.conditions.contains(&present) {
                     scan.conditions.push(present);
+                    scan.lookups.extend(column.lookup(alias, dialect));
                 }
             }
         }
@@ -199,4 +197,20 @@ impl TripleRule {
             scans.into_iter().flat_map(extend).collect()
         })
     }
+}
+
+/// An `rr:joinCondition` on two columns with their aliases. It is SQL's own `=`, unless their types
+/// or collations differ: then they must have the same text.
+fn join_conditions(sides: [(&Column, &str); 2], dialect: &dyn Dialect) -> Vec<String> {
+    let lookups = sides.map(|(column, alias)| Some(column.lookup(alias, dialect)?.1));
+    let collations_differ = matches!(&lookups, [Some(a), Some(b)] if a.condition != b.condition);
+    if sides[0].0.sql_type == sides[1].0.sql_type && !collations_differ {
+        let [child, parent] = sides.map(|(column, alias)| column.reference(alias, dialect));
+        return vec![format!("{child} = {parent}")];
+    }
+    let [child, parent] =
+        sides.map(|(it, alias)| dialect.lexical(&it.value(alias, dialect), it.sql_type));
+    let lookups = [0, 1]
+        .map(|side| lookups[side].as_ref().filter(|_| sides[side].0.sql_type == SqlType::Text));
+    Lookup::equality([&child, &parent], lookups)
 }

@@ -6,8 +6,8 @@ use qel_model::NodeSummary;
 use regex::Regex;
 
 use crate::Dialect;
-use crate::database::{Column, Suffix};
 use crate::dialect::Domain;
+use crate::driver::{Column, Suffix};
 use crate::term::{BLANK, Constant, IRI};
 use crate::translate::{Form, Template, Value};
 
@@ -23,8 +23,8 @@ pub(super) enum TermGenerator {
         /// What is put in front of those IRIs that turn out to be relative.
         base: Option<String>,
     },
-    /// The natural literal of a column whose values differ in type, and the function for its suffix.
-    Dynamic(Column, &'static str),
+    /// The natural literal of a column whose values differ in type, and the SQL for its suffix.
+    Dynamic(Column, String),
 }
 
 impl TermGenerator {
@@ -33,7 +33,9 @@ impl TermGenerator {
         let suffix = match (suffix, &column.suffix) {
             (Some(suffix), _) => suffix.to_owned(),
             (None, Suffix::Fixed(suffix)) => suffix.clone(),
-            (None, &Suffix::Function(function)) => return Self::Dynamic(column, function),
+            (None, Suffix::Computed(suffix)) => {
+                return Self::Dynamic(column.clone(), suffix.clone());
+            }
         };
         Self::of_template(vec![String::new(); 2], vec![column], &suffix, false, base)
     }
@@ -111,8 +113,8 @@ impl TermGenerator {
                     (value(template.clone()), Some(is_absolute)),
                 ]
             }
-            Self::Dynamic(column, function) => {
-                parts.push(format!("{function}({})", column.reference(alias, dialect)));
+            Self::Dynamic(column, suffix) => {
+                parts.push(suffix.replace("{}", &column.reference(alias, dialect)));
                 vec![(Value::new(Form::Pair(Domain::Any), parts), None)]
             }
         }

@@ -14,7 +14,7 @@ use sha2::{Digest, Sha256};
 
 use super::buffer::Operation;
 use super::{LOG, REPLICATION, ROWS_PER_STATEMENT, damaged, query_of, read_statements};
-use crate::database::Transaction;
+use crate::database::StoreTransaction;
 use crate::parameter;
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -30,7 +30,7 @@ pub(super) struct State {
 }
 
 impl State {
-    pub(super) fn read(transaction: &mut dyn Transaction) -> Result<Option<Self>> {
+    pub(super) fn read(transaction: &mut dyn StoreTransaction) -> Result<Option<Self>> {
         if !transaction.has_table(REPLICATION)? {
             return Ok(None);
         }
@@ -39,7 +39,7 @@ impl State {
     }
 
     /// Adds the two tables, which stay without a state until one is [saved](Self::save).
-    pub(super) fn create_tables(transaction: &mut dyn Transaction) -> Result<()> {
+    pub(super) fn create_tables(transaction: &mut dyn StoreTransaction) -> Result<()> {
         let statements = [
             format!("CREATE TABLE {REPLICATION} (state TEXT NOT NULL)"),
             format!("INSERT INTO {REPLICATION} VALUES ('')"),
@@ -53,7 +53,7 @@ impl State {
     }
 
     /// Stores this state, and cuts the log to its capacity.
-    pub(super) fn save(&self, transaction: &mut dyn Transaction) -> Result<()> {
+    pub(super) fn save(&self, transaction: &mut dyn StoreTransaction) -> Result<()> {
         let state = parameter(&serde_json::to_string(self).map_err(damaged)?);
         transaction.execute(&format!("UPDATE {REPLICATION} SET state = {state}"))?;
         let oldest = self.changed.saturating_sub(self.capacity);
@@ -84,7 +84,7 @@ impl ChangeLog {
     /// Logs statements that were really added or removed. Their terms must still be in the dictionary.
     pub(super) fn record(
         &mut self,
-        transaction: &mut dyn Transaction,
+        transaction: &mut dyn StoreTransaction,
         operation: Operation,
         statements: &[[i64; 4]],
     ) -> Result<()> {
@@ -101,7 +101,7 @@ impl ChangeLog {
 
     fn append(
         &mut self,
-        transaction: &mut dyn Transaction,
+        transaction: &mut dyn StoreTransaction,
         operation: Operation,
         rows: &RowBatch,
     ) -> Result<()> {
@@ -138,7 +138,10 @@ const INSERT: &str = "insert";
 const DELETE: &str = "delete";
 
 /// The offset in the log of the change that was made at `position`.
-pub(super) fn find(transaction: &mut dyn Transaction, position: Position) -> Result<Option<u64>> {
+pub(super) fn find(
+    transaction: &mut dyn StoreTransaction,
+    position: Position,
+) -> Result<Option<u64>> {
     let Position { number, checksum } = position;
     let offsets = transaction.values(&format!(
         "SELECT CAST(place AS VARCHAR) FROM {LOG} WHERE since = {number} AND checksum = '{checksum}'"
@@ -148,7 +151,7 @@ pub(super) fn find(transaction: &mut dyn Transaction, position: Position) -> Res
 
 /// Passes on the log from `offset` to its end.
 pub(super) fn replay(
-    transaction: &mut dyn Transaction,
+    transaction: &mut dyn StoreTransaction,
     offset: u64,
     each: &mut dyn FnMut(Change) -> Result<()>,
 ) -> Result<()> {

@@ -4,6 +4,7 @@
 //! `qel_store` has one row: the schema's version, the revision and the summary.
 //! A store that is replicated has two more, which `change_log` keeps.
 
+mod backend;
 mod buffer;
 mod change_log;
 mod replication;
@@ -14,9 +15,11 @@ use std::collections::{BTreeSet, HashMap};
 use qel_backend::{Context, Error, ErrorKind, Result};
 use qel_model::{EncodedTerm, RowBatch, Summary};
 
-pub(crate) use self::replication::{Replication, standing};
-pub(crate) use self::write::write;
-use crate::database::{Access, Database, Transaction};
+pub(crate) use self::backend::StoreBackend;
+use self::replication::{Replication, standing};
+use self::write::write;
+use crate::database::{Access, Database, StoreTransaction};
+use crate::driver::Transaction;
 use crate::parameters::{self, Marker, integer};
 use crate::{Dialect, parameter, term};
 
@@ -36,7 +39,7 @@ const ROWS_PER_STATEMENT: usize = 50_000;
 ///
 /// # Errors
 /// When it holds one of a newer version.
-pub(crate) fn exists(transaction: &mut dyn Transaction) -> Result<bool> {
+pub(crate) fn exists(transaction: &mut dyn StoreTransaction) -> Result<bool> {
     Ok(transaction.has_table("qel_store")? && check_version(transaction).map(|()| true)?)
 }
 
@@ -45,7 +48,7 @@ pub(crate) fn begin(
     database: &dyn Database,
     access: Access,
     context: &Context,
-) -> Result<Box<dyn Transaction>> {
+) -> Result<Box<dyn StoreTransaction>> {
     let mut transaction = database.begin(access, context)?;
     check_version(&mut *transaction)?;
     Ok(transaction)
@@ -54,7 +57,7 @@ pub(crate) fn begin(
 /// Creates an empty store, unless another process just has.
 pub(crate) fn create(database: &dyn Database, context: &Context) -> Result<()> {
     let mut transaction = database.begin(Access::Write, context)?;
-    if !exists(&mut *transaction)? {
+    if transaction.foreign_store_schema()?.is_some() || !exists(&mut *transaction)? {
         transaction.create_tables()?;
         transaction.create_indexes()?;
         transaction.execute("CREATE TABLE qel_store (version INTEGER PRIMARY KEY, revision TEXT NOT NULL, summary TEXT NOT NULL)")?;
@@ -65,11 +68,11 @@ pub(crate) fn create(database: &dyn Database, context: &Context) -> Result<()> {
 }
 
 /// A text that each write changes, and that no other store has.
-pub(crate) fn revision(transaction: &mut dyn Transaction) -> Result<String> {
+pub(crate) fn revision(transaction: &mut dyn StoreTransaction) -> Result<String> {
     Ok(transaction.values("SELECT revision FROM qel_store")?.concat())
 }
 
-pub(crate) fn summary(transaction: &mut dyn Transaction) -> Result<Summary> {
+pub(crate) fn summary(transaction: &mut dyn StoreTransaction) -> Result<Summary> {
     serde_json::from_str(&transaction.values("SELECT summary FROM qel_store")?.concat())
         .map_err(damaged)
 }
@@ -93,7 +96,7 @@ pub(crate) fn id_query(encoding: &str, dialect: &dyn Dialect) -> String {
     format!("(SELECT id FROM {TERMS} WHERE text = {text} AND suffix = {suffix})")
 }
 
-fn check_version(transaction: &mut dyn Transaction) -> Result<()> {
+pub(crate) fn check_version(transaction: &mut dyn Transaction) -> Result<()> {
     match transaction.number("version", "FROM qel_store")? {
         VERSION => Ok(()),
         newer if newer > VERSION => Err(Error::new(
@@ -107,7 +110,7 @@ fn check_version(transaction: &mut dyn Transaction) -> Result<()> {
 }
 
 /// Stores `summary` under a new revision.
-fn save_summary(transaction: &mut dyn Transaction, summary: &Summary) -> Result<()> {
+fn save_summary(transaction: &mut dyn StoreTransaction, summary: &Summary) -> Result<()> {
     let summary = parameter(&serde_json::to_string(summary).map_err(damaged)?);
     let revision = parameter(&format!("{:032x}", fastrand::u128(..)));
     transaction
@@ -148,7 +151,7 @@ fn query_of<const N: usize>(rows: &[[i64; N]], width: usize, dialect: &dyn Diale
 
 /// Passes on the statements whose ids the query `ids` has in the columns `v1` to `v4`.
 fn read_statements(
-    transaction: &mut dyn Transaction,
+    transaction: &mut dyn StoreTransaction,
     ids: &str,
     each: &mut dyn FnMut(RowBatch) -> Result<()>,
 ) -> Result<()> {
@@ -177,6 +180,6 @@ fn stored(term: EncodedTerm<'_>, dialect: &dyn Dialect) -> [String; 2] {
     <[&str; 2]>::from(term::split(term)).map(|text| term::escape(text, dialect).into_owned())
 }
 
-fn damaged(cause: impl std::fmt::Display) -> Error {
+pub(crate) fn damaged(cause: impl std::fmt::Display) -> Error {
     Error::new(ErrorKind::Data, format!("the store is damaged: {cause}"))
 }

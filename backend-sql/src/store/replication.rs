@@ -11,14 +11,15 @@ use tokio::sync::{mpsc, oneshot};
 
 use super::change_log::{self, State};
 use super::{STATEMENTS, begin, damaged, read_statements, write};
-use crate::database::{Access, Database, Transaction, run_to_completion};
+use crate::database::{Access, Database, StoreTransaction};
+use crate::driver::run_to_completion;
 
 pub(crate) struct Replication {
     pub(crate) database: Arc<dyn Database>,
     pub(crate) writable: bool,
 }
 
-pub(crate) fn standing(transaction: &mut dyn Transaction) -> Result<Standing> {
+pub(crate) fn standing(transaction: &mut dyn StoreTransaction) -> Result<Standing> {
     Ok(State::read(transaction)?.map(State::standing).unwrap_or_default())
 }
 
@@ -106,7 +107,7 @@ impl Replication {
     async fn change_state(
         &self,
         context: &Context,
-        change: impl FnOnce(&mut dyn Transaction, &mut State) -> Result<()> + Send + 'static,
+        change: impl FnOnce(&mut dyn StoreTransaction, &mut State) -> Result<()> + Send + 'static,
     ) -> Result<()> {
         let database = self.for_writing()?;
         run_to_completion(context, move |context| {
@@ -128,7 +129,7 @@ impl Replication {
 
 /// Announces where the feed starts and ends, and then sends its changes.
 fn read_feed(
-    transaction: &mut dyn Transaction,
+    transaction: &mut dyn StoreTransaction,
     since: Option<Position>,
     announce: oneshot::Sender<(Option<Position>, Position)>,
     send: &mut dyn FnMut(Change) -> Result<()>,
@@ -154,7 +155,7 @@ fn first_state(checksum: Checksum) -> State {
     State { position: Position { number: 0, checksum }, ..State::default() }
 }
 
-fn checksum(transaction: &mut dyn Transaction) -> Result<Checksum> {
+fn checksum(transaction: &mut dyn StoreTransaction) -> Result<Checksum> {
     let mut checksum = Checksum::default();
     read_statements(transaction, &all_statements(), &mut |rows| {
         checksum = change_log::add_to_checksum(checksum, &rows);

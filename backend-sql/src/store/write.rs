@@ -13,7 +13,7 @@ use tokio::runtime::Handle;
 use super::buffer::{ANY_SOURCE, Operation, WriteBuffer};
 use super::change_log::{self, ChangeLog, State};
 use super::{ABSENT, ROWS_PER_STATEMENT, STATEMENTS, TERMS, damaged, look_up, query_of};
-use crate::database::{Access, Database, Transaction};
+use crate::database::{Access, Database, StoreTransaction};
 
 /// From this many statements, it is faster to index an empty store after loading it.
 const BULK_LOAD_THRESHOLD: usize = 10_000;
@@ -63,7 +63,7 @@ pub(super) fn apply(database: &dyn Database, feed: Feed, context: &Context) -> R
 }
 
 struct Writer {
-    transaction: Box<dyn Transaction>,
+    transaction: Box<dyn StoreTransaction>,
     summary: Summary,
     /// The summary's count of triples before this write.
     size_before: u64,
@@ -188,10 +188,7 @@ impl Writer {
         let (new, possibly_stored): (Vec<_>, Vec<_>) =
             statements.partition(|ids| ids.iter().any(|&id| id > last_known));
 
-        let is_bulk = is_empty && new.len() >= BULK_LOAD_THRESHOLD;
-        if is_bulk {
-            transaction.drop_indexes()?;
-        }
+        let is_bulk = is_empty && new.len() >= BULK_LOAD_THRESHOLD && transaction.drop_indexes()?;
         transaction.append_terms(&new_terms)?;
         transaction.append_statements(&new)?;
         if is_bulk {

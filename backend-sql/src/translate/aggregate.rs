@@ -27,7 +27,9 @@ impl Translator<'_> {
     ) -> Result<Relation> {
         let block = self.bindings(&qel_rules::visible_variables(body), body)?;
         let Select { mut block, mut values } = Select::new(block, head);
-        let keys: Vec<_> = values.iter().flat_map(|value| value.parts.clone()).collect();
+        let parts = values.iter().flat_map(|value| value.parts.iter().zip(value.form.part_types()));
+        let keys: Vec<_> =
+            parts.map(|(part, it)| self.target.dialect.group_items(part, it)).collect();
         let is_grouped =
             head.iter().any(|output| !output.is_aggregate() && output.variable().is_some());
         block.grouping = Some(match &keys[..] {
@@ -61,7 +63,7 @@ impl Translator<'_> {
     ) -> Result<QueryBlock> {
         let blocks = self.body(body, QueryBlock::default())?;
         let relation = self.define_bindings("bindings", variables, blocks, false)?;
-        let Select { mut block, values } = self.read(&relation.scan(&self.target.alias("t")));
+        let Select { mut block, values } = self.read(&self.scan_of(&relation));
         block.variables = variables.iter().cloned().zip(values).collect();
         Ok(block)
     }
@@ -91,8 +93,7 @@ impl QueryBlock {
                 }
             }
         };
-        let direction = if descending { "DESC NULLS LAST" } else { "NULLS FIRST" };
-        Ok(keys.iter().map(|key| format!("{key} {direction}")).collect())
+        Ok(keys.iter().map(|key| target.dialect.order_item(key, descending)).collect())
     }
 
     fn aggregate_value(
@@ -132,7 +133,7 @@ impl QueryBlock {
             [] => "1".to_owned(),
             [_, _, ..] if distinct => {
                 let term = self.as_result_term(target, value);
-                format!("{} || '\"' || {}", term.suffix, term.text)
+                target.dialect.concat(&[term.suffix, "'\"'".to_owned(), term.text])
             }
             [first, ..] => first.clone(),
         };

@@ -15,6 +15,7 @@ use qel_model::{Arg, Variable};
 use super::value::null;
 use super::{Form, Target, Template, Value, indent};
 use crate::dialect::{Domain, SqlTerm, TermInfo};
+use crate::driver::Lookup;
 use crate::layout::{Scan, statements_table};
 use crate::parameter;
 use crate::parameters::Marker;
@@ -51,6 +52,8 @@ pub(super) struct QueryBlock {
     filters: Conditions,
     /// The alias of the dictionary's row for each id that has been looked up.
     rows: HashMap<String, String>,
+    /// How to search those expressions for which `=` would use no index.
+    lookups: HashMap<String, Lookup>,
 }
 
 #[derive(Debug, Clone)]
@@ -63,7 +66,12 @@ struct Table {
 impl QueryBlock {
     /// An empty block that sees this one's variables, for a subquery.
     pub(super) fn nested(&self) -> Self {
-        Self { variables: self.variables.clone(), rows: self.rows.clone(), ..Self::default() }
+        Self {
+            variables: self.variables.clone(),
+            rows: self.rows.clone(),
+            lookups: self.lookups.clone(),
+            ..Self::default()
+        }
     }
 
     /// The value of a constant or of a bound variable.
@@ -93,31 +101,38 @@ impl QueryBlock {
         Ok(())
     }
 
-    /// Keeps the rows in which `variable` has one of the values that it has in `set`. Both
-    /// databases index such a set once, whatever they guess its size to be.
+    /// The condition that the variables which it shares with `set` have the values of one of that
+    /// block's rows. It is null where one of them is. Databases index such a set once, whatever they
+    /// guess its size to be.
     ///
-    /// It does nothing and returns `false` if the set is one constant, or if each member would have to be
-    /// looked up in the dictionary.
-    pub(super) fn add_semi_join(
+    /// There is none if the set has a constant, or if each member would have to be looked up in the dictionary.
+    pub(super) fn membership(
         &mut self,
         target: &Target<'_>,
-        variable: &Variable,
         mut set: Self,
-    ) -> Result<bool> {
-        let [value, member] = [&*self, &set].map(|it| it.variables.get(variable).cloned());
-        let Some((value, member)) = value.zip(member) else { return Ok(false) };
-        let form = match (&value.form, &member.form) {
-            (Form::Id, Form::Id) => Form::Id,
-            (_, Form::Id | Form::Constant(_)) => return Ok(false),
-            _ => Form::Pair(Domain::Any),
-        };
-        let (value, member) =
-            (self.convert(target, &value, &form), set.convert(target, &member, &form));
-        // Without `IS TRUE`, PostgreSQL makes a join of it. Without `DISTINCT`, it may guess that
-        // the set is too large to hash.
-        let select = self.subquery(&set, "SELECT DISTINCT", &member)?;
-        self.filters.push(format!("(({}) IN {select}) IS TRUE", value.join(", ")));
-        Ok(true)
+    ) -> Result<Option<String>> {
+        let mut shared = Vec::new();
+        for (variable, member) in &set.variables {
+            let Some(value) = self.variables.get(variable) else { continue };
+            let form = match (&value.form, &member.form) {
+                (Form::Id, Form::Id) => Form::Id,
+                (_, Form::Id | Form::Constant(_)) => return Ok(None),
+                (Form::Template(a), Form::Template(b)) if a == b => value.form.clone(),
+                _ => Form::Pair(Domain::Any),
+            };
+            shared.push((value.clone(), member.clone(), form));
+        }
+        let (mut values, mut members) = (Vec::new(), Vec::new());
+        for (value, member, form) in &shared {
+            values.extend(self.convert(target, value, form));
+            members.extend(set.convert(target, member, form));
+        }
+        if values.is_empty() {
+            return Ok(None);
+        }
+        // Without `DISTINCT`, PostgreSQL may guess that the set is too large to hash.
+        let select = self.subquery(&set, "SELECT DISTINCT", &members)?;
+        Ok(Some(format!("(({}) IN {select})", values.join(", "))))
     }
 
     pub(super) fn add_filters(&mut self, conditions: Conditions) {
@@ -134,6 +149,7 @@ impl QueryBlock {
         join: Join,
     ) -> Option<Self> {
         let mut block = self.clone();
+        block.lookups.extend(scan.lookups.iter().cloned());
         let mut on = scan.conditions.clone();
         let mut rest = Vec::new();
         for (arg, value) in args.iter().zip(&scan.values) {
@@ -185,30 +201,39 @@ impl QueryBlock {
         new: &Value,
     ) -> Option<Conditions> {
         let dialect = target.dialect;
-        match (&known.form, &new.form) {
-            (Form::Null, _) | (_, Form::Null) => None,
-            (Form::Constant(a), Form::Constant(b)) => (a == b).then(Vec::new),
-            (Form::Constant(constant), _) => self.equality_with_constant(target, new, constant),
-            (_, Form::Constant(constant)) => self.equality_with_constant(target, known, constant),
+        let pairs = match (&known.form, &new.form) {
+            (Form::Null, _) | (_, Form::Null) => return None,
+            (Form::Constant(a), Form::Constant(b)) => return (a == b).then(Vec::new),
+            (Form::Constant(it), _) => return self.equality_with_constant(target, new, it),
+            (_, Form::Constant(it)) => return self.equality_with_constant(target, known, it),
             (Form::Id, Form::Id) | (Form::Cell, Form::Cell) => {
-                Some(vec![format!("{} = {}", new.parts[0], known.parts[0])])
+                vec![[new.parts[0].clone(), known.parts[0].clone()]]
             }
             (Form::Template(a), Form::Template(b)) => {
-                Template::equality((b, &new.parts), (a, &known.parts), dialect)
+                Template::equality((b, &new.parts), (a, &known.parts), dialect)?
             }
             (_, Form::Id) => {
                 let row = target.alias("k");
-                let on = same_term(&dictionary_row(&row), &known.as_term_without_lookup(dialect)?)?;
+                let on = self.all_equal(same_term(
+                    &dictionary_row(&row),
+                    &known.as_term_without_lookup(dialect)?,
+                )?);
                 self.tables.push(Table { sql: format!("{TERMS} AS {row}"), join: Join::Left, on });
-                Some(vec![format!("{} = {row}.id", new.parts[0])])
+                vec![[new.parts[0].clone(), format!("{row}.id")]]
             }
-            (_, Form::Cell) => Some(statements_table::equality(
-                &new.parts[0],
-                &self.as_term(target, known),
-                dialect,
-            )),
-            _ => same_term(&new.as_term_without_lookup(dialect)?, &self.as_term(target, known)),
-        }
+            (_, Form::Cell) => {
+                statements_table::equality(&new.parts[0], &self.as_term(target, known), dialect)
+            }
+            _ => same_term(&new.as_term_without_lookup(dialect)?, &self.as_term(target, known))?,
+        };
+        Some(self.all_equal(pairs))
+    }
+
+    /// The conditions under which the two expressions of each pair are equal.
+    fn all_equal(&self, pairs: Vec<[String; 2]>) -> Conditions {
+        let equality =
+            |[x, y]: &[String; 2]| Lookup::equality([x, y], [x, y].map(|it| self.lookups.get(it)));
+        pairs.iter().flat_map(equality).collect()
     }
 
     /// The text and suffix of `value`, for a condition.
@@ -262,7 +287,7 @@ impl QueryBlock {
                 filters.splice(..0, first.on.clone());
                 tables = rest;
             } else {
-                lines.push("FROM (VALUES (1)) AS one".to_owned());
+                lines.push("FROM (SELECT 1) AS one".to_owned());
             }
         }
         lines.extend(tables.iter().map(|Table { sql, join, on }| {
@@ -334,10 +359,11 @@ fn dictionary_row(alias: &str) -> SqlTerm {
     SqlTerm { known: TermInfo::Row(alias.to_owned()), ..term }
 }
 
-fn same_term(a: &SqlTerm, b: &SqlTerm) -> Option<Conditions> {
-    let same_text = format!("{} = {}", a.text, b.text);
+/// The pairs of expressions that are equal when `a` and `b` are the same term, or `None` if they never are.
+fn same_term(a: &SqlTerm, b: &SqlTerm) -> Option<Vec<[String; 2]>> {
+    let texts = [a.text.clone(), b.text.clone()];
     match a.fixed_suffix().zip(b.fixed_suffix()) {
-        Some((x, y)) => (x == y).then(|| vec![same_text]),
-        None => Some(vec![same_text, format!("{} = {}", a.suffix, b.suffix)]),
+        Some((x, y)) => (x == y).then(|| vec![texts]),
+        None => Some(vec![texts, [a.suffix.clone(), b.suffix.clone()]]),
     }
 }

@@ -48,9 +48,9 @@ impl Translator<'_> {
         for (atom, scans) in atoms {
             blocks = self.join(&blocks, atom, &scans)?;
         }
-        for (variable, literal) in semi_joins {
+        for literal in semi_joins {
             for block in std::mem::take(&mut blocks) {
-                blocks.extend(self.semi_join(block, variable, literal)?);
+                blocks.extend(self.semi_join(block, literal)?);
             }
         }
         let mut matches = Vec::new();
@@ -92,7 +92,7 @@ impl Translator<'_> {
             Predicate::Name(_) => self
                 .relations
                 .get(&atom.signature())
-                .map(|relation| relation.scan(&alias))
+                .map(|relation| relation.scan(&alias, self.target.dialect))
                 .into_iter()
                 .collect(),
         })
@@ -112,7 +112,7 @@ impl Translator<'_> {
         conditions.extend([
             format!("SUBSTR({text}, 1, {}) = {}", prefix.len(), parameter(&prefix)),
             format!("SUBSTR({text}, {digits}, 1) NOT IN ('', '0')"),
-            format!("LTRIM(SUBSTR({text}, {digits}), '0123456789') = ''"),
+            self.target.dialect.has_only_digits(&format!("SUBSTR({text}, {digits})")),
         ]);
         if property.form == Form::Id {
             lookup.add_filters(conditions);
@@ -180,6 +180,22 @@ impl Translator<'_> {
             );
             return Ok(());
         }
+        if let [Literal::Atom(atom)] = inner
+            && !atom.predicate.is_data()
+            && !self.target.dialect.has_anti_joins()
+        {
+            let Some(set) = self.body(inner, QueryBlock::default())?.pop() else { return Ok(()) };
+            if let Some(is_member) = block.membership(&self.target, set)? {
+                block.add_filters(vec![format!("{is_member} IS NOT TRUE")]);
+                return Ok(());
+            }
+        }
+        // A subquery runs for each row, and would derive its tables anew each time.
+        let derived = inner
+            .iter()
+            .flat_map(Literal::atoms)
+            .filter_map(|it| self.relations.get(&it.signature()));
+        self.materialized.extend(derived.map(|relation| relation.name.clone()));
         self.body(inner, block.nested())?.iter().try_for_each(|inner| block.add_anti_join(inner))
     }
 
@@ -217,7 +233,7 @@ impl Translator<'_> {
             .iter()
             .filter_map(|scan| start.joined(&self.target, &atom.args, scan, Join::Inner));
         let relation = self.define_bindings("matches", &variables, blocks.collect(), nullable)?;
-        Ok((variables.into_iter().map(Arg::from).collect(), relation.scan(&self.target.alias("t"))))
+        Ok((variables.into_iter().map(Arg::from).collect(), self.scan_of(&relation)))
     }
 }
 

@@ -138,7 +138,7 @@ fn accessor(builtin: Builtin, term: &SqlTerm) -> Option<(Conditions, Value)> {
             let [tagged, untagged] =
                 [rdf::LANG_STRING, xsd::STRING].map(|iri| parameter(iri.as_str()));
             let datatype = format!(
-                "CASE SUBSTR({suffix}, 1, 1) WHEN '^' THEN RTRIM(SUBSTR({suffix}, 4), '>') WHEN '@' THEN {tagged} ELSE {untagged} END"
+                "CASE SUBSTR({suffix}, 1, 1) WHEN '^' THEN REPLACE(SUBSTR({suffix}, 4), '>', '') WHEN '@' THEN {tagged} ELSE {untagged} END"
             );
             (is_literal(term)?, Value::text(datatype, IRI))
         }

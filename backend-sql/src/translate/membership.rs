@@ -16,11 +16,11 @@ use super::Translator;
 use super::block::QueryBlock;
 
 impl Translator<'_> {
-    /// The literals of `body` that become semi-joins, with their variables, and the others.
+    /// The literals of `body` that become semi-joins, and the others.
     pub(super) fn split_off_semi_joins<'b>(
         &self,
         body: &'b [Literal],
-    ) -> (Vec<(&'b Variable, &'b Literal)>, Vec<&'b Literal>) {
+    ) -> (Vec<&'b Literal>, Vec<&'b Literal>) {
         let is_step = body.iter().any(|literal| self.is_recursive_call(literal));
         // Outside a recursive rule, a small set is better joined: it then drives index lookups in the data.
         let can_bind = |literal: &Literal| matches!(literal, Literal::Atom(atom) if is_step || !atom.predicate.is_data());
@@ -31,7 +31,7 @@ impl Translator<'_> {
                 Some(it)
                     if rest.any(|other| can_bind(other) && other.variables().contains(&it)) =>
                 {
-                    semi_joins.push((it, literal));
+                    semi_joins.push(literal);
                 }
                 _ => others.push(literal),
             }
@@ -39,22 +39,22 @@ impl Translator<'_> {
         (semi_joins, others)
     }
 
-    /// `block`, narrowed to the rows in which `variable` is among those of `literal`.
+    /// `block`, narrowed to the rows that have a match in `literal`.
     pub(super) fn semi_join(
         &mut self,
         mut block: QueryBlock,
-        variable: &Variable,
         literal: &Literal,
     ) -> Result<Vec<QueryBlock>> {
         let alone = std::slice::from_ref(literal);
         let Some(set) = self.body(alone, QueryBlock::default())?.pop() else {
             return Ok(Vec::new());
         };
-        if block.add_semi_join(&self.target, variable, set)? {
-            Ok(vec![block])
-        } else {
-            self.body(alone, block)
-        }
+        let Some(is_member) = block.membership(&self.target, set)? else {
+            return self.body(alone, block);
+        };
+        // Without `IS TRUE`, PostgreSQL makes a join of it again.
+        block.add_filters(vec![format!("{is_member} IS TRUE")]);
+        Ok(vec![block])
     }
 
     /// The only variable of passed-in rows, or of a call to a predicate outside the current recursion.

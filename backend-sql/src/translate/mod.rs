@@ -25,10 +25,10 @@ use std::cell::RefCell;
 use std::collections::{BTreeSet, HashMap};
 
 use qel_backend::{Error, Result};
-use qel_model::{EncodedTerm, Goal, Literal, Output, Query, Signature};
+use qel_model::{EncodedTerm, Feature, Goal, Literal, Output, Query, Signature};
 use qel_rules::{Component, Dependencies};
 
-use self::relation::{Relation, Select};
+use self::relation::{CommonTable, Relation, Select};
 pub(crate) use self::template::{Template, iri_safe};
 pub(crate) use self::value::{Form, Value};
 use crate::Dialect;
@@ -40,6 +40,10 @@ pub(crate) fn translate(
     dialect: &dyn Dialect,
     layout: &dyn Layout,
 ) -> Result<String> {
+    let needs = qel_rules::needs(query);
+    if let Some(feature) = needs.features.iter().find(|it| !Feature::ALL.contains(it)) {
+        return Err(Error::unsupported(format!("SQL has no counterpart of `{}`", feature.name())));
+    }
     let is_match = |literal: &Literal| matches!(literal, Literal::Atom(_) | Literal::Table(_));
     let only_matches = query.rules.is_empty() && query.goal.body.iter().all(is_match);
     let nul_never_matches = only_matches && !dialect.stores_nul() && !layout.is_store();
@@ -49,6 +53,7 @@ pub(crate) fn translate(
         layout,
         relations: HashMap::new(),
         tables: Vec::new(),
+        materialized: BTreeSet::new(),
         is_recursive: dependencies.components().iter().any(Component::is_recursive),
         current_recursion: BTreeSet::new(),
     };
@@ -65,7 +70,12 @@ pub(crate) fn translate(
     }
     let answer = translator.goal(&query.goal)?;
     let recursive = if translator.is_recursive { " RECURSIVE" } else { "" };
-    Ok(format!("WITH{recursive} {}\n{answer}", translator.tables.join(",\n")))
+    let tables = translator.tables.iter().map(|CommonTable { name, columns, query }| {
+        let is_materialized = dialect.has_materialized() && translator.materialized.contains(name);
+        let hint = if is_materialized { " MATERIALIZED" } else { "" };
+        format!("{name} ({columns}) AS{hint} (\n{query}\n)")
+    });
+    Ok(format!("WITH{recursive} {}\n{answer}", tables.collect::<Vec<_>>().join(",\n")))
 }
 
 struct Translator<'a> {
@@ -74,7 +84,9 @@ struct Translator<'a> {
     /// The predicates so far. One that is missing has no rows.
     relations: HashMap<Signature, Relation>,
     /// The common table expressions so far.
-    tables: Vec<String>,
+    tables: Vec<CommonTable>,
+    /// The names of those that should be computed once.
+    materialized: BTreeSet<String>,
     is_recursive: bool,
     /// The predicates of the recursion that is being translated.
     current_recursion: BTreeSet<Signature>,
@@ -85,7 +97,7 @@ impl Translator<'_> {
         let head: Vec<_> = goal.outputs().cloned().collect();
         let Select { mut block, values } = if goal.aggregates() {
             let groups = self.aggregate("groups", &head, &goal.body)?;
-            self.read(&groups.scan(&self.target.alias("t")))
+            self.read(&self.scan_of(&groups))
         } else {
             let mut variables = qel_rules::visible_variables(&goal.body);
             variables.retain(|variable| {
@@ -154,7 +166,9 @@ impl Target<'_> {
         let is_data = matches!(form, Form::Template(_) | Form::Cell);
         let cannot_match =
             self.nul_never_matches && is_data && texts.iter().any(|text| text.contains('\0'));
-        (!cannot_match).then_some(texts)
+        let mut typed = texts.iter().zip(form.part_types());
+        let fits = !is_data || typed.all(|(text, sql_type)| self.dialect.can_hold(text, sql_type));
+        (fits && !cannot_match).then_some(texts)
     }
 
     /// A scan of those `rows` that could equal values of `forms`, or `None` if there are none.

@@ -53,6 +53,7 @@ impl Translator<'_> {
         bases.iter().chain(&steps).for_each(|select| relation.add_size_of(&select.block));
         let query = self.fixpoint(&relation, bases, steps)?;
         self.add_table(&relation, &query)?;
+        relation.is_recursive = true;
         self.register_members(&members, &relation);
         Ok(())
     }

@@ -8,13 +8,15 @@ use qel_model::{Arg, Output, Rule, Variable};
 
 use super::block::{Join, QueryBlock};
 use super::{Form, Translator, Value, identifier_part, indent};
+use crate::Dialect;
 use crate::dialect::Domain;
+use crate::driver::Lookup;
 use crate::layout::Scan;
 use crate::term::Constant;
 
 /// SQLite expands every reference to a common table expression, and its stack grows with their nesting.
 const MAX_EXPANDED_TABLES: usize = 8000;
-const MAX_COMMON_TABLES: usize = 200;
+
 /// SQLite unites 500 queries at a time.
 pub(super) const MAX_UNION_INPUTS: usize = 400;
 
@@ -44,6 +46,15 @@ pub(super) struct Relation {
     pub(super) tag: Option<(String, usize)>,
     pub(super) table_count: usize,
     pub(super) depth: usize,
+    /// Whether it is a recursive table, read from outside its own definition.
+    pub(super) is_recursive: bool,
+}
+
+/// The definition of a common table expression.
+pub(super) struct CommonTable {
+    pub(super) name: String,
+    pub(super) columns: String,
+    pub(super) query: String,
 }
 
 /// One argument of a predicate. It takes as many SQL columns as its form has parts.
@@ -68,23 +79,30 @@ impl Relation {
             tag: None,
             table_count: 1,
             depth: 0,
+            is_recursive: false,
         }
     }
 
-    pub(super) fn scan(&self, alias: &str) -> Scan {
+    pub(super) fn scan(&self, alias: &str, dialect: &dyn Dialect) -> Scan {
         let value = |column: &Column| Value {
             form: column.form.clone(),
             parts: column.part_names().iter().map(|part| format!("{alias}.{part}")).collect(),
             nullable: column.nullable || column.form == Form::Null,
         };
+        let values: Vec<_> = self.columns.iter().map(value).collect();
+        let parts = values.iter().flat_map(|value| value.parts.iter().zip(value.form.part_types()));
+        let lookups = parts.filter(|_| self.is_recursive).filter_map(|(part, sql_type)| {
+            Some((part.clone(), Lookup::new(part.clone(), dialect.recursive_lookup(sql_type)?)))
+        });
         Scan {
+            lookups: lookups.collect(),
             tables: vec![format!("{} AS {alias}", self.name)],
             conditions: self
                 .tag
                 .iter()
                 .map(|(column, tag)| format!("{alias}.{column} = {tag}"))
                 .collect(),
-            values: self.columns.iter().map(value).collect(),
+            values,
             table_count: self.table_count,
             depth: self.depth,
         }
@@ -139,7 +157,7 @@ impl Translator<'_> {
                 facts.push(fact);
             } else if rule.aggregates() {
                 let groups = self.aggregate("groups", &rule.head, &rule.body)?;
-                selects.push(self.read(&groups.scan(&self.target.alias("t"))));
+                selects.push(self.read(&self.scan_of(&groups)));
             } else {
                 let blocks = self.body(&rule.body, QueryBlock::default())?;
                 selects.extend(blocks.into_iter().map(|block| Select::new(block, &rule.head)));
@@ -150,6 +168,11 @@ impl Translator<'_> {
             self.target.scan_rows(&forms, facts.iter().map(|fact| fact.iter().map(Constant::term)));
         selects.extend(facts.map(|scan| self.read(&scan)));
         Ok(selects)
+    }
+
+    /// A scan of `relation` under a new alias.
+    pub(super) fn scan_of(&self, relation: &Relation) -> Scan {
+        relation.scan(&self.target.alias("t"), self.target.dialect)
     }
 
     /// Everything that `scan` has.
@@ -208,14 +231,20 @@ impl Translator<'_> {
     }
 
     pub(super) fn add_table(&mut self, relation: &Relation, query: &str) -> Result<()> {
-        if relation.table_count > MAX_EXPANDED_TABLES || self.tables.len() >= MAX_COMMON_TABLES {
+        if relation.table_count > MAX_EXPANDED_TABLES
+            || self.tables.len() >= self.target.dialect.max_common_tables()
+        {
             return Err(Error::unsupported(
                 "the query reads too many tables for one SQL statement",
             ));
         }
         let names: Vec<_> = relation.columns.iter().flat_map(Column::part_names).collect();
         let names = if names.is_empty() { "found".to_owned() } else { names.join(", ") };
-        self.tables.push(format!("{} ({names}) AS (\n{}\n)", relation.name, indent(query)));
+        self.tables.push(CommonTable {
+            name: relation.name.clone(),
+            columns: names,
+            query: indent(query),
+        });
         Ok(())
     }
 }

@@ -60,7 +60,7 @@ impl Template {
     pub(crate) fn as_term(&self, values: &[String], dialect: &dyn Dialect) -> SqlTerm {
         let mut text = self.text_expression(values, dialect);
         if self.suffix == BLANK {
-            text = format!("('b' || {})", dialect.hexadecimal(&text));
+            text = dialect.concat(&["'b'".to_owned(), dialect.hexadecimal(&text)]);
         }
         let mut term = SqlTerm::with_suffix(text, &self.suffix);
         if let Some(sql_type) = self.natural_type().filter(|_| !term::is_untyped(&self.suffix)) {
@@ -70,26 +70,26 @@ impl Template {
         term
     }
 
-    /// The conditions under which two templates give the same term, or `None` if they never do.
+    /// The pairs of expressions that are equal when two templates give the same term, or `None` if they never do.
     pub(crate) fn equality(
         (a, a_values): (&Self, &[String]),
         (b, b_values): (&Self, &[String]),
         dialect: &dyn Dialect,
-    ) -> Option<Vec<String>> {
+    ) -> Option<Vec<[String; 2]>> {
         if !a.may_overlap(b) {
             return None;
         }
         if a.texts != b.texts || a.encodes != b.encodes {
             let (x, y) =
                 (a.text_expression(a_values, dialect), b.text_expression(b_values, dialect));
-            return Some(vec![format!("{x} = {y}")]);
+            return Some(vec![[x, y]]);
         }
         let pairs = a_values.iter().zip(&a.columns).zip(b_values.iter().zip(&b.columns));
         let equal = pairs.map(|((x, &x_type), (y, &y_type))| {
             if x_type == y_type {
-                format!("{x} = {y}")
+                [x.clone(), y.clone()]
             } else {
-                format!("{} = {}", dialect.lexical(x, x_type), dialect.lexical(y, y_type))
+                [dialect.lexical(x, x_type), dialect.lexical(y, y_type)]
             }
         });
         Some(equal.collect())
@@ -147,7 +147,7 @@ impl Template {
             self.texts.iter().flat_map(|text| [fixed(text), columns.next()]).flatten().collect();
         match &pieces[..] {
             [piece] => piece.clone(),
-            _ => format!("({})", pieces.join(" || ")),
+            _ => dialect.concat(&pieces),
         }
     }
 
@@ -231,7 +231,9 @@ fn from_hexadecimal(digits: &str) -> Option<Vec<u8>> {
 fn is_canonical(text: &str, sql_type: SqlType) -> Option<bool> {
     Some(match sql_type {
         SqlType::Char(length) => u32::try_from(text.chars().count()) == Ok(length),
-        SqlType::Integer => text.parse::<i64>().is_ok_and(|value| value.to_string() == text),
+        SqlType::Integer => text.parse::<i128>().is_ok_and(|value| {
+            (i64::MIN.into()..=u64::MAX.into()).contains(&value) && value.to_string() == text
+        }),
         SqlType::Decimal => {
             let number =
                 Number::from_plain_text(text).filter(|_| text.len() <= TypedValue::MAX_DIGITS);

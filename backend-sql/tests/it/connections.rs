@@ -42,6 +42,23 @@ async fn a_deadline_and_a_dropped_stream_stop_the_server() {
 }
 
 #[tokio::test]
+async fn an_administrators_cancel_is_not_a_timeout_and_the_servers_own_limit_is() {
+    let Some(database) = Database::postgres() else { return };
+    let store = database.store(&many(0..1000)).await.unwrap();
+    let context = Context::default().with_timeout(Duration::from_secs(600));
+    let rows = store.execute(&query(ENDLESS), &context).await.unwrap();
+    until_running(&database, "1").await;
+    database.select("SELECT pg_cancel_backend(pid) FROM pg_stat_activity WHERE datname = current_database() AND application_name = 'qel'");
+    let error = rows_of(rows).await.unwrap_err();
+    assert_eq!((error.kind(), error.retry_delay()), (ErrorKind::Failed, None));
+    assert!(error.to_string().starts_with("the query was cancelled on the server"), "{error}");
+
+    let url = format!("{}?options=-cstatement_timeout%3D1500", database.url);
+    let rows = open(SourceConfig::new(url)).await.unwrap().execute(&query(ENDLESS), &context).await;
+    assert_eq!(rows_of(rows.unwrap()).await.unwrap_err().kind(), ErrorKind::Timeout);
+}
+
+#[tokio::test]
 async fn a_deadline_does_not_lift_the_administrators_own_limit() {
     let Some(database) = Database::postgres() else { return };
     database.run("CREATE VIEW statements AS SELECT 'urn:me' AS subject, 'urn:limit' AS predicate, current_setting('statement_timeout') AS object");

@@ -20,6 +20,19 @@ async fn the_store_on_sqlite() {
 }
 
 #[tokio::test]
+async fn the_store_on_sqlite_with_its_index() {
+    run(
+        SQLITE,
+        |_| {},
+        async |database, data| {
+            database.store(data).await?;
+            open(database.config().writable()).await
+        },
+    )
+    .await;
+}
+
+#[tokio::test]
 async fn the_store_on_postgres() {
     run(Database::postgres, |_| {}, async |database, data| database.store(data).await).await;
 }
@@ -37,6 +50,11 @@ async fn a_statements_table_on_postgres() {
 #[tokio::test]
 async fn mapped_tables_on_sqlite() {
     run(SQLITE, drop_nul, mapped_tables).await;
+}
+
+#[tokio::test]
+async fn mapped_tables_on_sqlite_in_utf16() {
+    run(|| Some(Database::sqlite_in_utf16()), drop_nul, mapped_tables).await;
 }
 
 #[tokio::test]

@@ -1,9 +1,12 @@
 //! The SQL backend, on SQLite and on a real PostgreSQL.
 #![allow(clippy::unwrap_used)]
 
+mod certificates;
 mod connections;
+mod index;
 mod kit;
 mod mapped;
+mod postgres;
 mod relay;
 mod replication;
 mod statements_table;

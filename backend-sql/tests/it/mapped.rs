@@ -186,6 +186,37 @@ async fn a_collation_that_ignores_case_does_not_merge_terms() {
 }
 
 #[tokio::test]
+async fn a_file_in_utf16_sorts_by_code_point() {
+    let database = Database::sqlite_in_utf16();
+    database.run("CREATE TABLE t (v TEXT); INSERT INTO t VALUES ('😀'), ('Ā'), ('ｚ'), ('b')");
+    let table = database.mapped(&one_column("rr:column 'v'")).await.unwrap();
+    let ascending = ["\"b\"", "\"Ā\"", "\"ｚ\"", "\"😀\""];
+    assert_eq!(ask(&table, "?(V) :- ex:v(_, V) order by V .").await, ascending);
+    assert_eq!(ask(&table, "?(min(V) as A, max(V) as Z) :- ex:v(_, V) .").await, ["\"b\" \"😀\""]);
+}
+
+#[tokio::test]
+async fn a_uuid_in_sqlite_is_the_same_term_as_bytes_and_as_text() {
+    const UUID: &str = "a0eebc99-9c0b-4ef8-bb6d-6bb9bd380a11";
+    let database = Database::sqlite();
+    database.run(&format!(
+        "CREATE TABLE item (id UUID PRIMARY KEY); CREATE TABLE note (item UUID, body TEXT);
+         INSERT INTO item VALUES (x'{}'), ('other'); INSERT INTO note VALUES ('{UUID}', 'Hello')",
+        UUID.replace('-', "")
+    ));
+    let tables = drafted(&database).await;
+    let joined = "?(I, B) :- <x:item#id>(I, U), <x:note#item>(N, U), <x:note#body>(N, B) .";
+    assert_eq!(ask(&tables, joined).await, [format!("<x:item/{UUID}> \"Hello\"")]);
+    for (key, found) in [(UUID, true), ("other", true), (&UUID.to_uppercase(), false)] {
+        let lookup = format!("?(U) :- <x:item#id>(<x:item/{key}>, U) .");
+        assert_eq!(
+            ask(&tables, &lookup).await,
+            Vec::from_iter(found.then(|| format!("\"{key}\"")))
+        );
+    }
+}
+
+#[tokio::test]
 async fn values_that_run_together_in_a_template_make_one_term() {
     for database in Database::each() {
         database.run(

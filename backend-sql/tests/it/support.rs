@@ -26,6 +26,13 @@ impl Database {
         }
     }
 
+    pub(crate) fn sqlite_in_utf16() -> Self {
+        let database = Self::sqlite();
+        let first_table = "PRAGMA encoding = 'UTF-16le'; CREATE TABLE first (v); DROP TABLE first";
+        database.connection().execute_batch(first_table).unwrap();
+        database
+    }
+
     pub(crate) fn postgres() -> Option<Self> {
         let server = Postgres::shared()?;
         Some(Self {
@@ -98,9 +105,12 @@ impl Database {
         SourceConfig::new(&self.url)
     }
 
-    /// qel's own store in this database, with `data` added.
+    /// qel's own store in this database, with `data` added. It has no index, so that each query tests SQL.
     pub(crate) async fn store(&self, data: &[Quad]) -> Result<Arc<dyn Backend>> {
-        let store = open(self.config().writable()).await?;
+        let config = self.config().writable();
+        let store =
+            open(if self.is_postgres() { config } else { config.with_option("index", "never") })
+                .await?;
         store.write(qel_conformance::inserting(data), &Context::default()).await?;
         Ok(store)
     }

@@ -133,3 +133,50 @@ async fn a_long_chain_asked_from_one_end_is_not_closed_whole() {
         assert_eq!(count, ["\"20000\"^^<xsd:integer>"]);
     }
 }
+
+#[tokio::test]
+async fn sqlite_scans_no_derived_table_once_for_each_row() {
+    let database = Database::sqlite();
+
+    let rare = (0..20).map(|n| format!("<x:0> <x:rare{n}> <x:0> .\n"));
+    let chain = (0..200).map(|n| format!("<x:{n}> <x:p> <x:{}> .\n", n + 1));
+    let store = database.store(&quads(&rare.chain(chain).collect::<String>())).await.unwrap();
+    let symmetric = "r(X, Y) :- ex:p(X, Y) . r(X, Y) :- r(Y, X) .";
+    let plan = |text: &str| {
+        let sql = store.translate(&query(text)).unwrap();
+        database.select(&format!("EXPLAIN QUERY PLAN {sql}")).join("\n")
+    };
+
+    let outer_join = format!("{symmetric} ?(X, Y) :- ex:p(X, _), r*(X, Y) .");
+    assert_eq!(ask(&store, &outer_join).await.len(), 399);
+    assert!(plan(&outer_join).contains("USING AUTOMATIC COVERING INDEX"), "{}", plan(&outer_join));
+
+    let negation = format!("{symmetric} ?(X) :- ex:p(X, _), not r(_, X) .");
+    assert_eq!(ask(&store, &negation).await, [""; 0]);
+    assert!(!plan(&negation).contains("CORRELATED"), "{}", plan(&negation));
+}
+
+#[tokio::test]
+async fn thirty_rules_through_not_are_each_derived_once() {
+    // With a table derived anew for each row, the last rule would take 300^30 steps.
+    let rare = (0..3000).map(|n| format!("<x:0> <x:rare{n}> <x:0> .\n"));
+    let chain = (0..300).map(|n| format!("<x:{n}> <x:p> <x:{}> .\n", n + 1));
+    let data = quads(&rare.chain(chain).collect::<String>());
+    for database in Database::each() {
+        let store = database.store(&data).await.unwrap();
+        for negated in ["r{n}(Y)", "(r{n}(Y), ex:p(Y, _))"] {
+            let rule = |n: usize| {
+                format!(
+                    "r{}(X) :- ex:p(X, Y), not {} .",
+                    n + 1,
+                    negated.replace("{n}", &n.to_string())
+                )
+            };
+            let rules: String = (0..30).map(rule).collect();
+            let query = query(&format!("r0(X) :- ex:p(X, _) . {rules} ?- r30(X) ."));
+            let context = Context::default().with_timeout(std::time::Duration::from_secs(60));
+            let rows = qel_conformance::rows_of(store.execute(&query, &context).await.unwrap());
+            assert_eq!(rows.await.unwrap().len(), 285);
+        }
+    }
+}

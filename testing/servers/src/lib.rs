@@ -2,8 +2,10 @@
 
 mod basex;
 mod installed;
+mod mariadb;
 mod oai;
 mod oxigraph;
+mod pgbouncer;
 mod postgres;
 mod process;
 mod qel;
@@ -11,8 +13,10 @@ mod virtuoso;
 
 pub use basex::BaseX;
 pub use installed::is_installed;
+pub use mariadb::MariaDb;
 pub use oai::OaiRepo;
 pub use oxigraph::Oxigraph;
+pub use pgbouncer::PgBouncer;
 pub use postgres::Postgres;
 pub use qel::Qel;
 pub use virtuoso::Virtuoso;

@@ -1,6 +1,5 @@
 //! PostgreSQL.
 
-use std::os::unix::fs::{PermissionsExt, chown};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::OnceLock;
@@ -8,12 +7,11 @@ use std::{fs, io};
 
 use nix::unistd::{Uid, User};
 
-use crate::process::{Launch, Process, run, run_as};
+use crate::process::{Launch, Process, hand_over, run, run_as};
 use crate::{fresh_name, installed, random_password};
 
-const SETTINGS: [&str; 11] = [
+const SETTINGS: [&str; 10] = [
     "listen_addresses=127.0.0.1",
-    "unix_socket_directories=",
     "fsync=off",
     "synchronous_commit=off",
     "full_page_writes=off",
@@ -43,6 +41,11 @@ impl Postgres {
         Some(SHARED.get_or_init(|| Self::start(programs, false)))
     }
 
+    /// A server of its own, to [`reconfigure`](Self::reconfigure).
+    pub fn private() -> Option<Self> {
+        Some(Self::start(programs()?, false))
+    }
+
     /// A server of its own, whose writes fail as on a full disk once a table or an index has 1 MiB.
     pub fn cramped() -> Option<Self> {
         Some(Self::start(programs()?, true))
@@ -57,9 +60,32 @@ impl Postgres {
 
     /// Runs `statements` in the database at `url`, and returns the rows with `|` between cells.
     pub fn sql(&self, url: &str, statements: &str) -> String {
-        let mut psql = Command::new(self.programs.join("psql"));
-        psql.args(["--no-psqlrc", "--quiet", "--no-align", "--tuples-only", "--command"]);
-        run(psql.args([statements, url])).unwrap_or_else(|error| panic!("{error}"))
+        self.psql(url, statements).unwrap_or_else(|error| panic!("{error}"))
+    }
+
+    /// Whether libpq can log in with `url`.
+    pub fn accepts(&self, url: &str) -> bool {
+        self.psql(url, "SELECT").is_ok()
+    }
+
+    /// The URL that leads to the database at `url` through the server's Unix socket.
+    pub fn socket_url(&self, url: &str) -> String {
+        let (folder, port) = (self.process.folder().display(), self.process.port);
+        format!("{}?host={folder}&port={port}", url.replace(&format!("127.0.0.1:{port}"), ""))
+    }
+
+    /// Writes `files` such as `server.crt` and `data/pg_hba.conf`, and waits until the server has read them.
+    pub fn reconfigure(&self, files: &[(&str, &str)]) {
+        for (name, text) in files {
+            let written = fs::write(self.process.folder().join(name), text);
+            written.unwrap_or_else(|error| panic!("cannot write {name}: {error}"));
+        }
+        let url = self.socket_url(&self.url("postgres"));
+        let before = self.sql(&url, "SELECT pg_conf_load_time()");
+        self.sql(&url, "SELECT pg_reload_conf()");
+        while self.sql(&url, "SELECT pg_conf_load_time()") == before {
+            std::thread::sleep(std::time::Duration::from_millis(10));
+        }
     }
 
     /// The PEM file of the authority that signed the server's certificate for `localhost` and `127.0.0.1`.
@@ -72,6 +98,16 @@ impl Postgres {
         &self.password
     }
 
+    pub(crate) fn port(&self) -> u16 {
+        self.process.port
+    }
+
+    fn psql(&self, url: &str, statements: &str) -> io::Result<String> {
+        let mut psql = Command::new(self.programs.join("psql"));
+        psql.args(["--no-psqlrc", "--quiet", "--no-align", "--tuples-only", "--command"]);
+        run(psql.args([statements, url]))
+    }
+
     fn url(&self, database: &str) -> String {
         format!("postgres://qel:{}@127.0.0.1:{}/{database}", self.password, self.process.port)
     }
@@ -82,12 +118,7 @@ impl Postgres {
             let owner = unprivileged_owner()?;
             make_certificates(folder)?;
             fs::write(folder.join("password"), &password)?;
-            fs::set_permissions(folder, fs::Permissions::from_mode(0o700))?;
-            if let Some((user, group)) = owner {
-                for file in ["", "server.key", "server.crt", "password"] {
-                    chown(folder.join(file), Some(user), Some(group))?;
-                }
-            }
+            hand_over(folder, owner)?;
             let initdb = |collation: &[&str]| {
                 let mut initdb = Command::new(programs.join("initdb"));
                 initdb.args(["--pgdata=data", "--username=qel", "--pwfile=password", "--no-sync"]);
@@ -101,7 +132,7 @@ impl Postgres {
             let limit = if is_cramped { "ulimit -f 2048;" } else { "" };
             command.args(["-c", &format!(r#"{limit} exec "$0" "$@""#)]);
             command.arg(programs.join("postgres"));
-            command.args(["-D", "data", "-p", &port.to_string()]);
+            command.args(["-D", "data", "-p", &port.to_string(), "-k"]).arg(folder);
             command.args(SETTINGS.into_iter().flat_map(|setting| ["-c", setting]));
             Ok(Launch { command, owner, signal: "QUIT", ready: "ready to accept connections" })
         });
@@ -123,7 +154,7 @@ fn debian_folders() -> Vec<PathBuf> {
 }
 
 /// PostgreSQL refuses to run as root.
-fn unprivileged_owner() -> io::Result<Option<(u32, u32)>> {
+pub(crate) fn unprivileged_owner() -> io::Result<Option<(u32, u32)>> {
     if !Uid::effective().is_root() {
         return Ok(None);
     }
@@ -131,7 +162,8 @@ fn unprivileged_owner() -> io::Result<Option<(u32, u32)>> {
     Ok(Some((user.uid.as_raw(), user.gid.as_raw())))
 }
 
-fn make_certificates(folder: &Path) -> io::Result<()> {
+/// Writes `root.crt`, and `server.crt` with `server.key` for `localhost` and `127.0.0.1`.
+pub(crate) fn make_certificates(folder: &Path) -> io::Result<()> {
     let request = "req -x509 -days 2 -nodes -newkey ec -pkeyopt ec_paramgen_curve:prime256v1";
     let root = "-subj /CN=qel-test-root -keyout root.key -out root.crt";
     let server = "-subj /CN=localhost -keyout server.key -out server.crt -CA root.crt -CAkey root.key \

@@ -118,6 +118,15 @@ pub(crate) fn free_port() -> io::Result<u16> {
     Ok(TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?.local_addr()?.port())
 }
 
+/// Gives `folder` and its files to `owner`, and keeps everyone else out.
+pub(crate) fn hand_over(folder: &Path, owner: Option<(u32, u32)>) -> io::Result<()> {
+    use std::os::unix::fs::{PermissionsExt, chown};
+    std::fs::set_permissions(folder, std::fs::Permissions::from_mode(0o700))?;
+    let (user, group) = owner.unzip();
+    folder.read_dir()?.try_for_each(|file| chown(file?.path(), user, group))?;
+    chown(folder, user, group)
+}
+
 pub(crate) fn run_as(command: &mut Command, owner: Option<(u32, u32)>) -> &mut Command {
     if let Some((user, group)) = owner {
         command.uid(user).gid(group);

@@ -1,24 +1,28 @@
 //! PostgreSQL, through a pool of connections.
 
 mod catalog;
+mod certificate;
+mod connect;
 mod pool;
 mod storage;
 mod tls;
 
+use std::cell::Cell;
 use std::pin::pin;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use deadpool_postgres::Object;
 use futures::StreamExt;
 use qel_backend::{Context, Error, ErrorKind, Result};
 use tokio::runtime::Handle;
-use tokio_postgres::Client;
 use tokio_postgres::error::SqlState;
 use tokio_postgres::types::{ToSql, Type};
+use tokio_postgres::{Client, SimpleQueryMessage};
 use tokio_postgres_rustls::MakeRustlsConnect;
 
 pub(crate) use self::pool::PostgresPool;
-use super::{Access, RowHandler, Transaction};
+use super::Access;
+use crate::driver::{Column, RowHandler, Transaction};
 use crate::{Dialect, Parameter, Postgres, parameters};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
@@ -34,6 +38,14 @@ const READ_STORE: &str = "LOCK qel_term IN ACCESS SHARE MODE; SET LOCAL random_p
 /// Writers take turns on an advisory lock, whose key is `qel` in ASCII.
 const WRITE: &str = "BEGIN ISOLATION LEVEL READ COMMITTED; SELECT pg_advisory_xact_lock(7431532); SET LOCAL random_page_cost = 1.1";
 
+/// The server then notices a killed client in mid-query. One that cannot refuses the setting.
+const CHECK_CLIENT: &str = "SET LOCAL client_connection_check_interval = 1000";
+/// The `statement_timeout` in milliseconds, or 0.
+const SERVER_TIMEOUT: &str =
+    "round(1000 * extract(epoch FROM CAST(current_setting('statement_timeout') AS INTERVAL)))";
+
+/// Every setting is local to the transaction, and no statement stays prepared after it: behind
+/// PgBouncer, the next transaction may get another connection to the server.
 struct PostgresTransaction {
     /// Gone once the transaction has ended.
     client: Option<Object>,
@@ -43,37 +55,77 @@ struct PostgresTransaction {
     is_write: bool,
     /// Whether the tables were emptied in this transaction and have no indexes yet.
     is_loading: bool,
+    statement_timeout: Option<Duration>,
+    statement_started: Cell<Instant>,
 }
 
 impl PostgresTransaction {
     fn start(
         client: Object,
         access: Access,
-        tls: &MakeRustlsConnect,
+        pool: &PostgresPool,
         context: &Context,
     ) -> Result<Self> {
-        let (tls, context, runtime) = (tls.clone(), context.clone(), Handle::current());
-        let is_write = access == Access::Write;
-        let transaction =
-            Self { client: Some(client), tls, context, runtime, is_write, is_loading: false };
-        let timeout = transaction.context.remaining().map(statement_timeout).unwrap_or_default();
-        let start = match access {
+        let mut transaction = Self {
+            client: Some(client),
+            tls: pool.tls.clone(),
+            context: context.clone(),
+            runtime: Handle::current(),
+            is_write: access == Access::Write,
+            is_loading: false,
+            statement_timeout: None,
+            statement_started: Cell::new(Instant::now()),
+        };
+        let [begin, settings] = match access {
             Access::Read => [READ, ""],
             Access::ReadStore => [READ, READ_STORE],
             Access::Write => [WRITE, ""],
         };
-        transaction
-            .script(&[start[0], start[1], SETTINGS, &timeout].join("; "))
-            .map(|()| transaction)
+        let check_client = if pool.can_check_client { CHECK_CLIENT } else { "" };
+        let deadline = context.remaining().map(statement_timeout).unwrap_or_default();
+        let script = format!(
+            "{begin}; {settings}; {SETTINGS}; {check_client}; {deadline}; SELECT {SERVER_TIMEOUT}"
+        );
+        let replies = transaction.wait(transaction.client().simple_query(&script))?;
+        let milliseconds = replies.iter().rev().find_map(|reply| match reply {
+            SimpleQueryMessage::Row(row) => row.get(0)?.parse().ok(),
+            _ => None,
+        });
+        transaction.statement_timeout =
+            milliseconds.filter(|&it| it > 0).map(Duration::from_millis);
+        Ok(transaction)
     }
 
     fn client(&self) -> &Client {
         self.client.as_ref().expect("only the end of a transaction takes its client")
     }
 
+    /// Starts a statement, and waits for its first reply.
     fn wait<T>(&self, work: impl Future<Output = Result<T, tokio_postgres::Error>>) -> Result<T> {
-        self.runtime
-            .block_on(self.context.run(async { work.await.map_err(|cause| convert_error(&cause)) }))
+        self.statement_started.set(Instant::now());
+        self.resume(work)
+    }
+
+    /// Waits for more of the statement that is running.
+    fn resume<T>(&self, work: impl Future<Output = Result<T, tokio_postgres::Error>>) -> Result<T> {
+        // A timeout and `pg_cancel_backend` have the same code, and their messages may be translated.
+        let convert = |cause: tokio_postgres::Error| match cause.as_db_error() {
+            Some(reply)
+                if *reply.code() == SqlState::QUERY_CANCELED
+                    && !self.has_timed_out(reply.message()) =>
+            {
+                let message = format!("the query was cancelled on the server: {}", reply.message());
+                Error::new(ErrorKind::Failed, message)
+            }
+            _ => convert_error(&cause),
+        };
+        self.runtime.block_on(self.context.run(async { work.await.map_err(convert) }))
+    }
+
+    fn has_timed_out(&self, message: &str) -> bool {
+        let elapsed = self.statement_started.get().elapsed();
+        message.contains("statement timeout")
+            || self.statement_timeout.is_some_and(|it| elapsed >= it)
     }
 
     fn script(&self, sql: &str) -> Result<()> {
@@ -86,20 +138,13 @@ impl Transaction for PostgresTransaction {
         &Postgres
     }
 
-    fn execute(&mut self, sql: &str) -> Result<u64> {
-        let (sql, parameters) = parameters::bind(sql, &Postgres);
-        self.wait(
-            self.client().execute_typed(&sql, &parameters.iter().map(typed).collect::<Vec<_>>()),
-        )
-    }
-
     fn query(&mut self, sql: &str, each: RowHandler<'_>) -> Result<()> {
         let (sql, parameters) = parameters::bind(sql, &Postgres);
         let rows = self.wait(self.client().query_typed_raw(&sql, parameters.iter().map(typed)))?;
         let mut arrivals = pin!(rows.ready_chunks(1024));
-        while let Some(rows) = self
-            .wait(async { arrivals.next().await.map(Result::<Vec<_>, _>::from_iter).transpose() })?
-        {
+        while let Some(rows) = self.resume(async {
+            arrivals.next().await.map(Result::<Vec<_>, _>::from_iter).transpose()
+        })? {
             let mut cells = Vec::new();
             for row in &rows {
                 cells.clear();
@@ -110,6 +155,26 @@ impl Transaction for PostgresTransaction {
             }
         }
         Ok(())
+    }
+
+    fn columns(&mut self, table: &str) -> Result<Vec<Column>> {
+        self.describe(table)
+    }
+
+    fn tables(&mut self) -> Result<Vec<String>> {
+        self.values(catalog::TABLES)
+    }
+
+    fn key_columns(&mut self, table: &str) -> Result<Vec<Vec<Option<String>>>> {
+        self.rows(&catalog::key_columns(table))
+    }
+
+    fn row_identity(&self, _columns: &[Column]) -> String {
+        "md5(CAST(ROW(t.*) AS TEXT))".to_owned()
+    }
+
+    fn ignores_case(&self) -> bool {
+        false
     }
 
     fn commit(mut self: Box<Self>) -> Result<()> {
@@ -145,9 +210,8 @@ impl Drop for PostgresTransaction {
 /// limit that its administrator has set stays.
 fn statement_timeout(left: Duration) -> String {
     let milliseconds = (left.as_millis() + 1).min(i32::MAX as u128);
-    let own = "1000 * extract(epoch FROM CAST(current_setting('statement_timeout') AS INTERVAL))";
     format!(
-        "SELECT set_config('statement_timeout', CAST(round(least(nullif({own}, 0), {milliseconds})) AS TEXT), true)"
+        "SELECT set_config('statement_timeout', CAST(round(least(nullif({SERVER_TIMEOUT}, 0), {milliseconds})) AS TEXT), true)"
     )
 }
 

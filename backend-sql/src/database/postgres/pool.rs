@@ -2,14 +2,16 @@
 
 use std::time::Duration;
 
-use deadpool_postgres::{Hook, Manager, Pool, PoolError, Runtime};
+use deadpool_postgres::{Manager, ManagerConfig, Pool, PoolError, Runtime};
 use qel_backend::{Context, Error, ErrorKind, Result, SourceConfig};
 use tokio::runtime::Handle;
 use tokio_postgres::Config;
 use tokio_postgres_rustls::MakeRustlsConnect;
 
-use super::{CONNECT_TIMEOUT, PostgresTransaction, convert_error, tls};
-use crate::database::{Access, Database, Transaction};
+use super::connect::Connector;
+use super::{CHECK_CLIENT, CONNECT_TIMEOUT, PostgresTransaction, convert_error, tls};
+use crate::database::{Access, Database, StoreTransaction};
+use crate::driver::{Driver, Transaction};
 use crate::options::Options;
 use crate::{Dialect, Postgres};
 
@@ -24,21 +26,27 @@ pub(crate) struct PostgresPool {
     /// Writers take turns, so they share one connection. It is not one of the readers', because an
     /// update reads while it writes.
     writer: Pool,
-    tls: MakeRustlsConnect,
+    pub(super) tls: MakeRustlsConnect,
+    /// Whether the server takes [`CHECK_CLIENT`].
+    pub(super) can_check_client: bool,
 }
 
 impl PostgresPool {
-    pub(crate) fn new(url: &str, options: &Options, source: &SourceConfig) -> Result<Self> {
-        let mut config = config(url, options)?;
-        let tls = tls::connector(&mut config, options, source)?;
-        let size = options.pool_size.map_or(POOL_SIZE, u16::from);
-        let readers = pool(&config, &tls, size.into(), Some(POOL_WAIT))?;
-        Ok(Self { readers, writer: pool(&config, &tls, 1, None)?, tls })
-    }
-
     /// Refuses a server on which the statements would not mean what they should.
-    pub(crate) fn check_server(&self, context: &Context) -> Result<()> {
-        let mut transaction = self.begin(Access::Read, context)?;
+    pub(crate) fn connect(
+        options: &Options,
+        source: &SourceConfig,
+        context: &Context,
+    ) -> Result<Self> {
+        let mut config = config(&source.url, options)?;
+        let tls = tls::connector(&mut config, options, source)?;
+        let connector = Connector::new(&config, tls.clone(), options.sslrootcert.is_none())?;
+        let size = options.pool_size.map_or(POOL_SIZE, u16::from);
+        let readers = pool(&config, &connector, size.into(), Some(POOL_WAIT))?;
+        let writer = pool(&config, &connector, 1, None)?;
+        let mut this = Self { readers, writer, tls, can_check_client: false };
+
+        let mut transaction = this.begin(Access::Read, context)?;
         let version = transaction.number("current_setting('server_version_num')", "")? / 10_000;
         let encoding = transaction.values("SELECT current_setting('server_encoding')")?.concat();
         if version < OLDEST_VERSION || encoding != "UTF8" {
@@ -46,23 +54,30 @@ impl PostgresPool {
                 "qel needs PostgreSQL {OLDEST_VERSION} or later and a database in UTF8, not version {version} in {encoding}"
             )));
         }
-        transaction.commit()
+        this.can_check_client = transaction.execute(CHECK_CLIENT).is_ok();
+        transaction.commit().map(|()| this)
     }
 }
 
-impl Database for PostgresPool {
+impl Driver for PostgresPool {
     fn dialect(&self) -> &'static dyn Dialect {
         &Postgres
     }
 
-    fn begin(&self, access: Access, context: &Context) -> Result<Box<dyn Transaction>> {
+    fn begin_read(&self, context: &Context) -> Result<Box<dyn Transaction>> {
+        Ok(self.begin(Access::Read, context)?)
+    }
+}
+
+impl Database for PostgresPool {
+    fn begin(&self, access: Access, context: &Context) -> Result<Box<dyn StoreTransaction>> {
         let pool = if access == Access::Write { &self.writer } else { &self.readers };
         // An idle connection may have died unnoticed, as when a firewall forgets it.
         let mut possibly_stale = pool.status().size;
         loop {
             let client = context.run(async { pool.get().await.map_err(cannot_connect) });
             let client = Handle::current().block_on(client)?;
-            match PostgresTransaction::start(client, access, &self.tls, context) {
+            match PostgresTransaction::start(client, access, self, context) {
                 Err(error) if possibly_stale > 0 && error.retry_delay().is_some() => {
                     possibly_stale -= 1
                 }
@@ -97,28 +112,24 @@ fn config(url: &str, options: &Options) -> Result<Config> {
 
 fn pool(
     config: &Config,
-    tls: &MakeRustlsConnect,
+    connector: &Connector,
     size: usize,
     wait: Option<Duration>,
 ) -> Result<Pool> {
-    // The server then notices a killed client in mid-query. Where it cannot, it refuses the setting.
-    let detect_lost_client = Hook::async_fn(|client: &mut deadpool_postgres::ClientWrapper, _| {
-        Box::pin(async move {
-            client.batch_execute("SET client_connection_check_interval = 1000").await.ok();
-            Ok(())
-        })
-    });
     // The driver gives each address its time to accept, and then sets no limit on the login.
     let hosts = config.get_hosts().len().max(config.get_hostaddrs().len()) as u32;
     let time_to_connect = config.get_connect_timeout().and_then(|each| each.checked_mul(hosts + 1));
-    Pool::builder(Manager::new(config.clone(), tls.clone()))
-        .runtime(Runtime::Tokio1)
-        .max_size(size)
-        .wait_timeout(wait)
-        .create_timeout(time_to_connect)
-        .post_create(detect_lost_client)
-        .build()
-        .map_err(|cause| Error::caused_by(ErrorKind::Config, &cause))
+    Pool::builder(Manager::from_connect(
+        config.clone(),
+        connector.clone(),
+        ManagerConfig::default(),
+    ))
+    .runtime(Runtime::Tokio1)
+    .max_size(size)
+    .wait_timeout(wait)
+    .create_timeout(time_to_connect)
+    .build()
+    .map_err(|cause| Error::caused_by(ErrorKind::Config, &cause))
 }
 
 fn cannot_connect(cause: PoolError) -> Error {

@@ -8,16 +8,47 @@ use futures::SinkExt;
 use qel_backend::{Error, ErrorKind, Result};
 use qel_model::EncodedTerm;
 
-use super::PostgresTransaction;
-use crate::database::Storage;
+use super::{PostgresTransaction, typed};
+use crate::database::StoreTransaction;
 use crate::dialect::TypedValue;
-use crate::{Postgres, term};
+use crate::driver::Transaction;
+use crate::{Postgres, parameter, parameters, term};
 
 const ROWS_PER_BATCH: usize = 2048;
 /// The signature, flags and extension length that start binary `COPY` data, and the mark at its end.
 const BINARY_FRAME: [&[u8]; 2] = [b"PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0", b"\xff\xff"];
 
-impl Storage for PostgresTransaction {
+impl StoreTransaction for PostgresTransaction {
+    fn execute(&mut self, sql: &str) -> Result<u64> {
+        let (sql, parameters) = parameters::bind(sql, &Postgres);
+        self.wait(
+            self.client().execute_typed(&sql, &parameters.iter().map(typed).collect::<Vec<_>>()),
+        )
+    }
+
+    fn has_table(&mut self, name: &str) -> Result<bool> {
+        // `to_regclass` could answer from a cache that predates the wait for another writer.
+        let rest = format!(
+            "FROM pg_class AS c WHERE relname = {} AND relkind IN ('r', 'p', 'v', 'm', 'f') AND pg_table_is_visible(oid)
+             AND NOT EXISTS (SELECT FROM pg_class AS hidden WHERE hidden.relname = 'qel_store'
+               AND hidden.relnamespace = c.relnamespace AND NOT pg_table_is_visible(hidden.oid))",
+            parameter(name)
+        );
+        Ok(self.number("count(*)", &rest)? > 0)
+    }
+
+    fn foreign_store_schema(&mut self) -> Result<Option<String>> {
+        // The server's own path starts with the user's schema. Nobody has asked for a store there.
+        let schemas = self.values(
+            r#"SELECT CAST(n.nspname AS TEXT) FROM pg_class AS c JOIN pg_namespace AS n ON n.oid = c.relnamespace
+               WHERE c.relname = 'qel_store' AND n.nspname = ANY (current_schemas(false))
+                 AND current_setting('search_path') <> '"$user", public'
+                 AND NOT EXISTS (SELECT FROM pg_tables WHERE tablename = 'qel_store' AND schemaname = current_schema())
+               ORDER BY array_position(current_schemas(false), n.nspname)"#,
+        )?;
+        Ok(schemas.into_iter().next())
+    }
+
     fn create_tables(&mut self) -> Result<()> {
         self.script(
             "CREATE TABLE qel_term (
@@ -31,7 +62,13 @@ impl Storage for PostgresTransaction {
         )
     }
 
-    fn drop_indexes(&mut self) -> Result<()> {
+    fn drop_indexes(&mut self) -> Result<bool> {
+        let owned = "FROM pg_class WHERE relname IN ('qel_term', 'qel_statement') AND pg_table_is_visible(oid)
+                     AND pg_has_role(relowner, 'USAGE') AND has_table_privilege(oid, 'TRUNCATE')
+                     AND has_schema_privilege(relnamespace, 'CREATE')";
+        if self.number("count(*)", owned)? < 2 {
+            return Ok(false);
+        }
         self.is_loading = true;
         // After `TRUNCATE`, `COPY` can write rows that index-only scans use without a `VACUUM`.
         self.script(
@@ -39,7 +76,8 @@ impl Storage for PostgresTransaction {
              ALTER TABLE qel_term DROP CONSTRAINT qel_term_pkey;
              ALTER TABLE qel_statement DROP CONSTRAINT qel_statement_pkey;
              DROP INDEX qel_term_by_text, qel_statement_by_property, qel_statement_by_object",
-        )
+        )?;
+        Ok(true)
     }
 
     fn create_indexes(&mut self) -> Result<()> {
@@ -99,14 +137,14 @@ impl PostgresTransaction {
         }
         let sql = format!("COPY {table} FROM STDIN (FORMAT {format}, FREEZE {})", self.is_loading);
         let mut sink = pin!(self.wait(self.client().copy_in::<_, Bytes>(&sql))?);
-        self.wait(sink.feed(header.into()))?;
+        self.resume(sink.feed(header.into()))?;
         for rows in rows.chunks(ROWS_PER_BATCH) {
             let mut data = Vec::new();
             rows.iter().try_for_each(|row| encode(row, &mut data))?;
-            self.wait(sink.feed(data.into()))?;
+            self.resume(sink.feed(data.into()))?;
         }
-        self.wait(sink.feed(trailer.into()))?;
-        self.wait(sink.as_mut().finish()).map(drop)
+        self.resume(sink.feed(trailer.into()))?;
+        self.resume(sink.as_mut().finish()).map(drop)
     }
 }
 

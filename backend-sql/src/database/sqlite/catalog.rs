@@ -1,64 +1,36 @@
 //! What SQLite says about its tables.
 
-use qel_backend::Result;
 use qel_model::oxrdf::vocab::xsd;
 
-use super::SqliteTransaction;
-use crate::database::{Catalog, Column, Suffix, Transaction};
-use crate::{SqlType, Sqlite, parameter, parameters};
+use crate::driver::Column;
+use crate::{SqlType, parameter};
 
-impl Catalog for SqliteTransaction {
-    fn has_table(&mut self, name: &str) -> Result<bool> {
-        let rest = format!(
-            "FROM sqlite_schema WHERE type IN ('table', 'view') AND lower(name) = {}",
-            parameter(name)
-        );
-        Ok(self.number("count(*)", &rest)? > 0)
-    }
+pub(super) const TABLES: &str = r"SELECT name FROM pragma_table_list
+    WHERE schema = 'main' AND type = 'table' AND name NOT LIKE 'sqlite\_%' ESCAPE '\' ORDER BY name";
 
-    fn columns(&mut self, table: &str) -> Result<Vec<Column>> {
-        let sql = parameters::inline(&format!("SELECT * FROM {table} AS t"), &Sqlite);
-        let statement =
-            self.connection.prepare(&sql).map_err(|cause| self.convert_error(&cause))?;
-        Ok(statement
-            .columns()
-            .map(|declared| column(declared.name(), declared.decl_type()))
-            .collect())
-    }
-
-    fn tables(&mut self) -> Result<Vec<String>> {
-        self.values(r"SELECT name FROM pragma_table_list WHERE schema = 'main' AND type = 'table' AND name NOT LIKE 'sqlite\_%' ESCAPE '\' ORDER BY name")
-    }
-
-    fn key_columns(&mut self, table: &str) -> Result<Vec<Vec<Option<String>>>> {
-        let table = parameter(table);
-        self.rows(&format!(
-            r#"SELECT key, name, parent, target FROM (
-                 SELECT NULL AS key, pk AS place, name, NULL AS parent, NULL AS target FROM pragma_table_info({table}) WHERE pk > 0
-                 UNION ALL
-                 SELECT CAST(id AS TEXT), seq, "from", "table", "to" FROM pragma_foreign_key_list({table})
-               ) ORDER BY key, place"#
-        ))
-    }
-
-    fn row_identity(&self) -> &'static str {
-        "t._rowid_"
-    }
-
-    fn ignores_case(&self) -> bool {
-        true
-    }
+pub(super) fn key_columns(table: &str) -> String {
+    let table = parameter(table);
+    format!(
+        r#"SELECT key, name, parent, target FROM (
+             SELECT NULL AS key, pk AS place, name, NULL AS parent, NULL AS target FROM pragma_table_info({table}) WHERE pk > 0
+             UNION ALL
+             SELECT CAST(id AS TEXT), seq, "from", "table", "to" FROM pragma_foreign_key_list({table})
+           ) ORDER BY key, place"#
+    )
 }
 
 /// Goes by the words in the declared type, as SQLite's own rules of affinity do.
-fn column(name: &str, declared: Option<&str>) -> Column {
+pub(super) fn column(name: &str, declared: Option<&str>) -> Column {
     let declared = declared.unwrap_or_default().to_ascii_uppercase();
     let has = |words: &[&str]| words.iter().any(|word| declared.contains(word));
     match () {
         () if has(&["INT"]) && !has(&["POINT", "INTERVAL"]) => {
             Column::new(name, "{}", SqlType::Integer)
         }
-        () if has(&["CHAR", "CLOB", "TEXT", "UUID", "GUID"]) => {
+        // Some programs store a UUID as text, and others as its 16 bytes.
+        () if has(&["UUID", "GUID"]) => Column::new(name, "qel_lexical({}, 'uuid')", SqlType::Text)
+            .with_lookup("{} IN ({value}, unhex({value}, '-'))"),
+        () if has(&["CHAR", "CLOB", "TEXT"]) => {
             Column::new(name, "({} COLLATE BINARY)", SqlType::Text)
         }
         () if has(&["BLOB", "BINARY"]) => Column::new(name, "{}", SqlType::Binary),
@@ -74,9 +46,6 @@ fn column(name: &str, declared: Option<&str>) -> Column {
         }
         () if has(&["DATE"]) => Column::lexical(name, "qel_lexical({}, '')", xsd::DATE),
         () if has(&["TIME"]) => Column::lexical(name, "qel_lexical({}, '')", xsd::TIME),
-        () => Column {
-            suffix: Suffix::Function("qel_natural_suffix"),
-            ..Column::lexical(name, "qel_lexical({}, '')", xsd::STRING)
-        },
+        () => Column::dynamic(name, "qel_lexical({}, '')", "qel_natural_suffix({})"),
     }
 }

@@ -125,6 +125,10 @@ fn lexical(value: ValueRef<'_>, datatype: &str) -> Option<String> {
         (ValueRef::Real(value), _) => scientific(value),
         (ValueRef::Text(text), "dateTime") => String::from_utf8_lossy(text).replacen(' ', "T", 1),
         (ValueRef::Text(text), _) => String::from_utf8_lossy(text).into_owned(),
+        (ValueRef::Blob(bytes), "uuid") if bytes.len() == 16 => {
+            let groups = [0..4, 4..6, 6..8, 8..10, 10..16].map(|it| term::hexadecimal(&bytes[it]));
+            groups.join("-").to_ascii_lowercase()
+        }
         (ValueRef::Blob(bytes), _) => term::hexadecimal(bytes),
     })
 }

@@ -4,17 +4,19 @@
 //! an idle peer then leaves no lock and no `-wal` file behind.
 
 mod catalog;
+mod export;
 mod functions;
 mod storage;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use qel_backend::{Context, Error, ErrorKind, Result, SourceConfig};
 
 use rusqlite::{Connection, ErrorCode, OpenFlags, ToSql, params_from_iter};
 
-use super::{Access, Database, RowHandler, Transaction};
+use super::{Access, Database, StoreTransaction};
+use crate::driver::{Column, Driver, RowHandler, Transaction};
 use crate::{Dialect, Parameter, Sqlite, parameters};
 
 /// How long to wait for a lock before looking at the deadline again.
@@ -26,13 +28,15 @@ const READ: &str =
     "PRAGMA query_only = ON; PRAGMA cache_size = -16384; BEGIN; SELECT count(*) FROM sqlite_schema";
 const WRITE: &str = "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cache_size = -262144; PRAGMA threads = 2; BEGIN IMMEDIATE";
 
+#[derive(Clone)]
 pub(crate) struct SqliteFile {
     path: PathBuf,
     may_create: bool,
 }
 
 impl SqliteFile {
-    pub(crate) fn new(url: &str, config: &SourceConfig, may_create: bool) -> Result<Self> {
+    pub(crate) fn new(config: &SourceConfig, may_create: bool) -> Result<Self> {
+        let url = config.url.as_str();
         let rest = url.split_once(':').map_or(url, |(_, rest)| rest);
         let path = rest.strip_prefix("//").unwrap_or(rest);
         if matches!(path, "" | ":memory:") {
@@ -42,6 +46,26 @@ impl SqliteFile {
         let path = std::path::absolute(config.resolve(path))
             .map_err(|cause| Error::caused_by(ErrorKind::Config, &cause))?;
         Ok(Self { path, may_create })
+    }
+
+    pub(crate) fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// The bytes of the file, without its write-ahead log.
+    pub(crate) fn size(&self) -> u64 {
+        self.path.metadata().map_or(0, |file| file.len())
+    }
+
+    /// How many frames of the write-ahead log are committed, unless that cannot be told at once.
+    pub(crate) fn committed_log_frames(&self) -> Option<i64> {
+        let connection =
+            Connection::open_with_flags(&self.path, OpenFlags::SQLITE_OPEN_READ_WRITE).ok()?;
+        connection.busy_timeout(LOCK_WAIT).ok()?;
+        // The first read opens the log.
+        connection.execute_batch("SELECT count(*) FROM sqlite_schema").ok()?;
+        let frames = connection.query_row("PRAGMA wal_checkpoint(NOOP)", [], |row| row.get(1));
+        frames.ok().filter(|&frames| frames >= 0)
     }
 
     fn connect(&self, context: &Context) -> rusqlite::Result<Connection> {
@@ -74,14 +98,8 @@ impl SqliteFile {
         };
         Error::new(ErrorKind::Unavailable, format!("cannot open {}: {why}", self.path.display()))
     }
-}
 
-impl Database for SqliteFile {
-    fn dialect(&self) -> &'static dyn Dialect {
-        &Sqlite
-    }
-
-    fn begin(&self, access: Access, context: &Context) -> Result<Box<dyn Transaction>> {
+    fn start(&self, access: Access, context: &Context) -> Result<SqliteTransaction> {
         let connection = self.connect(context).map_err(|cause| self.cannot_open(&cause))?;
         let transaction =
             SqliteTransaction { connection, context: context.clone(), path: self.path.clone() };
@@ -92,7 +110,7 @@ impl Database for SqliteFile {
             } else {
                 READ
             }) {
-                Ok(()) => return Ok(Box::new(transaction)),
+                Ok(()) => return Ok(transaction),
                 Err(cause) if cause.sqlite_error_code() == Some(ErrorCode::DatabaseBusy) => {
                     if !transaction.connection.is_autocommit() {
                         transaction.script("ROLLBACK")?;
@@ -103,6 +121,26 @@ impl Database for SqliteFile {
                 Err(cause) => return Err(transaction.convert_error(&cause)),
             }
         }
+    }
+}
+
+impl Driver for SqliteFile {
+    fn dialect(&self) -> &'static dyn Dialect {
+        &Sqlite
+    }
+
+    fn begin_read(&self, context: &Context) -> Result<Box<dyn Transaction>> {
+        Ok(self.begin(Access::Read, context)?)
+    }
+}
+
+impl Database for SqliteFile {
+    fn begin(&self, access: Access, context: &Context) -> Result<Box<dyn StoreTransaction>> {
+        Ok(Box::new(self.start(access, context)?))
+    }
+
+    fn as_file(&self) -> Option<&SqliteFile> {
+        Some(self)
     }
 }
 
@@ -148,12 +186,6 @@ impl Transaction for SqliteTransaction {
         &Sqlite
     }
 
-    fn execute(&mut self, sql: &str) -> Result<u64> {
-        let (sql, parameters) = parameters::bind(sql, &Sqlite);
-        let changed = self.connection.execute(&sql, params_from_iter(parameters.iter().map(Bound)));
-        Ok(changed.map_err(|cause| self.convert_error(&cause))? as u64)
-    }
-
     fn query(&mut self, sql: &str, each: RowHandler<'_>) -> Result<()> {
         let convert_error = |cause| self.convert_error(&cause);
         let (sql, parameters) = parameters::bind(sql, &Sqlite);
@@ -175,6 +207,29 @@ impl Transaction for SqliteTransaction {
             each(&(0..width).map(cell).collect::<Result<Vec<_>>>()?)?;
         }
         Ok(())
+    }
+
+    fn columns(&mut self, table: &str) -> Result<Vec<Column>> {
+        let sql = parameters::inline(&format!("SELECT * FROM {table} AS t"), &Sqlite);
+        let statement =
+            self.connection.prepare(&sql).map_err(|cause| self.convert_error(&cause))?;
+        Ok(statement.columns().map(|it| catalog::column(it.name(), it.decl_type())).collect())
+    }
+
+    fn tables(&mut self) -> Result<Vec<String>> {
+        self.values(catalog::TABLES)
+    }
+
+    fn key_columns(&mut self, table: &str) -> Result<Vec<Vec<Option<String>>>> {
+        self.rows(&catalog::key_columns(table))
+    }
+
+    fn row_identity(&self, _columns: &[Column]) -> String {
+        "t._rowid_".to_owned()
+    }
+
+    fn ignores_case(&self) -> bool {
+        true
     }
 
     fn commit(self: Box<Self>) -> Result<()> {

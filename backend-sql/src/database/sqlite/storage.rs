@@ -2,16 +2,31 @@
 
 use qel_backend::Result;
 use qel_model::EncodedTerm;
-use rusqlite::Statement;
+use rusqlite::{Statement, params_from_iter};
 
-use super::SqliteTransaction;
-use crate::database::Storage;
-use crate::term;
+use super::{Bound, SqliteTransaction};
+use crate::database::StoreTransaction;
+use crate::driver::Transaction;
+use crate::{Sqlite, parameter, parameters, term};
 
 /// Rows in one `INSERT`. Running a statement costs more than a row does.
 const ROWS_PER_BATCH: usize = 128;
 
-impl Storage for SqliteTransaction {
+impl StoreTransaction for SqliteTransaction {
+    fn execute(&mut self, sql: &str) -> Result<u64> {
+        let (sql, parameters) = parameters::bind(sql, &Sqlite);
+        let changed = self.connection.execute(&sql, params_from_iter(parameters.iter().map(Bound)));
+        Ok(changed.map_err(|cause| self.convert_error(&cause))? as u64)
+    }
+
+    fn has_table(&mut self, name: &str) -> Result<bool> {
+        let rest = format!(
+            "FROM sqlite_schema WHERE type IN ('table', 'view') AND lower(name) = {}",
+            parameter(name)
+        );
+        Ok(self.number("count(*)", &rest)? > 0)
+    }
+
     fn create_tables(&mut self) -> Result<()> {
         self.script(
             "CREATE TABLE qel_term (id INTEGER PRIMARY KEY, text TEXT NOT NULL, suffix TEXT NOT NULL);
@@ -22,8 +37,9 @@ impl Storage for SqliteTransaction {
         )
     }
 
-    fn drop_indexes(&mut self) -> Result<()> {
-        self.script("DROP INDEX qel_term_by_text; DROP INDEX qel_statement_by_property; DROP INDEX qel_statement_by_object")
+    fn drop_indexes(&mut self) -> Result<bool> {
+        self.script("DROP INDEX qel_term_by_text; DROP INDEX qel_statement_by_property; DROP INDEX qel_statement_by_object")?;
+        Ok(true)
     }
 
     fn create_indexes(&mut self) -> Result<()> {

@@ -8,7 +8,7 @@ use crate::parameters::Marker;
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) struct Identifier {
     pub(crate) name: String,
-    /// Whether it stood in double quotes, and so keeps its letter case.
+    /// Whether it stood in quotes, and so keeps its letter case.
     pub(crate) is_delimited: bool,
 }
 
@@ -20,22 +20,23 @@ impl Identifier {
 
     /// Reads an identifier at the start of `text`, and gives what follows it.
     fn take(text: &str) -> Option<(Self, &str)> {
-        let Some(mut rest) = text.strip_prefix('"') else {
+        // Mappings for MySQL have its backticks.
+        let Some(quote) = text.chars().next().filter(|first| matches!(first, '"' | '`')) else {
             let end = text
                 .find(|c: char| !c.is_alphanumeric() && !matches!(c, '_' | '$'))
                 .unwrap_or(text.len());
             let (name, rest) = text.split_at(end);
             return (end > 0).then(|| (Self { name: name.to_owned(), is_delimited: false }, rest));
         };
-        let mut name = String::new();
+        let (mut name, mut rest) = (String::new(), &text[1..]);
         loop {
-            let (part, after) = rest.split_once('"')?;
+            let (part, after) = rest.split_once(quote)?;
             name.push_str(part);
-            let Some(more) = after.strip_prefix('"') else {
+            let Some(more) = after.strip_prefix(quote) else {
                 return (!name.is_empty() && !name.contains('\0'))
                     .then_some((Self { name, is_delimited: true }, after));
             };
-            name.push('"');
+            name.push(quote);
             rest = more;
         }
     }
@@ -52,8 +53,7 @@ pub(crate) fn table_name(name: &str, dialect: &dyn Dialect) -> Result<String> {
     loop {
         let (Identifier { name, is_delimited }, after) =
             Identifier::take(rest).ok_or_else(malformed)?;
-        parts
-            .push(delimited(&if is_delimited { name } else { name.to_ascii_lowercase() }, dialect));
+        parts.push(delimited(&if is_delimited { name } else { dialect.fold_name(&name) }, dialect));
         if after.is_empty() {
             return Ok(parts.join("."));
         }
@@ -78,6 +78,7 @@ mod tests {
             ("Books", Some(r#""books""#)),
             (r#"lib."My ""old"" Books""#, Some(r#""lib"."My ""old"" Books""#)),
             ("books; DROP TABLE books", None),
+            ("`a``\"b`", Some(r#""a`""b""#)),
             (r#""books" b"#, None),
             (r#""books"#, None),
             ("lib.", None),
