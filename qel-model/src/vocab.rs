@@ -19,6 +19,9 @@ pub const DCTERMS: &str = "http://purl.org/dc/terms/";
 /// SKOS.
 pub const SKOS: &str = "http://www.w3.org/2004/02/skos/core#";
 
+/// The graph of the statements that were written to a store without one.
+pub const DEFAULT_GRAPH: &str = "http://www.edutella.org/qel#defaultSource";
+
 /// The local names of the property annotations in [`EDU`].
 pub const ANNOTATIONS: [&str; 3] =
     ["transitive_closure_of", "inherited_version_of", "reflexive_version_of"];

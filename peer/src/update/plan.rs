@@ -6,13 +6,14 @@ use std::sync::Arc;
 use futures::TryStreamExt;
 use qel_backend::{Change, Context, Error, ErrorKind, Notice, Reservation, Result};
 use qel_model::oxrdf::{BlankNode, Term};
-use qel_model::{Arg, Atom, Capabilities, Feature, Literal, Predicate, Query, RowBatch};
+use qel_model::{Arg, Atom, Capabilities, Feature, Predicate, RowBatch};
+use qel_rules::PendingChanges;
 
 use super::{Operation, Patch, Update, UpdateLanguage, flatten};
 use crate::Peer;
 
-/// A statement is held as terms, as the text to sort it by, and in a batch.
-const COPIES: usize = 3;
+/// A statement is held in its step, among the pending changes, as the text to sort it by, and in a batch.
+const COPIES: usize = 4;
 
 /// Subject, property, object and perhaps a graph.
 type Statement = Vec<Term>;
@@ -21,13 +22,21 @@ type Statement = Vec<Term>;
 pub(super) async fn changes(store: &Peer, update: &Update, context: &Context) -> Result<Patch> {
     let context = context.clone().with_partial_answers(false);
     let sources = store.mediator().sources();
-    let abilities = sources.first().map(|it| it.backend().capabilities()).unwrap_or_default();
+    let capabilities = sources.first().map(|it| it.backend().capabilities()).unwrap_or_default();
     let held = context.reserve();
-    let mut plan = Plan { language: update.language, abilities, context, steps: Vec::new(), held };
+    let mut plan = Plan {
+        language: update.language,
+        capabilities,
+        context,
+        steps: Vec::new(),
+        pending: PendingChanges::default(),
+        held,
+    };
+    let last_query = update.operations.iter().rposition(|operation| operation.query.is_some());
     for (index, operation) in update.operations.iter().enumerate() {
         // All clauses of MEL are one step. Each operation of SPARQL is a step of its own.
         if index == 0 || update.language == UpdateLanguage::Sparql {
-            plan.steps.push(Default::default());
+            plan.begin_step(last_query.is_some_and(|last| index <= last));
         }
         plan = plan.add(store, operation).await?;
     }
@@ -36,17 +45,19 @@ pub(super) async fn changes(store: &Peer, update: &Update, context: &Context) ->
 
 struct Plan {
     language: UpdateLanguage,
-    abilities: Capabilities,
+    capabilities: Capabilities,
     context: Context,
     /// For each step, what it deletes and then what it inserts.
     steps: Vec<[HashSet<Statement>; 2]>,
+    /// The net effect of the steps before the last.
+    pending: PendingChanges,
     held: Reservation,
 }
 
 impl Plan {
     async fn add(mut self, store: &Peer, operation: &Operation) -> Result<Self> {
         let templates = Arc::new([operation.delete.clone(), operation.insert.clone()]);
-        if !self.abilities.has(Feature::Quads)
+        if !self.capabilities.has(Feature::Quads)
             && templates.iter().flatten().any(|atom| atom.predicate == Predicate::Quad)
         {
             return Err(Error::unsupported("this store has no named graphs"));
@@ -54,8 +65,10 @@ impl Plan {
         let Some(prepared) = &operation.query else {
             return off_thread(move || self.fill(&templates, &HashMap::new()).map(|()| self)).await;
         };
-        self.refuse_stale_reads(&prepared.query)?;
-        let mut answer = store.execute(prepared, &self.context).await.map_err(flatten)?;
+        // The store shows none of the changes before the whole write has ended.
+        let mut prepared = prepared.clone();
+        prepared.query = self.pending.apply_to(&prepared.query).into_owned();
+        let mut answer = store.execute(&prepared, &self.context).await.map_err(flatten)?;
         while let Some(batch) = answer.try_next().await.map_err(flatten)? {
             let (templates, columns) = (templates.clone(), answer.columns().to_vec());
             self = off_thread(move || {
@@ -73,7 +86,7 @@ impl Plan {
 
     /// Adds the statements for one row. One that has a variable without a value is left out.
     fn fill(&mut self, templates: &[Vec<Atom>; 2], values: &HashMap<&str, Term>) -> Result<()> {
-        if !self.abilities.has(Feature::StableBlankNodes)
+        if !self.capabilities.has(Feature::StableBlankNodes)
             && values.values().any(Term::is_blank_node)
         {
             return Err(Error::unsupported("this store cannot be told about its own blank nodes"));
@@ -113,19 +126,13 @@ impl Plan {
         Ok(())
     }
 
-    /// A later step must see the earlier ones, but the store shows none of them before the write ends.
-    fn refuse_stale_reads(&self, query: &Query) -> Result<()> {
-        let query = qel_rules::normalize(query);
-        let atoms = query.bodies().flatten().flat_map(Literal::atoms);
-        let patterns: Vec<_> = atoms.filter(|atom| atom.predicate.is_data()).collect();
-        let mut earlier = self.steps.iter().rev().skip(1).flatten().flatten();
-        match earlier.find(|changed| patterns.iter().any(|pattern| may_match(pattern, changed))) {
-            Some(changed) => Err(wrong(format!(
-                "an operation would read {}, which an earlier one changes: send them one at a time",
-                spell(changed)
-            ))),
-            None => Ok(()),
+    /// Starts a step, whose queries will see the changes of those before it.
+    fn begin_step(&mut self, is_read_later: bool) {
+        if let Some([delete, insert]) = self.steps.last().filter(|_| is_read_later) {
+            delete.iter().for_each(|statement| self.pending.delete(statement));
+            insert.iter().for_each(|statement| self.pending.insert(statement));
         }
+        self.steps.push(Default::default());
     }
 
     fn into_patch(self) -> Patch {
@@ -136,12 +143,6 @@ impl Plan {
         }
         Patch { changes }
     }
-}
-
-fn may_match(pattern: &Atom, statement: &Statement) -> bool {
-    let mut pairs = pattern.args.iter().zip(statement);
-    pattern.predicate == Predicate::Member
-        || pairs.all(|(arg, term)| arg.term().is_none_or(|constant| constant == term))
 }
 
 /// The statements in the order of their text, so that a preview is the same each time.

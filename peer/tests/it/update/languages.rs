@@ -92,7 +92,6 @@ fn a_faulty_update_names_its_fault_and_changes_nothing() {
         ("mel", "delete <x:tag>(B, T) insert <x:of>(T, B) :- <x:tag>(B, T) .", "does not allow"),
         ("sparql", "DELETE WHERE { ?s ?p ?o } ; LOAD <x:data>", "LOAD"),
         ("sparql", "DROP ALL", "whole graphs"),
-        ("sparql", "INSERT DATA { <x:c> <x:p> 1 } ; DELETE WHERE { ?s <x:p> ?o }", "one at a time"),
     ] {
         sandbox.update(STORE, &format!("--lang {language}"), text).ends(2, &[cause]);
     }
