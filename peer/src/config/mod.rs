@@ -84,6 +84,10 @@ impl Config {
         for path in config.state.iter_mut().chain(files.into_iter().flatten()) {
             *path = base_dir.join(&*path);
         }
+        #[cfg(feature = "http")]
+        for path in config.http.tls_certificate.iter_mut().chain(&mut config.http.tls_key) {
+            *path = base_dir.join(&*path);
+        }
         for source in &mut config.sources {
             source.written_in(text, base_dir);
         }

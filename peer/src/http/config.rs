@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::net::SocketAddr;
+use std::path::PathBuf;
 
 use qel_backend::{Error, Result};
 use serde::Deserialize;
@@ -15,7 +16,7 @@ pub struct Config {
     pub listen: Option<SocketAddr>,
     /// The environment variable that holds the bearer token, if callers need one.
     pub token_env: Option<String>,
-    /// The environment variable that holds the bearer token for `/update`. Without one, it is closed.
+    /// The environment variable that holds the bearer token for writes. Without one, there are none.
     pub write_token_env: Option<String>,
     /// The origins whose pages may read answers, such as `https://example.org`, or `*` for all.
     pub cors: Vec<String>,
@@ -23,6 +24,10 @@ pub struct Config {
     ///
     /// Without any, a [`Server`](super::Server) that is not on loopback answers to every name.
     pub hosts: Vec<String>,
+    /// A PEM file with the server's certificate, followed by its chain. With it the server speaks only HTTPS.
+    pub tls_certificate: Option<PathBuf>,
+    /// A PEM file with that certificate's private key.
+    pub tls_key: Option<PathBuf>,
     #[serde(skip)]
     token: Option<Token>,
 }
@@ -38,11 +43,12 @@ impl Config {
     /// Finds the faults that would keep a server from starting.
     ///
     /// # Errors
-    /// The token's variable is not set, or an origin is malformed.
+    /// The token's variable is not set, an origin is malformed, or the files for TLS are unusable.
     pub fn check(&self) -> crate::Result<()> {
         self.token()?;
         self.write_token()?;
         self.origins()?;
+        super::tls::acceptor(self)?;
         Ok(())
     }
 

@@ -2,6 +2,7 @@
 
 use axum::extract::OriginalUri;
 use axum::http::header::{HOST, VARY};
+use axum::http::uri::Scheme;
 use axum::response::{IntoResponse, Response};
 use qel_formats::results::{Format, Writer};
 use qel_model::oxrdf::vocab::rdf;
@@ -63,8 +64,9 @@ fn triples(service: NamedNodeRef<'_>) -> RowBatch {
 }
 
 /// The URL that the client used, as far as the request tells.
-fn endpoint(Parameters { request, .. }: &Parameters) -> Result<NamedNode, Problem> {
-    let is_secure = text(&request.headers, "x-forwarded-proto") == Some("https");
+pub(super) fn endpoint(Parameters { request, .. }: &Parameters) -> Result<NamedNode, Problem> {
+    let is_secure = request.extensions.get::<Scheme>() == Some(&Scheme::HTTPS)
+        || text(&request.headers, "x-forwarded-proto") == Some("https");
     let scheme = if is_secure { "https" } else { "http" };
     let host = text(&request.headers, HOST).unwrap_or("localhost");
     let path = request.extensions.get::<OriginalUri>().map_or(&request.uri, |uri| uri).path();

@@ -1,4 +1,4 @@
-//! Who may ask: host names, other sites' pages, and the bearer token.
+//! Who may ask: host names, other sites' pages, and the tokens.
 
 use std::net::IpAddr;
 
@@ -8,6 +8,7 @@ use axum::http::uri::Authority;
 use axum::http::{HeaderMap, HeaderValue, Method, StatusCode};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
+use base64::prelude::{BASE64_STANDARD, Engine};
 use subtle::ConstantTimeEq;
 
 use super::{Config, Problem, Shared};
@@ -59,18 +60,33 @@ pub(super) async fn require_write_token(service: Shared, request: Request, next:
 }
 
 async fn require(token: &str, request: Request, next: Next) -> Response {
-    let given = text(request.headers(), header::AUTHORIZATION)
-        .and_then(|credentials| credentials.split_once(' '))
-        .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"));
-    let detail = match given {
-        Some((_, given)) if bool::from(given.trim().as_bytes().ct_eq(token.as_bytes())) => {
-            return next.run(request).await;
-        }
+    let detail = match text(request.headers(), header::AUTHORIZATION).and_then(given_token) {
+        Some(given) if bool::from(given.ct_eq(token.as_bytes())) => return next.run(request).await,
         Some(_) => "the token is wrong",
-        None => "this server needs a token: send `Authorization: Bearer TOKEN`",
+        None => {
+            "this server needs a token: send `Authorization: Bearer TOKEN`, or the token as the password of any user"
+        }
     };
-    ([(header::WWW_AUTHENTICATE, "Bearer")], Problem::new(StatusCode::UNAUTHORIZED, detail))
-        .into_response()
+    let mut response = Problem::new(StatusCode::UNAUTHORIZED, detail).into_response();
+    let headers = response.headers_mut();
+    headers.append(header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
+    // Many clients send a password only when challenged. But a browser would cover the console's
+    // own prompt with a dialog, and then add the password to other sites' requests too.
+    if !request.headers().contains_key("sec-fetch-mode") {
+        headers.append(header::WWW_AUTHENTICATE, HeaderValue::from_static("Basic realm=\"qel\""));
+    }
+    response
+}
+
+/// A bearer token, or the password of Basic authentication.
+fn given_token(authorization: &str) -> Option<Vec<u8>> {
+    let (scheme, credentials) = authorization.split_once(' ')?;
+    if scheme.eq_ignore_ascii_case("basic") {
+        let user_and_password = BASE64_STANDARD.decode(credentials.trim()).ok()?;
+        user_and_password.splitn(2, |&byte| byte == b':').nth(1).map(Vec::from)
+    } else {
+        scheme.eq_ignore_ascii_case("bearer").then(|| credentials.trim().into())
+    }
 }
 
 /// A header's value, if it is there and is text.
@@ -149,7 +165,7 @@ async fn answer_other_site(origin: HeaderValue, request: Request, next: Next) ->
     let response = if request.method() == Method::OPTIONS {
         let mut preflight = (
             StatusCode::NO_CONTENT,
-            [(header::ACCESS_CONTROL_ALLOW_METHODS, "GET, POST")],
+            [(header::ACCESS_CONTROL_ALLOW_METHODS, "GET, POST, PUT, DELETE")],
             [(header::ACCESS_CONTROL_MAX_AGE, "7200")],
         )
             .into_response();

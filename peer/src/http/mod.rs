@@ -16,6 +16,7 @@ mod config;
 mod console;
 mod description;
 mod encode;
+mod graph_store;
 mod guard;
 mod metrics;
 mod negotiate;
@@ -28,6 +29,7 @@ mod repoll;
 mod server;
 mod sources;
 mod sparql;
+mod tls;
 mod update;
 
 use std::sync::Arc;
@@ -37,7 +39,7 @@ use axum::http::header::CONTENT_TYPE;
 use axum::http::{HeaderValue, StatusCode};
 use axum::middleware::from_fn_with_state;
 use axum::response::{IntoResponse, Response};
-use axum::routing::{get, post};
+use axum::routing::{get, post, put};
 
 pub use config::Config;
 use guard::Guard;
@@ -51,7 +53,7 @@ use crate::{Context, Peer, Result};
 /// The routes of a [`Server`], for a program that has an `axum` server of its own.
 ///
 /// Serve them with a `ConnectInfo<SocketAddr>`, or else all callers share one rate limit. They
-/// answer to the host names in [`Config::hosts`], `localhost` and IP addresses.
+/// answer to the host names in [`Config::hosts`], `localhost` and IP addresses. TLS is left to that server.
 ///
 /// # Errors
 /// A token's variable is not set, or an origin is malformed.
@@ -79,6 +81,7 @@ fn routes(peer: Peer, guard: Guard, root: Context) -> Router {
         .route("/query", get(query::answer).post(query::answer))
         .route("/plan", get(query::plan).post(query::plan))
         .route("/check", get(query::check).post(query::check))
+        .route("/store", get(graph_store::read))
         .route("/sources", get(sources::list))
         .route("/peers", get(sources::peers))
         .route("/metrics", get(metrics::show));
@@ -86,10 +89,16 @@ fn routes(peer: Peer, guard: Guard, root: Context) -> Router {
         for_readers =
             for_readers.route_layer(from_fn_with_state(Arc::clone(&service), guard::require_token));
     }
-    let for_writers = from_fn_with_state(Arc::clone(&service), guard::require_write_token);
+    let for_writers = Router::new()
+        .route("/update", post(update::apply))
+        .route(
+            "/store",
+            put(graph_store::write).post(graph_store::write).delete(graph_store::write),
+        )
+        .route_layer(from_fn_with_state(Arc::clone(&service), guard::require_write_token));
     for_readers
         .merge(console::routes())
-        .route("/update", post(update::apply).layer(for_writers))
+        .merge(for_writers)
         .route("/health", get(async || typed("application/json", r#"{"status":"ok"}"#)))
         .route("/openapi.json", get(async || typed("application/json", description::OPENAPI)))
         .fallback(async || {

@@ -33,6 +33,12 @@ pub(super) struct Parameters {
 }
 
 impl Parameters {
+    /// Those in the URL alone.
+    pub(super) fn of_url(request: Parts) -> Result<Self, Problem> {
+        let pairs = form(request.uri.query().unwrap_or_default().as_bytes())?;
+        Ok(Self { pairs, body_type: None, request, _held: None })
+    }
+
     pub(super) fn take_all(&mut self, name: &str) -> Vec<String> {
         self.pairs.extract_if(.., |(key, _)| key == name).map(|(_, value)| value).collect()
     }
@@ -107,26 +113,32 @@ impl FromRequest<Arc<Service>> for Parameters {
 
     async fn from_request(request: Request, service: &Arc<Service>) -> Result<Self, Problem> {
         let (request, body) = request.into_parts();
-        let mut pairs = form(request.uri.query().unwrap_or_default().as_bytes())?;
-        let (mut body_type, mut _held) = (None, None);
-        if request.method == Method::POST {
-            let media_type = text(&request.headers, CONTENT_TYPE).unwrap_or_default();
+        let mut parameters = Self::of_url(request)?;
+        if parameters.request.method == Method::POST {
+            let media_type = text(&parameters.request.headers, CONTENT_TYPE).unwrap_or_default();
             let media_type = media_type.split(';').next().unwrap_or_default().trim();
-            let (body, held) =
-                tokio::time::timeout(BODY_TIMEOUT, read(body, service)).await.map_err(|_| {
-                    let detail = format!("the body took more than {BODY_TIMEOUT:?} to arrive");
-                    Problem::new(StatusCode::REQUEST_TIMEOUT, detail)
-                })??;
-            _held = Some(held);
+            let (body, held) = read_body(body, service).await?;
+            parameters._held = Some(held);
             if media_type.eq_ignore_ascii_case("application/x-www-form-urlencoded") {
-                pairs.extend(form(&body)?);
+                parameters.pairs.extend(form(&body)?);
             } else if !body.is_empty() {
-                pairs.push(("query".to_owned(), query_text(&body)?));
-                body_type = Some(media_type.to_ascii_lowercase());
+                parameters.pairs.push(("query".to_owned(), query_text(&body)?));
+                parameters.body_type = Some(media_type.to_ascii_lowercase());
             }
         }
-        Ok(Self { pairs, body_type, request, _held })
+        Ok(parameters)
     }
+}
+
+/// The whole body, within the limits on its size and time, and the memory that it counts as.
+pub(super) async fn read_body(
+    body: Body,
+    service: &Service,
+) -> Result<(Vec<u8>, Reservation), Problem> {
+    tokio::time::timeout(BODY_TIMEOUT, read(body, service)).await.map_err(|_| {
+        let detail = format!("the body took more than {BODY_TIMEOUT:?} to arrive");
+        Problem::new(StatusCode::REQUEST_TIMEOUT, detail)
+    })?
 }
 
 async fn read(body: Body, service: &Service) -> Result<(Vec<u8>, Reservation), Problem> {

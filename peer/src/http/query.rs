@@ -105,13 +105,11 @@ impl Question {
             )
         })?;
         let mut input = Input::new(QUERY_NAME, text).with_language(language);
-        let (default, named) =
-            (graphs(request, "default-graph-uri")?, graphs(request, "named-graph-uri")?);
-        if !default.is_empty() || !named.is_empty() {
+        if let Some(dataset) = dataset(request, ["default-graph-uri", "named-graph-uri"])? {
             if language != Language::SPARQL {
                 return Err(Problem::bad_request("only SPARQL takes a dataset of graphs"));
             }
-            input = input.with_dataset(Dataset { default, named });
+            input = input.with_dataset(dataset);
         }
         Ok(Self {
             input,
@@ -147,7 +145,7 @@ impl Question {
     ) -> Result<(Admitted, Prepared), Problem> {
         let Self { input, context, entailment, mode, provenance, format } = self;
         let admitted = service.admit(request, &context).await?;
-        let admitted = admitted.reserve_for(&input)?;
+        let admitted = admitted.reserve_for(input.text.text().len())?;
         let mut prepared = match service.inline_preparer.try_prepare(&input, format) {
             Some(prepared) => prepared,
             None => {
@@ -164,6 +162,15 @@ impl Question {
         }
         Ok((admitted, prepared.with_mode(mode).with_provenance(provenance)))
     }
+}
+
+/// The dataset that the parameters for `default` and `named` graphs give, if either is there.
+pub(super) fn dataset(
+    request: &mut Parameters,
+    [default, named]: [&str; 2],
+) -> Result<Option<Dataset>, Problem> {
+    let (default, named) = (graphs(request, default)?, graphs(request, named)?);
+    Ok((!default.is_empty() || !named.is_empty()).then_some(Dataset { default, named }))
 }
 
 fn graphs(request: &mut Parameters, name: &str) -> Result<Vec<NamedNode>, Problem> {

@@ -20,7 +20,7 @@ use super::metrics::QueryRecorder;
 use super::parameters::Parameters;
 use super::{Problem, Service};
 use crate::admission::Permit;
-use crate::{Answer, Context, Input, Notice};
+use crate::{Answer, Context, Notice};
 
 /// An answer starts to stream when it has this many bytes. A shorter one is sent in one write.
 const MAX_BUFFERED_BYTES: usize = 256 << 10;
@@ -77,10 +77,10 @@ impl Admitted {
         }
     }
 
-    /// Reserves the memory that the query in `input` will take once it is parsed.
-    pub(super) fn reserve_for(mut self, input: &Input) -> Result<Self, Problem> {
+    /// Reserves the memory that a text of `length` bytes will take once it is parsed.
+    pub(super) fn reserve_for(mut self, length: usize) -> Result<Self, Problem> {
         const BYTES_PER_BYTE: usize = 16;
-        let reserved = self.held.grow(input.text.text().len() * BYTES_PER_BYTE);
+        let reserved = self.held.grow(length * BYTES_PER_BYTE);
         reserved.map_err(|error| self.fail(error))?;
         Ok(self)
     }

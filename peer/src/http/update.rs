@@ -4,7 +4,7 @@ use axum::response::Response;
 use serde_json::json;
 
 use super::parameters::Parameters;
-use super::{Problem, Shared};
+use super::{Problem, Shared, description, query};
 use crate::{Input, Notice, Update, UpdateLanguage};
 
 pub(super) async fn apply(service: Shared, mut request: Parameters) -> Result<Response, Problem> {
@@ -14,16 +14,18 @@ pub(super) async fn apply(service: Shared, mut request: Parameters) -> Result<Re
     })?;
     let language = request.choice("lang")?.unwrap_or(UpdateLanguage::Sparql);
     let (source, dry_run) = (request.take("source")?, request.flag("dry-run")?);
-    if request.has("using-graph-uri") || request.has("using-named-graph-uri") {
-        return Err(Problem::bad_request("name the graphs in the update itself, with USING"));
+    let dataset = query::dataset(&mut request, ["using-graph-uri", "using-named-graph-uri"])?;
+    if language == UpdateLanguage::Mel && dataset.is_some() {
+        return Err(Problem::bad_request("only SPARQL takes a dataset of graphs"));
     }
     request.refuse_others()?;
     let peer = &service.peer;
     let store = peer.store_for_others(source.as_deref())?;
 
     let admitted = service.admit(&request, &service.context()).await?;
-    let input = Input::new("update", text).within(*peer.limits());
-    let admitted = admitted.reserve_for(&input)?;
+    let mut input = Input::new("update", text).within(*peer.limits());
+    (input.dataset, input.base) = (dataset, Some(description::endpoint(&request)?.into_string()));
+    let admitted = admitted.reserve_for(input.text.text().len())?;
     let parse = move || Update::parse(language, input);
     let update = tokio::task::spawn_blocking(parse).await?.map_err(|fault| admitted.fail(fault))?;
     for warning in update.warnings() {

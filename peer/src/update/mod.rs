@@ -1,5 +1,7 @@
 //! Changing a store, with a query that chooses the statements.
 
+#[cfg(feature = "http")]
+pub(crate) mod graph;
 mod patch;
 mod plan;
 mod read;

@@ -21,7 +21,7 @@ pub struct Update {
 pub enum UpdateLanguage {
     /// MEL, as text or in RDF/XML
     Mel,
-    /// SPARQL Update's data and pattern operations
+    /// SPARQL Update
     Sparql,
 }
 
@@ -53,7 +53,9 @@ impl Update {
                 }
             }
             UpdateLanguage::Sparql => {
-                let parser = qel_sparql::Parser::default().with_base(input.base.as_deref());
+                let parser = qel_sparql::Parser::default()
+                    .with_base(input.base.as_deref())
+                    .with_dataset(input.dataset.clone());
                 for operation in parser.parse_update(input.source()?)? {
                     let qel_sparql::Operation { delete, insert, query, .. } = operation;
                     let query = query.map(|query| preparer.prepare_lowered(query)).transpose()?;

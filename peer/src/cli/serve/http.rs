@@ -2,6 +2,7 @@
 
 use std::io;
 use std::net::{Ipv4Addr, SocketAddr};
+use std::path::PathBuf;
 
 use tokio::net::TcpSocket;
 
@@ -26,6 +27,12 @@ pub(super) struct HttpArgs {
     /// Answer to this name too, as behind a proxy
     #[arg(long, value_name = "NAME")]
     host: Vec<String>,
+    /// Speak HTTPS, with the certificate and its chain in this PEM file
+    #[arg(long, value_name = "FILE")]
+    tls_certificate: Option<PathBuf>,
+    /// The PEM file of that certificate's private key
+    #[arg(long, value_name = "FILE")]
+    tls_key: Option<PathBuf>,
 }
 
 /// An address that is bound, but refuses connections until the sources are ready.
@@ -42,10 +49,15 @@ impl HttpArgs {
         http.token_env = self.token_env.clone().or(http.token_env.take());
         http.cors.extend_from_slice(&self.cors);
         http.hosts.extend_from_slice(&self.host);
+        http.tls_certificate = self.tls_certificate.clone().or(http.tls_certificate.take());
+        http.tls_key = self.tls_key.clone().or(http.tls_key.take());
         http.listen = self.http.or(http.listen);
         let Some(address) = http.listen else {
             if self.token_env.is_some() || !self.cors.is_empty() || !self.host.is_empty() {
                 return Err(Failure::Usage("--token-env, --cors and --host need --http".into()));
+            }
+            if self.tls_certificate.is_some() || self.tls_key.is_some() {
+                return Err(Failure::Usage("--tls-certificate and --tls-key need --http".into()));
             }
             return Ok(None);
         };

@@ -86,7 +86,7 @@ impl Args {
         if let Some(port) = port {
             let server = port.serve(peer)?;
             tracing::info!(address = %server.address(), "serving HTTP");
-            servers.announcement += &format!("http http://{}/\n", server.address());
+            servers.announcement += &format!("http {}\n", server.url());
             servers.stops.push(server.stop().boxed());
         }
         Ok(servers)

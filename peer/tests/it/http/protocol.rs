@@ -166,7 +166,10 @@ async fn plans_and_sources_are_shown() {
 async fn every_described_operation_answers_and_takes_its_parameters() {
     let site = Site::library().await;
     let description = json(200, site.get("/openapi.json", &[])).await;
-    for (path, item) in description["paths"].as_object().unwrap() {
+    // `/store` has other parameters for each method, and tests of its own.
+    for (path, item) in
+        description["paths"].as_object().unwrap().iter().filter(|it| it.0 != "/store")
+    {
         let names = item["parameters"].as_array().into_iter().flatten();
         let names = names.map(|name| name["$ref"].as_str().unwrap().rsplit('/').next().unwrap());
         let value = |name| match name {

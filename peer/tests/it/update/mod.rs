@@ -2,7 +2,9 @@
 
 mod access;
 mod annotations;
+mod graph_store;
 mod languages;
+mod sequences;
 mod stores;
 
 use crate::support::{Run, Sandbox};
