@@ -15,8 +15,8 @@ use tokio::runtime::Handle;
 use crate::detection::DetectedDialect;
 use crate::dialect::Dialect;
 use crate::http::{Client, ROW_LIMIT, Reply, header, next_chunk};
-use crate::results;
 use crate::select::Select;
+use crate::{refusal, results};
 
 /// No server is taken to cut an answer at fewer rows.
 const LOWEST_ROW_LIMIT: u64 = 100;
@@ -30,6 +30,8 @@ pub(crate) struct Answer<'a> {
     cells: Vec<String>,
     /// The rows so far, when the requests may repeat one.
     seen: Option<Fingerprints>,
+    /// How many more rows the answer may have.
+    rows_left: u64,
     /// How many replies have had a blank node whose label means nothing in another.
     replies_with_blank_nodes: usize,
 }
@@ -42,9 +44,17 @@ impl<'a> Answer<'a> {
         sender: &'a BatchSender,
     ) -> Self {
         let (batch, cells) = (RowBatch::new(width), vec![String::new(); width]);
-        // To Virtuoso, `"a"` and `"a"^^xsd:string` are distinct.
-        let seen = (detected.dialect == Dialect::Virtuoso).then(Fingerprints::default);
-        Self { client, detected, sender, batch, cells, seen, replies_with_blank_nodes: 0 }
+        let (seen, rows_left) = (None, u64::MAX);
+        Self {
+            client,
+            detected,
+            sender,
+            batch,
+            cells,
+            seen,
+            rows_left,
+            replies_with_blank_nodes: 0,
+        }
     }
 
     /// From now on, drops a row that an earlier request gave.
@@ -54,13 +64,39 @@ impl<'a> Answer<'a> {
 
     /// Sends `select`, and waits for the start of the reply.
     pub(crate) fn request(&self, select: &Select) -> Result<Reply> {
-        let text = select.text();
-        let reply = Handle::current().block_on(self.client.query(&text, self.sender.context()));
-        self.detected.confirm(reply)
+        let reply = Handle::current().block_on(self.client.query(select, self.sender.context()));
+        self.detected.confirm(reply.map_err(Error::from))
+    }
+
+    /// Adds any `count` distinct rows of `select`, or all if it has fewer.
+    ///
+    /// A plain `LIMIT` would not do on Virtuoso, which may cut the reply at its row limit, and
+    /// counts `"a"` and `"a"^^xsd:string` as two rows.
+    pub(crate) fn add_some(&mut self, select: &Select, count: u64) -> Result<()> {
+        self.remove_repeats();
+        self.rows_left = count;
+        let (whole, mut offset) = (select.extensible(), 0);
+        while self.rows_left > 0 {
+            let size = count.max(offset).min(i32::MAX as u64);
+            let (page, mut received) = (whole.page(offset, size), 0);
+            let reply = self.request(&page)?;
+            let is_cut = header(&reply.response, ROW_LIMIT).is_some();
+            self.add_reply(&page, reply, &mut |_| received += 1)?;
+            let is_last = received == 0 || (received < size && !is_cut && !is_round(received));
+            if is_last && offset > 0 && self.rows_left > 0 {
+                // Unsorted pages may have skipped rows.
+                return self.add(select, self.request(select)?);
+            } else if is_last {
+                break;
+            }
+            offset += received;
+        }
+        Ok(())
     }
 
     /// Adds all the rows of `select`, whose first reply this is.
     pub(crate) fn add(&mut self, select: &Select, reply: Reply) -> Result<()> {
+        let limit_is_stated = header(&reply.response, ROW_LIMIT).is_some();
         let limit = match header(&reply.response, ROW_LIMIT) {
             Some(stated) => {
                 let limit = stated.parse().unwrap_or_default();
@@ -76,11 +112,13 @@ impl<'a> Answer<'a> {
                 received
             }
         };
-        if self.detected.dialect != Dialect::Virtuoso || limit == 0 {
+        // Rows that came already can be told from those of the pages only if rows never repeat.
+        let can_page = self.seen.is_some() || limit_is_stated;
+        if self.detected.dialect != Dialect::Virtuoso || limit == 0 || !can_page {
             let message = format!("the endpoint cut the answer at its row limit of {limit}");
             return Err(Error::new(ErrorKind::Truncated, message));
         }
-        let paged = self.add_pages(select, limit);
+        let paged = self.add_pages(&select.extensible(), limit);
         paged.map_err(|error| error.context(format!("paging past the limit of {limit} rows")))
     }
 
@@ -92,8 +130,7 @@ impl<'a> Answer<'a> {
     /// Such limits are round numbers, so a reply of that size is held against the server's count.
     fn was_silently_truncated(&self, select: &Select, received: u64) -> Result<bool> {
         let longest = self.client.longest_reply.fetch_max(received, Ordering::Relaxed);
-        let is_round = received.is_multiple_of(LOWEST_ROW_LIMIT) || received.is_power_of_two();
-        if !is_round || received < longest.max(LOWEST_ROW_LIMIT) || select.limit == Some(received) {
+        if !is_round(received) || received < longest || select.limit == Some(received) {
             return Ok(false);
         }
         self.count(select).map(|total| total > received).or_else(|error| {
@@ -110,7 +147,9 @@ impl<'a> Answer<'a> {
     /// pages usually do, and are much quicker.
     fn add_pages(&mut self, select: &Select, size: u64) -> Result<()> {
         let (total, mut found) = (self.count(select)?, 0);
-        for whole in [select.clone(), select.sorted()] {
+        // A second pass would repeat rows, unless repeats are dropped.
+        let passes = [Some(select.clone()), self.seen.is_some().then(|| select.sorted())];
+        for whole in passes.into_iter().flatten() {
             let (mut solutions, mut offset) = (Fingerprints::default(), 0);
             while offset < total && solutions.len() == offset {
                 let page = whole.page(offset, size);
@@ -181,7 +220,8 @@ impl<'a> Answer<'a> {
         for (column, cell) in select.columns.iter().zip(&mut self.cells) {
             column.fill(solution, cell)?;
         }
-        if self.seen.as_mut().is_none_or(|seen| seen.insert(&self.cells)) {
+        if self.rows_left > 0 && self.seen.as_mut().is_none_or(|seen| seen.insert(&self.cells)) {
+            self.rows_left -= 1;
             let cells = self.cells.iter();
             self.batch.push(
                 cells.map(|cell| (!cell.is_empty()).then(|| EncodedTerm::new_unchecked(cell))),
@@ -199,11 +239,21 @@ fn read_solutions(
     each: &mut dyn FnMut(&[String]) -> Result<()>,
 ) -> Result<()> {
     let row_bytes = Cell::new(0);
-    let body = Body { response, context, chunk: Cursor::new(start.into()), row_bytes: &row_bytes };
-    results::read(body, &select.variables, blank_prefix, &mut |solution| {
+    let (chunk, previous) = (Cursor::new(start.into()), bytes::Bytes::new());
+    let mut body = Body { response, context, chunk, previous, row_bytes: &row_bytes };
+    let outcome = results::read(&mut body, &select.variables, blank_prefix, &mut |solution| {
         row_bytes.set(0);
         each(solution)
+    });
+    outcome.map_err(|error| match error.kind() {
+        ErrorKind::Data | ErrorKind::Truncated => body.appended_error().unwrap_or(error),
+        _ => error,
     })
+}
+
+/// Whether a server's row limit could be this number.
+fn is_round(rows: u64) -> bool {
+    rows >= LOWEST_ROW_LIMIT && (rows.is_multiple_of(LOWEST_ROW_LIMIT) || rows.is_power_of_two())
 }
 
 /// A response's body, for blocking reads. Dropping it closes the connection.
@@ -211,11 +261,18 @@ struct Body<'a> {
     response: Response,
     context: &'a Context,
     chunk: Cursor<bytes::Bytes>,
+    /// The chunk before, in which a server's error message may begin.
+    previous: bytes::Bytes,
     /// The bytes since the last whole row.
     row_bytes: &'a Cell<usize>,
 }
 
 impl Body<'_> {
+    fn appended_error(mut self) -> Option<Error> {
+        let rest = Handle::current().block_on(refusal::rest_of(&mut self.response));
+        refusal::appended_error(&[&self.previous, self.chunk.get_ref(), &rest[..]].concat())
+    }
+
     fn next_chunk(&mut self) -> Result<Option<bytes::Bytes>> {
         let chunk = Handle::current().block_on(next_chunk(&mut self.response, self.context))?;
         let bytes = chunk.as_ref().map_or(0, |chunk| chunk.len());
@@ -230,7 +287,10 @@ impl Read for Body<'_> {
         loop {
             match self.chunk.read(buffer)? {
                 0 => match self.next_chunk().map_err(io::Error::other)? {
-                    Some(chunk) => self.chunk = Cursor::new(chunk),
+                    Some(chunk) => {
+                        self.previous =
+                            std::mem::replace(&mut self.chunk, Cursor::new(chunk)).into_inner()
+                    }
                     None => return Ok(0),
                 },
                 count => return Ok(count),

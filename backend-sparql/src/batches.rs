@@ -9,6 +9,7 @@ use qel_model::{Literal, Query, RowBatch, Table};
 
 use crate::answer::Answer;
 use crate::dialect::Dialect;
+use crate::graphs::Graphs;
 use crate::translate::translate;
 
 /// If a batch this small is refused, its size is not the cause.
@@ -28,9 +29,23 @@ impl BatchSize {
     }
 
     /// Adds the rows of `query` to `answer`.
-    pub(crate) fn fetch(&self, query: &Query, answer: &mut Answer<'_>) -> Result<()> {
+    pub(crate) fn fetch(
+        &self,
+        query: &Query,
+        graphs: &Graphs,
+        answer: &mut Answer<'_>,
+    ) -> Result<()> {
+        if self.dialect == Dialect::Virtuoso {
+            // To Virtuoso, `"a"` and `"a"^^xsd:string` are distinct.
+            answer.remove_repeats();
+            if let Some(limit) = query.goal.limit {
+                let mut unlimited = query.clone();
+                unlimited.goal.limit = None;
+                return answer.add_some(&translate(&unlimited, self.dialect, graphs)?, limit);
+            }
+        }
         let Some((place, table)) = divisible_table(query) else {
-            let select = translate(query, self.dialect)?;
+            let select = translate(query, self.dialect, graphs)?;
             return answer.add(&select, answer.request(&select)?);
         };
         let is_returned =
@@ -50,7 +65,7 @@ impl BatchSize {
             part.goal.body[place] =
                 Literal::Table(Table { rows: Arc::new(batch), ..table.clone() });
 
-            let select = translate(&part, self.dialect)?;
+            let select = translate(&part, self.dialect, graphs)?;
             match answer.request(&select) {
                 // Servers report too long a query as 413 or 414, and as often as 400 or 500.
                 Err(error)

@@ -11,6 +11,7 @@ use qel_cache::Cache;
 
 use crate::dialect::Dialect;
 use crate::http::{Client, Reply, header};
+use crate::select::Select;
 
 /// A file's record is the [`Dialect`].
 const DIALECT_CACHE: Cache =
@@ -94,7 +95,9 @@ async fn on_file<T: Send + 'static>(
 }
 
 async fn ask(client: &Client, context: &Context) -> Result<Dialect> {
-    let reply = client.query("SELECT (1 AS ?one) WHERE {}", context).await?;
+    let reply = client
+        .query(&Select::plain("SELECT (1 AS ?one) WHERE {}".to_owned(), &["?one"]), context)
+        .await?;
     Ok(shown_by(&reply).unwrap_or(Dialect::Standard))
 }
 

@@ -1,7 +1,16 @@
 //! The kinds of server that queries are written for, and what each can evaluate.
 
-use qel_model::{Builtin, Capabilities, Feature, Level, Support};
+use qel_model::{Builtin, Capabilities, Feature, Level, Support, vocab};
 use serde::{Deserialize, Serialize};
+
+/// The functions of SPARQL 1.1 whose value follows from their arguments alone.
+const KEYWORDS: &str = "! && || = < > <= >= + - * / IN IF COALESCE BOUND SAMETERM
+    ISIRI ISBLANK ISLITERAL ISNUMERIC STR LANG LANGMATCHES DATATYPE STRLANG STRDT
+    STRLEN SUBSTR UCASE LCASE STRSTARTS STRENDS CONTAINS STRBEFORE STRAFTER CONCAT ENCODE_FOR_URI
+    REGEX REPLACE ABS ROUND CEIL FLOOR YEAR MONTH DAY HOURS MINUTES SECONDS TIMEZONE TZ
+    MD5 SHA1 SHA256 SHA384 SHA512";
+
+const CASTS: [&str; 7] = ["boolean", "dateTime", "decimal", "double", "float", "integer", "string"];
 
 /// The order of the variants is stored.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -25,19 +34,22 @@ impl Dialect {
             .with_builtins([LessThan, GreaterThan, LessOrEqual, GreaterOrEqual], Support::Inexact)
             .with_builtins([Regex], Support::Inexact)
             .with_features([Feature::Negation, Feature::Aggregates])
-            .with_features([Feature::Bindings, Feature::Member]);
+            .with_features([Feature::Bindings, Feature::Member, Feature::Quads, Feature::Limit]);
         if self == Self::Virtuoso {
             shared
                 .with_level(Level::Relational)
                 .with_outer_joins(Level::Relational)
                 .with_builtins([Ilike], Support::Inexact)
                 .with_features([Feature::StableBlankNodes])
+                .with_functions(["&&", "||", "=", "<", ">", "<=", ">="], Support::Inexact)
         } else {
             shared
                 .with_level(Level::Recursive)
                 .with_outer_joins(Level::Recursive)
                 .with_builtins([Ilike, DataType, StringValue], Support::Exact)
-                .with_features([Feature::Ordering, Feature::Limit, Feature::Duplicates])
+                .with_features([Feature::Ordering, Feature::Duplicates])
+                .with_functions(KEYWORDS.split_whitespace(), Support::Exact)
+                .with_functions(CASTS.map(|name| format!("{}{name}", vocab::XSD)), Support::Exact)
         }
     }
 }

@@ -4,25 +4,31 @@ use std::fmt;
 use std::sync::Arc;
 
 use qel_backend::{
-    Backend, ChangeStream, Context, Freshness, Result, RowStream, SourceConfig, Translation,
-    WriteReport, async_trait, blocking_stream,
+    Backend, ChangeStream, Context, Error, ErrorKind, Freshness, NativeQuery, Result, RowStream,
+    SourceConfig, Translation, WriteReport, async_trait, blocking_stream,
 };
-use qel_model::{Capabilities, Query, Summary};
+use qel_model::{Atom, Capabilities, Query, Summary};
 
 use crate::answer::Answer;
 use crate::batches::BatchSize;
 use crate::detection::DetectedDialect;
+use crate::dialect::Dialect;
+use crate::estimate::VoidSizes;
+use crate::graphs::Graphs;
 use crate::http::Client;
+use crate::native::NativeCheck;
 use crate::options::Settings;
 use crate::select::Select;
 use crate::translate::translate;
-use crate::{describe, update};
+use crate::{describe, estimate, native, update};
 
 /// A SPARQL 1.1 endpoint.
 pub struct Endpoint {
-    client: Arc<Client>,
+    pub(crate) client: Arc<Client>,
     detected: Arc<DetectedDialect>,
     batch_size: Arc<BatchSize>,
+    native_check: NativeCheck,
+    pub(crate) void_sizes: VoidSizes,
 }
 
 impl Endpoint {
@@ -35,7 +41,12 @@ impl Endpoint {
         let client = Arc::new(Client::new(Settings::of(source)?)?);
         let detected = Arc::new(DetectedDialect::of(&client, source, context).await?);
         let batch_size = Arc::new(BatchSize::new(detected.dialect));
-        Ok(Self { client, detected, batch_size })
+        let (native_check, void_sizes) = Default::default();
+        Ok(Self { client, detected, batch_size, native_check, void_sizes })
+    }
+
+    pub(crate) fn dialect(&self) -> Dialect {
+        self.detected.dialect
     }
 
     /// Streams the rows that `fetch` adds to an answer with `width` columns.
@@ -55,8 +66,10 @@ impl Endpoint {
         })
     }
 
+    /// Streams the distinct rows of `select`.
     pub(crate) fn select(&self, select: Select, context: &Context) -> RowStream {
         self.stream(select.columns.len(), context, move |answer| {
+            answer.remove_repeats();
             answer.add(&select, answer.request(&select)?)
         })
     }
@@ -69,22 +82,55 @@ impl Backend for Endpoint {
     }
 
     fn translate(&self, query: &Query) -> Result<Translation> {
-        Ok(translate(query, self.detected.dialect)?.translation())
+        Ok(translate(query, self.dialect(), &Graphs::assumed(&self.client))?.translation())
     }
 
     async fn execute(&self, query: &Query, context: &Context) -> Result<RowStream> {
+        let graphs = Graphs::for_query(query, &self.client, context).await?;
         let (query, batch_size) = (query.clone(), Arc::clone(&self.batch_size));
         Ok(self.stream(query.goal.columns.len(), context, move |answer| {
-            batch_size.fetch(&query, answer)
+            batch_size.fetch(&query, &graphs, answer)
         }))
     }
 
+    fn keeps_spelling(&self) -> bool {
+        false
+    }
+
+    async fn takes_native(&self, query: &NativeQuery, context: &Context) -> bool {
+        query.language == crate::LANGUAGE
+            && (query.is_addressed
+                || self.native_check.passes(&self.client, self.dialect(), context).await)
+    }
+
+    async fn execute_native(
+        &self,
+        query: &NativeQuery,
+        context: &Context,
+    ) -> Result<Option<RowStream>> {
+        let select = native::select(query);
+        let reply = match self.client.query(&select, context).await.map_err(Error::from) {
+            // The server may lack a function that a translation does without, as QLever lacks `sameTerm`.
+            Err(error) if error.kind() == ErrorKind::Failed && !query.is_addressed => {
+                return Ok(None);
+            }
+            reply => self.detected.confirm(reply)?,
+        };
+        Ok(Some(
+            self.stream(query.columns.len(), context, move |answer| answer.add(&select, reply)),
+        ))
+    }
+
+    async fn estimate_matches(
+        &self,
+        patterns: &[Atom],
+        context: &Context,
+    ) -> Result<Option<Vec<Option<u64>>>> {
+        estimate::estimate(self, patterns, context).await.map(Some)
+    }
+
     async fn describe(&self, context: &Context) -> Result<Option<Summary>> {
-        if self.client.settings.describe {
-            describe::describe(self, context).await
-        } else {
-            Ok(None)
-        }
+        describe::describe(self, context).await
     }
 
     async fn freshness(&self, _: &Context) -> Result<Freshness> {

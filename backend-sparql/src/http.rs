@@ -1,20 +1,22 @@
 //! The SPARQL protocol: requests, and what their status lines and headers mean.
 
 use std::collections::HashMap;
-use std::sync::atomic::AtomicU64;
-use std::sync::{Arc, LazyLock, Mutex, PoisonError, Weak};
-use std::time::{Duration, SystemTime};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError, Weak};
+use std::time::{Duration, Instant};
 
+use backon::{ExponentialBuilder, Retryable};
 use bytes::Bytes;
+use futures::{FutureExt, TryFutureExt};
 use qel_backend::{Context, Error, ErrorKind, Result};
-use reqwest::header::{ACCEPT, CONTENT_TYPE, LOCATION, RETRY_AFTER};
-use reqwest::{Response, StatusCode, redirect};
+use reqwest::header::{ACCEPT, CONTENT_TYPE};
+use reqwest::{RequestBuilder, Response, StatusCode, redirect};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use url::{Host, Origin, Url};
 
-use crate::options::{Credentials, Settings};
-
-const USER_AGENT: &str = concat!("qel/", env!("CARGO_PKG_VERSION"), " (federated query client)");
+use crate::options::{Credentials, Method, Settings};
+use crate::refusal::Refusal;
+use crate::select::Select;
 
 /// The header by which a qel server notices a query that it has sent itself.
 const VIA: &str = "qel-via";
@@ -22,9 +24,13 @@ const VIA: &str = "qel-via";
 /// The only result format that shows where it ends and keeps every character.
 const RESULTS: &str = "application/sparql-results+json, application/json;q=0.5";
 
-/// How often a busy server is asked, and the longest that it may make a request wait.
-const TRIES: u32 = 4;
-const LONGEST_WAIT: Duration = Duration::from_secs(60);
+/// The waits for a busy server that does not say how long it needs.
+const BUSY_RETRIES: ExponentialBuilder =
+    ExponentialBuilder::new().with_min_delay(Duration::from_millis(250)).with_max_times(3);
+/// Without a deadline, a server that asks for a longer wait has failed.
+const MAX_WAIT: Duration = Duration::from_secs(300);
+/// Servers and proxies commonly refuse a URL beyond this many bytes.
+const MAX_URL_BYTES: usize = 60_000;
 
 /// How much of a reply is read at once. The rows start well within it.
 const START: usize = 32 << 10;
@@ -38,6 +44,9 @@ pub(crate) struct Client {
     /// The most solutions in one reply so far. The server has no row limit below it.
     pub(crate) longest_reply: AtomicU64,
     slots: Arc<Semaphore>,
+    uses_get: AtomicBool,
+    /// When the latest `Retry-After` ends. It binds every request, not only the one that got it.
+    busy_until: Mutex<Option<Instant>>,
 }
 
 /// A response of whose body only the start has been read.
@@ -52,7 +61,7 @@ impl Client {
     pub(crate) fn new(settings: Settings) -> Result<Self> {
         let urls = [Some(&settings.query_url), settings.update_url.as_ref()];
         let mut builder = reqwest::Client::builder()
-            .user_agent(USER_AGENT)
+            .user_agent(settings.user_agent.clone())
             .connect_timeout(Duration::from_secs(15))
             .tcp_keepalive(Duration::from_secs(30))
             // Following a redirect would turn the POST into a GET without its query.
@@ -64,14 +73,26 @@ impl Client {
         }
         let http = builder.build().map_err(|error| Error::caused_by(ErrorKind::Config, &error))?;
         let slots = slots_of(&settings.query_url, settings.connections);
-        Ok(Self { http, settings, longest_reply: AtomicU64::new(0), slots })
+        let uses_get = (settings.method == Some(Method::Get)).into();
+        Ok(Self {
+            http,
+            settings,
+            longest_reply: AtomicU64::new(0),
+            slots,
+            uses_get,
+            busy_until: Mutex::default(),
+        })
     }
 
-    /// Sends a query. It is a POST, because a long URL is refused.
-    pub(crate) async fn query(&self, text: &str, context: &Context) -> Result<Reply> {
-        let graphs = self.settings.graphs.iter().map(|graph| ("default-graph-uri", graph.as_str()));
-        let form: Vec<_> = [("query", text)].into_iter().chain(graphs).collect();
-        let mut reply = context.run(self.post(&self.settings.query_url, &form, context)).await?;
+    /// Sends a query, and reads the start of its results.
+    pub(crate) async fn query(&self, select: &Select, context: &Context) -> Result<Reply, Refusal> {
+        let text = select.text();
+        let mut form = vec![("query", text.as_str())];
+        for graph in &self.settings.graphs {
+            form.push(("default-graph-uri", graph.as_str()));
+            form.extend(select.reads_named_graphs.then_some(("named-graph-uri", graph.as_str())));
+        }
+        let mut reply = context.run(self.send_query(&form, context).map(Ok)).await??;
         check_results(&reply.response)?;
         while reply.start.len() < START
             && let Some(chunk) = next_chunk(&mut reply.response, context).await?
@@ -83,46 +104,102 @@ impl Client {
 
     /// Sends an update. A server may send its status before it has finished, so the end is awaited.
     pub(crate) async fn update(&self, url: &Url, text: &str, context: &Context) -> Result<()> {
-        let mut reply = context.run(self.post(url, &[("update", text)], context)).await?;
+        let request = || self.http.post(url.clone()).form(&[("update", text)]);
+        let mut reply = context.run(self.send(request, context).err_into()).await?;
         check_finished(&reply.response)?;
         while next_chunk(&mut reply.response, context).await?.is_some() {}
         Ok(())
     }
 
-    async fn post(&self, url: &Url, form: &[(&str, &str)], context: &Context) -> Result<Reply> {
+    /// POST comes first, because it has room for any query.
+    async fn send_query(&self, form: &[(&str, &str)], context: &Context) -> Result<Reply, Refusal> {
+        let mut url = self.settings.query_url.clone();
+        if !self.uses_get.load(Ordering::Relaxed) {
+            match self.send(|| self.http.post(url.clone()).form(form), context).await {
+                Err(refusal) if refusal.is_of_method() && self.settings.method.is_none() => {}
+                outcome => return outcome,
+            }
+        }
+        url.query_pairs_mut().extend_pairs(form);
+        if url.as_str().len() > MAX_URL_BYTES {
+            let message = "the query is too long for an endpoint that takes only GET";
+            return Err(Error::new(ErrorKind::Limit, message).into());
+        }
+        let reply = self.send(|| self.http.get(url.clone()), context).await?;
+        self.uses_get.store(true, Ordering::Relaxed);
+        Ok(reply)
+    }
+
+    /// Sends the request that `build` makes, and again while the server is busy.
+    async fn send(
+        &self,
+        build: impl Fn() -> RequestBuilder,
+        context: &Context,
+    ) -> Result<Reply, Refusal> {
         // Kept while waiting, so that a busy host is not sent other requests instead.
         let slot = Arc::clone(&self.slots).acquire_owned().await;
         let slot = slot.map_err(|error| Error::caused_by(ErrorKind::Failed, &error))?;
-        let mut tries = 1;
-        loop {
-            let request = self.http.post(url.clone()).header(ACCEPT, RESULTS).form(form);
-            let request = match context.via() {
-                [] => request,
-                via => {
-                    request.header(VIA, Vec::from_iter(via.iter().map(u32::to_string)).join(","))
-                }
-            };
-            let request = match &self.settings.credentials {
-                Credentials::None => request,
-                Credentials::Basic { user, password } => {
-                    request.basic_auth(user, password.as_ref())
-                }
-                Credentials::Bearer(token) => request.bearer_auth(token),
-            };
-            let response = request.send().await.map_err(|error| {
-                Error::caused_by(ErrorKind::Unavailable, &error.without_url())
-                    .retry_after(Duration::ZERO)
-            })?;
-            if response.status().is_success() {
-                return Ok(Reply { response, start: Vec::new(), slot });
-            }
-            let patience = context.remaining().unwrap_or(LONGEST_WAIT).min(LONGEST_WAIT);
-            match wait_before_retry(&response, tries) {
-                Some(wait) if tries < TRIES && wait < patience => tokio::time::sleep(wait).await,
-                _ => return Err(refusal(response).await),
-            }
-            tries += 1;
+        let response = (|| self.send_once(build(), context))
+            .retry(BUSY_RETRIES)
+            .when(Refusal::is_busy)
+            .adjust(|refusal, scheduled| {
+                let wait = scheduled.map(|scheduled| refusal.retry_after.unwrap_or(scheduled));
+                wait.filter(|&wait| wait < context.remaining().unwrap_or(MAX_WAIT))
+            })
+            .notify(|_, wait| {
+                context.report_progress(&format!("an endpoint is busy: waiting {wait:?}"))
+            })
+            .await?;
+        Ok(Reply { response, start: Vec::new(), slot })
+    }
+
+    async fn send_once(
+        &self,
+        request: RequestBuilder,
+        context: &Context,
+    ) -> Result<Response, Refusal> {
+        self.wait_while_busy(context).await?;
+        let request = match context.via() {
+            [] => request,
+            via => request.header(VIA, Vec::from_iter(via.iter().map(u32::to_string)).join(",")),
+        };
+        let request = match &self.settings.credentials {
+            Credentials::None => request,
+            Credentials::Basic { user, password } => request.basic_auth(user, password.as_ref()),
+            Credentials::Bearer(token) => request.bearer_auth(token),
+        };
+        let response = request.header(ACCEPT, RESULTS).send().await.map_err(|error| {
+            Error::caused_by(ErrorKind::Unavailable, &error.without_url())
+                .retry_after(Duration::ZERO)
+        })?;
+        if response.status().is_success() {
+            return Ok(response);
         }
+        let refusal = Refusal::of(response).await;
+        if let Some(wait) = refusal.retry_after.filter(|_| refusal.is_busy()) {
+            *self.busy_until() = Instant::now().checked_add(wait);
+        }
+        Err(refusal)
+    }
+
+    async fn wait_while_busy(&self, context: &Context) -> Result<()> {
+        let Some(wait) =
+            self.busy_until().and_then(|end| end.checked_duration_since(Instant::now()))
+        else {
+            return Ok(());
+        };
+        if wait >= context.remaining().unwrap_or(MAX_WAIT) {
+            let message =
+                format!("the endpoint is busy, and asks to be left alone for {wait:.0?} more");
+            return Err(Error::new(ErrorKind::Unavailable, message));
+        }
+        context.report_progress(&format!("an endpoint is busy: waiting {wait:.0?}"));
+        tokio::time::sleep(wait).await;
+        Ok(())
+    }
+
+    fn busy_until(&self) -> MutexGuard<'_, Option<Instant>> {
+        self.busy_until.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
@@ -189,44 +266,4 @@ fn check_results(response: &Response) -> Result<()> {
         )),
         _ => Ok(()),
     }
-}
-
-/// How long a busy server wants to be left alone. `None` if it is not busy but refuses.
-fn wait_before_retry(response: &Response, tries: u32) -> Option<Duration> {
-    let asked = header(response, RETRY_AFTER).and_then(|text| {
-        let until_date =
-            || httpdate::parse_http_date(text).ok()?.duration_since(SystemTime::now()).ok();
-        text.trim().parse().ok().map(Duration::from_secs).or_else(until_date)
-    });
-    [StatusCode::TOO_MANY_REQUESTS, StatusCode::SERVICE_UNAVAILABLE]
-        .contains(&response.status())
-        .then(|| asked.unwrap_or(Duration::from_millis(125) * 2_u32.pow(tries)))
-}
-
-async fn refusal(mut response: Response) -> Error {
-    let status = response.status();
-    let kind = match status.as_u16() {
-        401 | 403 => ErrorKind::Denied,
-        413 | 414 => ErrorKind::Limit,
-        404 | 429 | 502..=504 => ErrorKind::Unavailable,
-        _ => ErrorKind::Failed,
-    };
-    let detail = match (header(&response, LOCATION), header(&response, RETRY_AFTER)) {
-        (Some(moved), _) => format!("it has moved to {}", qel_backend::redact(moved)),
-        (_, Some(wait)) => format!("it asks to be left alone (Retry-After: {wait})"),
-        _ => first_line(&response.chunk().await.ok().flatten().unwrap_or_default()),
-    };
-    let separator = if detail.is_empty() { "" } else { ": " };
-    let error = Error::new(kind, format!("the endpoint answered {status}{separator}{detail}"));
-    // A proxy has lost one of its servers, and may have others.
-    if status == StatusCode::BAD_GATEWAY { error.retry_after(Duration::ZERO) } else { error }
-}
-
-/// The start of a server's message, unless that is a web page. It may be in RFC 9457's JSON.
-fn first_line(body: &[u8]) -> String {
-    let (text, problem) = (String::from_utf8_lossy(body), serde_json::from_slice(body));
-    let problem: serde_json::Value = problem.unwrap_or_default();
-    let text = problem["detail"].as_str().unwrap_or(&text);
-    let line = text.trim_start().lines().next().filter(|line| !line.starts_with('<'));
-    line.unwrap_or_default().chars().filter(|c| !c.is_control()).take(600).collect()
 }

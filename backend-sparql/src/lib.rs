@@ -6,11 +6,15 @@ mod describe;
 mod detection;
 mod dialect;
 mod endpoint;
+mod estimate;
 #[cfg(any(test, fuzzing))]
 pub mod fuzzing;
+mod graphs;
 mod http;
 mod key;
+mod native;
 mod options;
+mod refusal;
 mod results;
 mod select;
 mod translate;
@@ -33,5 +37,5 @@ qel_backend::register! {
             })
         })
         .with_capabilities(|| Dialect::Standard.capabilities())
-        .with_translators(&[Translator::new(LANGUAGE, |query| Ok(translate::translate(query, Dialect::Document)?.translation()))])
+        .with_translators(&[Translator::new(LANGUAGE, |query| Ok(translate::translate(query, Dialect::Document, &graphs::Graphs::Named(None))?.translation()))])
 }

@@ -5,10 +5,13 @@ use std::num::NonZeroU16;
 use percent_encoding::percent_decode_str;
 use qel_backend::{Error, Result, SourceConfig};
 use qel_model::oxrdf::NamedNode;
+use reqwest::header::HeaderValue;
 use serde::Deserialize;
 use url::Url;
 
 use crate::dialect::Dialect;
+
+const PRODUCT: &str = concat!("qel/", env!("CARGO_PKG_VERSION"), " (federated query client)");
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
@@ -22,6 +25,16 @@ struct Options {
     dialect: Option<Dialect>,
     connections: Option<NonZeroU16>,
     describe: Option<bool>,
+    method: Option<Method>,
+    user_agent: Option<String>,
+}
+
+/// How queries are sent. Updates always go by POST.
+#[derive(Clone, Copy, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Method {
+    Post,
+    Get,
 }
 
 /// Checked options. It holds secrets, so it has no `Debug` form.
@@ -34,7 +47,13 @@ pub(crate) struct Settings {
     pub(crate) credentials: Credentials,
     pub(crate) dialect: Option<Dialect>,
     pub(crate) connections: usize,
-    pub(crate) describe: bool,
+    /// Whether to make a summary. By default only a small store is summarised.
+    pub(crate) describe: Option<bool>,
+    /// By default POST, until the server refuses that.
+    pub(crate) method: Option<Method>,
+    pub(crate) user_agent: HeaderValue,
+    /// The name of the default graph in `qel:quad`.
+    pub(crate) own_iri: NamedNode,
 }
 
 pub(crate) enum Credentials {
@@ -67,14 +86,22 @@ impl Settings {
             (None, Some(_), None) => return Err(Error::in_option("password", "it needs a `user`")),
             _ => return Err(Error::in_option("token", "give a token or a user, not both")),
         };
+        let user_agent =
+            options.user_agent.map_or(PRODUCT.to_owned(), |own| format!("{own} {PRODUCT}"));
+        let user_agent = HeaderValue::try_from(user_agent)
+            .map_err(|_| Error::in_option("user-agent", "it must be one line of text"))?;
+        let address = || NamedNode::new_unchecked(&query_url[..url::Position::AfterPath]);
         Ok(Self {
+            own_iri: source.iri.clone().unwrap_or_else(address),
+            user_agent,
+            method: options.method,
             query_url,
             update_url: source.writable.then_some(update_url),
             graphs: options.graphs.into_iter().map(graph).collect::<Result<_>>()?,
             credentials,
             dialect: options.dialect,
             connections: options.connections.map_or(8, |count| count.get().into()),
-            describe: options.describe.unwrap_or(true),
+            describe: options.describe,
         })
     }
 }

@@ -11,6 +11,7 @@ use serde::de::{self, DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqA
 use crate::key::VIRTUOSO_BLANK;
 
 /// Calls `each` with every solution: one encoded term for each of `variables`, empty if unbound.
+/// The answer to an `ASK` is one solution without variables, or none.
 ///
 /// `blank_prefix` goes before each blank node's label.
 ///
@@ -99,11 +100,7 @@ impl<'de> Visitor<'de> for Part<'_, '_> {
         let state = self.0;
         state.has_bindings = true;
         while solutions.next_element_seed(Part(state, Place::Solution))?.is_some() {
-            if let Err(error) = (state.each)(&state.solution) {
-                state.stopped = Some(error);
-                return Err(de::Error::custom("stopped"));
-            }
-            state.solution.iter_mut().for_each(String::clear);
+            state.emit()?;
         }
         Ok(())
     }
@@ -114,6 +111,13 @@ impl<'de> Visitor<'de> for Part<'_, '_> {
             let key = state.key.as_str();
             if matches!((place, key), (Place::Head, "vars")) {
                 state.check_variables(&map.next_value::<Vec<_>>()?).map_err(de::Error::custom)?;
+                continue;
+            }
+            if matches!((place, key), (Place::Document, "boolean")) && state.variables.is_empty() {
+                state.has_bindings = true;
+                if map.next_value()? {
+                    state.emit()?;
+                }
                 continue;
             }
             let (inner, field) = match (place, key) {
@@ -144,6 +148,16 @@ impl<'de> Visitor<'de> for Part<'_, '_> {
 }
 
 impl State<'_> {
+    /// Passes on the solution that has been read, and clears it.
+    fn emit<E: de::Error>(&mut self) -> Result<(), E> {
+        if let Err(error) = (self.each)(&self.solution) {
+            self.stopped = Some(error);
+            return Err(E::custom("stopped"));
+        }
+        self.solution.iter_mut().for_each(String::clear);
+        Ok(())
+    }
+
     /// The solutions of another query would pass for rows of nulls. A server may add a variable of
     /// its own, or leave out one that is never bound.
     fn check_variables(&self, named: &[String]) -> Result<(), String> {

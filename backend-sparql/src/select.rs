@@ -17,6 +17,10 @@ pub(crate) struct Select {
     pub(crate) columns: Vec<Column>,
     /// The number in its own `LIMIT`.
     pub(crate) limit: Option<u64>,
+    /// Whether it has a `GRAPH` clause.
+    pub(crate) reads_named_graphs: bool,
+    /// Whether the user wrote it, so that it may end in any solution modifier.
+    pub(crate) is_native: bool,
 }
 
 /// How one cell of a row is made. The numbers are places in [`Select::variables`].
@@ -59,8 +63,18 @@ impl Select {
 
     /// The query for the number of solutions.
     pub(crate) fn count(&self) -> Self {
-        let query = format!("SELECT (COUNT(*) AS ?_rows) WHERE {{ {{ {} }} }}", self.query);
-        Self { prologue: self.prologue.clone(), ..Self::plain(query, &["?_rows"]) }
+        let query = format!("SELECT (COUNT(*) AS ?_rows) WHERE {{ {{ {}\n}} }}", self.query);
+        let (prologue, reads_named_graphs) = (self.prologue.clone(), self.reads_named_graphs);
+        Self { prologue, reads_named_graphs, ..Self::plain(query, &["?_rows"]) }
+    }
+
+    /// The same solutions, from a query to which any solution modifier can be appended.
+    pub(crate) fn extensible(&self) -> Self {
+        if self.limit.is_none() && !self.is_native {
+            return self.clone();
+        }
+        let query = format!("SELECT * WHERE {{ {{ {}\n}} }}", self.query);
+        Self { query, limit: None, is_native: false, ..self.clone() }
     }
 
     /// The same solutions in a fixed order. Virtuoso refuses a large `OFFSET` beside `ORDER BY`, but not around it.

@@ -223,7 +223,8 @@ impl Peer {
     pub(crate) fn alone(&self, name: &str) -> qel_backend::Result<Self> {
         let member = self.member(name)?;
         let source = member.as_stored(name);
-        let members = vec![Member::new(Arc::clone(&member.backend))];
+        let endpoint = member.endpoint.clone();
+        let members = vec![Member { endpoint, ..Member::new(Arc::clone(&member.backend)) }];
         Ok(Self::new(
             Mediator::new(vec![source]),
             members,

@@ -59,8 +59,19 @@ pub trait Backend: Send + Sync {
         Ok(None)
     }
 
-    /// Streams the rows of a query that the user wrote in the store's own language, with one cell
-    /// for each of its columns. By default the store declines, and is sent a translation instead.
+    /// Whether a number, boolean or time keeps the spelling that it was stored with, as by default.
+    /// If not, the store's `7` also joins with another source's `"07"^^xsd:int`.
+    fn keeps_spelling(&self) -> bool {
+        true
+    }
+
+    /// Whether the store can be sent `query` as the user wrote it. By default it cannot.
+    async fn takes_native(&self, _query: &NativeQuery, _context: &Context) -> bool {
+        false
+    }
+
+    /// Streams the rows of a query that the store [takes](Self::takes_native), with one cell for each
+    /// of its columns. If the store declines after all, it is sent a translation instead.
     async fn execute_native(
         &self,
         _query: &NativeQuery,

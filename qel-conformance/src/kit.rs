@@ -11,7 +11,7 @@ use qel_model::{Capabilities, Feature};
 use crate::claims::Claims;
 use crate::runner::{Runner, TestQuery};
 use crate::store::Store;
-use crate::{Report, cases, library, probes, refused_cases, writes};
+use crate::{Report, cases, expressions, library, probes, refused_cases, writes};
 
 /// The conformance tests of one backend.
 pub struct Kit<Open> {
@@ -87,6 +87,12 @@ where
             }
             runner.record("blank nodes", store.check_blank_nodes().await);
             runner.record("summary", store.check_summary(&store.held).await);
+            if matches!(suite, Suite::Probes) {
+                runner.record("estimates", store.check_estimates().await);
+                for (name, query) in expressions::probes(&store.capabilities) {
+                    runner.ask_with_expressions(&name, &query).await;
+                }
+            }
             if matches!(suite, Suite::Cases) {
                 runner.record("writes", writes::check(&store).await);
             }

@@ -3,6 +3,7 @@
 mod cases;
 mod claims;
 mod data;
+mod expressions;
 mod kit;
 mod probes;
 mod report;

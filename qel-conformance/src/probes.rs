@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use qel_model::oxrdf::vocab::xsd;
+use qel_model::oxrdf::vocab::{rdf, xsd};
 use qel_model::oxrdf::{self, BlankNode, NamedNode, Quad, Term};
 use qel_model::{
     Atom, Builtin, Feature, Goal, Literal, NodeType, Predicate, Query, RowBatch, Rule, SourceText,
@@ -79,6 +79,7 @@ pub(crate) fn queries(store: &Store) -> Vec<TestQuery> {
     }
     if store.has(Feature::Quads) {
         probes.push(parse("?(X, G) :- qel:quad(X, ex:p, _, G), qel:quad(X, _, _, ex:g2) ."));
+        probes.push(parse("?(X) :- qel:quad(X, ex:p, _, ex:absent) ."));
     }
     probes.push(parse(&format!("?(P, O) :- qel:s({0}, P, O), {0}(_, O) .", iri(PUNCTUATED))));
     probes.push(name_probe());
@@ -178,11 +179,24 @@ fn constant_probes(store: &Store) -> Vec<(String, Query)> {
         let goal = Goal::select([subject.clone()], vec![atom.into()]);
         probes.push((format!("probe of the constant {constant}"), Query::new(Vec::new(), goal)));
     }
-    for (first, step) in [(0, 1), (0, 2), (1, 2), (usize::MAX, 1)] {
+    // A store may treat a table differently when all its terms are of one type.
+    let of_type = |datatypes: &[_]| {
+        let has_it =
+            |term: &&Term| matches!(term, Term::Literal(it) if datatypes.contains(&it.datatype()));
+        constants.iter().filter(has_it).collect::<Vec<_>>()
+    };
+    let mixed = [(0, 1), (0, 2), (1, 2), (usize::MAX, 1)]
+        .map(|(first, step)| constants.iter().skip(first).step_by(step).collect::<Vec<_>>());
+    let small_integers = [1, 2, 9].map(|number: i64| Term::from(oxrdf::Literal::from(number)));
+    let uniform = [
+        of_type(&[xsd::STRING]),
+        of_type(&[rdf::LANG_STRING]),
+        of_type(&[xsd::STRING, rdf::LANG_STRING]),
+        small_integers.iter().collect(),
+    ];
+    for terms in mixed.into_iter().chain(uniform) {
         let mut rows = RowBatch::new(1);
-        for constant in constants.iter().skip(first).step_by(step) {
-            rows.push_terms([Some(constant.as_ref())]);
-        }
+        terms.into_iter().for_each(|term| rows.push_terms([Some(term.as_ref())]));
         let name = format!("probe of {} passed-in bindings", rows.len());
         let table = Table { variables: vec![object.clone()], rows: Arc::new(rows) };
         let atom = Atom::triple(subject.clone(), iri("v"), object.clone());
@@ -193,7 +207,7 @@ fn constant_probes(store: &Store) -> Vec<(String, Query)> {
     probes
 }
 
-fn parse(text: &str) -> (String, Query) {
+pub(crate) fn parse(text: &str) -> (String, Query) {
     let source = SourceText::new("probe", format!("@prefix ex: <{NAMESPACE}> .\n{text}"));
     let query = qel_languages::qel::parse_query(&source).expect("every probe is QEL");
     (format!("probe {}", text.trim_end().replace('\n', " ")), query)

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use qel_backend::{ErrorKind, Result};
 use qel_mediator::{Mediator, Source};
+use qel_model::oxrdf::Term;
 use qel_model::{Capabilities, Feature, Query, Support};
 use qel_oracle::{Answer, Row};
 
@@ -69,6 +70,34 @@ impl<'a> Runner<'a> {
         }
     }
 
+    /// The oracle has no expressions. So the expected rows are those that the engine computes from
+    /// the store's single patterns, which the other checks have held against the oracle.
+    pub(crate) async fn ask_with_expressions(&mut self, name: &str, query: &Query) {
+        self.report.queries += 1;
+        let query = &qel_rules::normalize(query);
+        let [(_, mediated), (_, narrowed)] = self.mediators.clone();
+        let expected = match execute(&narrowed, query).await {
+            Ok(rows) => lines(&rows),
+            Err(error) => return self.record(&format!("narrowed: {name}"), Err(error.to_string())),
+        };
+        let result = match execute(&mediated, query).await.map(|rows| lines(&rows)) {
+            Ok(actual) if actual == expected => return,
+            Ok(actual) => {
+                let only_in = |these: &[String], those: &[String]| {
+                    Vec::from_iter(these.iter().filter(|row| !those.contains(row)).cloned())
+                        .join("\n")
+                };
+                format!(
+                    "missing:\n{}\nextra:\n{}",
+                    only_in(&expected, &actual),
+                    only_in(&actual, &expected)
+                )
+            }
+            Err(error) => format!("failed ({:?}): {error}", error.kind()),
+        };
+        self.record(&format!("mediated: {name}"), Err(with_plan(&mediated, query, &result).await));
+    }
+
     /// Says how well the backend promised to answer, if it took the query.
     async fn ask_directly(
         &mut self,
@@ -78,7 +107,10 @@ impl<'a> Runner<'a> {
         let needs = qel_rules::needs(query);
         let Some(support) = support(&self.store.capabilities, &needs) else { return Ok(None) };
         let translation = self.store.backend.translate(query);
-        self.claims.record(&needs, translation.is_ok());
+        // A list of functions is no claim to every form of expression.
+        let mut claimed = needs.clone();
+        claimed.features.retain(|&feature| self.store.has(feature));
+        self.claims.record(&claimed, translation.is_ok());
         let translation = match translation {
             Ok(translation) => translation,
             Err(error) if error.kind() == ErrorKind::Unsupported && needs != Default::default() => {
@@ -100,11 +132,25 @@ async fn ask_mediator(mediator: &Mediator, query: &Query, expected: &Answer) -> 
     let Err(fault) = compare_rows(expected, execute(mediator, query).await, Support::Exact) else {
         return Ok(());
     };
+    Err(with_plan(mediator, query, &fault).await)
+}
+
+async fn with_plan(mediator: &Mediator, query: &Query, fault: &str) -> String {
     let plan = mediator.explain(query, &context()).await;
-    Err(format!(
-        "--- plan:\n{}\n--- {fault}",
-        plan.map_or_else(|e| e.to_string(), |p| p.to_string())
-    ))
+    format!("--- plan:\n{}\n--- {fault}", plan.map_or_else(|e| e.to_string(), |p| p.to_string()))
+}
+
+/// `rows` as sorted text, without the labels of blank nodes.
+fn lines(rows: &[Row]) -> Vec<String> {
+    let cell = |cell: &Option<Term>| match cell {
+        None => "null".to_owned(),
+        Some(Term::BlankNode(_)) => "_".to_owned(),
+        Some(term) => term.to_string(),
+    };
+    let mut lines: Vec<_> =
+        rows.iter().map(|row| Vec::from_iter(row.iter().map(cell)).join(" ")).collect();
+    lines.sort();
+    lines
 }
 
 /// How well a backend promises to answer a query with these needs, if it may be sent it at all.

@@ -81,6 +81,25 @@ impl Store {
         Ok(())
     }
 
+    /// Checks that no pattern which has a match is estimated at 0.
+    pub(crate) async fn check_estimates(&self) -> CheckResult {
+        let patterns: Vec<_> = (self.held.iter().filter(|quad| !quad.object.is_blank_node()))
+            .map(|quad| {
+                Atom::triple(Variable::new("S"), quad.predicate.clone(), quad.object.clone())
+            })
+            .collect();
+        for patterns in patterns.chunks(16) {
+            let estimates = self.backend.estimate_matches(patterns, &context()).await;
+            let Some(estimates) = estimates.map_err(|error| error.to_string())? else { break };
+            if estimates.len() != patterns.len() || estimates.contains(&Some(0)) {
+                return Err(format!(
+                    "Each of these has a match, but got {estimates:?}:\n{patterns:?}"
+                ));
+            }
+        }
+        Ok(())
+    }
+
     /// Checks that the store's description, if it has one, allows all of `statements`.
     pub(crate) async fn check_summary(&self, statements: &[Quad]) -> CheckResult {
         let summary = self.backend.describe(&context()).await.map_err(|error| error.to_string())?;

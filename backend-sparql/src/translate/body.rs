@@ -3,14 +3,16 @@
 use std::collections::{BTreeSet, HashSet};
 
 use qel_backend::Result;
+use qel_model::oxrdf::Term;
 use qel_model::oxrdf::vocab::rdf;
 use qel_model::{Atom, Literal, Predicate, vocab};
 
+use super::Translator;
 use super::columns::required_atoms;
 use super::group::Group;
 use super::scope::{Node, Scope};
-use super::{Translator, decline};
 use crate::dialect::Dialect;
+use crate::graphs::Graphs;
 
 /// Stands for null where an unbound variable would match anything. No data holds it.
 const NULL: &str = "<urn:uuid:6f0c1a52-9d0e-4b57-8c43-6e756c6c0000>";
@@ -30,14 +32,12 @@ impl Translator<'_> {
         for literal in body {
             match literal {
                 Literal::Optional(atom) => self.outer_join(atom, scope, &mut group)?,
-                // Endpoints differ too much in their functions to be sent one.
-                Literal::Condition(_) if self.dialect != Dialect::Document => {
-                    return decline("a condition at this endpoint");
-                }
                 Literal::Condition(condition) => {
-                    group.filters.push(self.condition(condition, scope)?)
+                    group.filters.extend(self.condition(condition, scope)?)
                 }
-                Literal::Assign(..) => return decline("an assignment in the query model"),
+                Literal::Assign(variable, value) => {
+                    group.patterns.push(self.assignment(variable, value, scope)?)
+                }
                 _ => {}
             }
         }
@@ -68,7 +68,7 @@ impl Translator<'_> {
         }
         for (atom, nodes) in atoms.iter().zip(nodes) {
             match (&atom.predicate, &nodes[..]) {
-                (Predicate::Triple | Predicate::Member, _)
+                (Predicate::Triple | Predicate::Quad | Predicate::Member, _)
                     if self.dialect == Dialect::Virtuoso && repeats_a_variable(&nodes) =>
                 {
                     return self.unless_virtuoso("one variable twice in a pattern");
@@ -77,7 +77,11 @@ impl Translator<'_> {
                     self.triple(subject, property, object, group);
                 }
                 (Predicate::Member, [container, item]) => self.member(container, item, group),
-                (Predicate::Quad, _) => return decline("`qel:quad`"),
+                (Predicate::Quad, [subject, property, object, graph]) => {
+                    let mut triple = Group::default();
+                    self.triple(subject, property, object, &mut triple);
+                    self.in_graph(graph.as_ref(), triple, group)?;
+                }
                 _ => self.call(atom, nodes, &joined, scope, group)?,
             }
         }
@@ -106,6 +110,29 @@ impl Translator<'_> {
             _ => resource(property, is_blank || is_literal(property)),
         };
         self.edge(&subject, &property, object.as_ref(), group);
+    }
+
+    /// Adds the matches of `triple` in `graph`, or in any graph.
+    fn in_graph(&mut self, graph: Option<&Node>, triple: Group, group: &mut Group) -> Result<()> {
+        let default_name = self.graphs.default_name().cloned().map(Term::from);
+        match (graph, self.graphs) {
+            (Some(Node::Term(name)), _) if Some(name) == default_name.as_ref() => {}
+            (None, Graphs::DefaultOnly(_)) => {}
+            (Some(Node::Variable(variable)), Graphs::DefaultOnly(name)) => {
+                let name = self.value(&Node::Term(name.clone().into()))?;
+                group.patterns.push(format!("VALUES {variable} {{ {name} }}"));
+            }
+            (None | Some(Node::Variable(_) | Node::Term(Term::NamedNode(_))), Graphs::Named(_)) => {
+                self.reads_named_graphs = true;
+                let name = self.position(graph, group);
+                group.patterns.push(format!("GRAPH {name} {}", triple.braced()));
+                return Ok(());
+            }
+            (Some(Node::Term(_)), _) => group.fail(),
+        }
+        group.patterns.extend(triple.patterns);
+        group.filters.extend(triple.filters);
+        Ok(())
     }
 
     /// The pattern `subject verb object`.

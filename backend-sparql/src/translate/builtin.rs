@@ -107,7 +107,7 @@ impl Translator<'_> {
         }
         group.filters.push(match &target {
             Node::Term(Term::Literal(text))
-                if self.dialect == Dialect::Virtuoso && text.datatype() == xsd::STRING =>
+                if self.dialect != Dialect::Document && text.datatype() == xsd::STRING =>
             {
                 format!("({result} = {text})")
             }

@@ -46,6 +46,7 @@ impl Translator<'_> {
                     if !scope.outside.contains(name) && !nodes.contains(&Some(node.clone())) =>
                 {
                     if joined.contains(name) && self.columns.nulls.in_column(atom, index) {
+                        self.unless_virtuoso("a join on what may be null")?;
                         call.filters.push(format!("BOUND({name})"));
                     }
                     name.clone()
@@ -77,7 +78,7 @@ impl Translator<'_> {
     /// The filter that `expression` is the same term as `node`.
     pub(super) fn is_same(&mut self, expression: &str, node: &Node) -> String {
         match node {
-            Node::Variable(name) => format!("sameTerm({expression}, {name})"),
+            Node::Variable(name) => self.terms.are_same(expression, name),
             Node::Term(term) => self.terms.is_term(expression, term),
         }
     }
@@ -107,6 +108,9 @@ impl Translator<'_> {
                 }
                 (Output::Aggregate(own), Some(Node::Variable(name))) => {
                     aggregates.push((name, own))
+                }
+                (Output::Null, Some(_)) => {
+                    self.unless_virtuoso("a union whose branches bind different variables")?
                 }
                 _ => {}
             }

@@ -53,7 +53,10 @@ impl Translator<'_> {
         match (left, right) {
             (Node::Variable(x), Node::Variable(_)) => (scope.is_resource(left)
                 || scope.is_resource(right))
-            .then(|| self.is_same(x, right)),
+            .then(|| match right {
+                Node::Variable(y) if self.dialect == Dialect::Standard => format!("({x} = {y})"),
+                _ => self.is_same(x, right),
+            }),
             (Node::Variable(x), Node::Term(term)) | (Node::Term(term), Node::Variable(x)) => {
                 match term {
                     Term::Literal(literal) if has_value(literal) => self.equals_number(x, literal),
@@ -70,7 +73,7 @@ impl Translator<'_> {
         let is_short = value.len() <= 15 && Number::from_plain_text(value).is_some();
         let untyped = match number.datatype() {
             _ if !is_short || self.dialect == Dialect::Virtuoso => return None,
-            xsd::STRING => format!("sameTerm({x}, {})", quote(value)),
+            xsd::STRING => format!("{x} = {}", quote(value)),
             xsd::INTEGER | xsd::DECIMAL => {
                 format!("{} && {}({x}) = {value}", is_plain_number(x), self.terms.iri(xsd::DECIMAL))
             }
@@ -95,7 +98,7 @@ impl Translator<'_> {
     }
 
     /// A filter that passes at least the values of `x` that equal `bound` or are on its `side`.
-    fn bounded(&mut self, x: &str, side: Ordering, bound: &Literal) -> Option<String> {
+    pub(super) fn bounded(&mut self, x: &str, side: Ordering, bound: &Literal) -> Option<String> {
         let operator = if side.is_lt() { "<=" } else { ">=" };
         if let Some(time) = widened_time(bound, side) {
             return Some(format!("COALESCE({x} {operator} {}, true)", self.terms.spelling(&time)?));

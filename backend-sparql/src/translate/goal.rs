@@ -32,6 +32,9 @@ impl Projection {
 
 impl Translator<'_> {
     pub(super) fn goal(&mut self, goal: &Goal) -> Result<Select> {
+        if goal.offset > 0 {
+            self.unless_virtuoso("an offset")?;
+        }
         let mut scope = Scope::default();
         // First, so that the answer's variables keep their names.
         self.group_keys(goal.outputs(), &mut scope);
@@ -60,13 +63,7 @@ impl Translator<'_> {
 
         let (distinct, items) = (if is_set { "DISTINCT " } else { "" }, projection.items.join(" "));
         let query = format!("SELECT {distinct}{items} WHERE {}{modifiers}", group.braced());
-        Ok(Select {
-            prologue: String::new(),
-            query,
-            variables: projection.variables,
-            columns,
-            limit,
-        })
+        Ok(Select { query, variables: projection.variables, columns, limit, ..Select::default() })
     }
 
     fn column(

@@ -31,8 +31,11 @@ use qel_model::Query;
 use qel_rules::Dependencies;
 
 use self::columns::Columns;
+use self::group::{Group, subselect};
+use self::scope::Scope;
 pub(crate) use self::terms::Terms;
 use crate::dialect::Dialect;
+use crate::graphs::Graphs;
 use crate::select::Select;
 
 /// The most rules and literals in one translation. A rule counts once for each of its calls.
@@ -41,34 +44,70 @@ const MAX_PARTS: usize = 2000;
 const MAX_DEPTH: usize = 40;
 
 /// Translates a checked query in normal form, or names what has no exact counterpart.
-pub(crate) fn translate(query: &Query, dialect: Dialect) -> Result<Select> {
+pub(crate) fn translate(query: &Query, dialect: Dialect, graphs: &Graphs) -> Result<Select> {
     let query = qel_rules::inline(query);
+    with_translator(&query, dialect, graphs, |translator| translator.goal(&query.goal))
+}
+
+/// The query that counts, up to `at_most`, the matches of each literal in the goal of `query`.
+/// Each count has a column and a row of its own.
+pub(crate) fn count_matches(
+    query: &Query,
+    at_most: u64,
+    dialect: Dialect,
+    graphs: &Graphs,
+) -> Result<Select> {
+    with_translator(query, dialect, graphs, |translator| {
+        let (mut names, mut branches) = (Vec::new(), Vec::new());
+        for pattern in query.goal.body.chunks(1) {
+            let matches = translator.body(pattern, &mut Scope::default())?;
+            let (one, count) = (translator.fresh("match"), translator.fresh("n"));
+            let first = subselect(&format!("(1 AS {one})"), &matches, &format!(" LIMIT {at_most}"));
+            branches.push(subselect(&format!("(COUNT(*) AS {count})"), &Group::of(first), ""));
+            names.push(count);
+        }
+        let union = Group::of(branches.join(" UNION ")).braced();
+        let text = format!("SELECT {} WHERE {union}", names.join(" "));
+        Ok(Select::plain(text, &Vec::from_iter(names.iter().map(String::as_str))))
+    })
+}
+
+fn with_translator(
+    query: &Query,
+    dialect: Dialect,
+    graphs: &Graphs,
+    write: impl FnOnce(&mut Translator<'_>) -> Result<Select>,
+) -> Result<Select> {
     let dependencies = Dependencies::of(&query.rules);
-    let terms = Terms::new(dialect, Some(&query.prefixes));
     let mut translator = Translator {
         dialect,
+        graphs,
         columns: Columns::of(&dependencies),
         dependencies: &dependencies,
-        terms,
+        terms: Terms::new(dialect, Some(&query.prefixes)),
         names: HashSet::new(),
         parts: 0,
+        reads_named_graphs: false,
         caveats: BTreeSet::new(),
     };
-    let mut select = translator.goal(&query.goal)?;
+    let mut select = write(&mut translator)?;
     let comments =
         translator.caveats.iter().map(|what| format!("# SPARQL's meaning, not QEL's: {what}.\n"));
     select.prologue = comments.chain(translator.terms.prefix_lines()).collect();
+    select.reads_named_graphs = translator.reads_named_graphs;
     Ok(select)
 }
 
 struct Translator<'a> {
     dialect: Dialect,
+    graphs: &'a Graphs,
     dependencies: &'a Dependencies<'a>,
     columns: Columns,
     terms: Terms<'a>,
     /// The variable names in use, in lower case because Virtuoso ignores case.
     names: HashSet<String>,
     parts: usize,
+    reads_named_graphs: bool,
     caveats: BTreeSet<&'static str>,
 }
 

@@ -1,12 +1,15 @@
 //! Passed-in bindings, as `VALUES`.
 
+use std::collections::BTreeSet;
+
 use qel_backend::Result;
 use qel_model::oxrdf::TermRef;
+use qel_model::oxrdf::vocab::xsd;
 use qel_model::{Literal, Table};
 
 use super::group::Group;
 use super::scope::{Node, Scope};
-use super::terms::quote;
+use super::terms::{is_plain_integer, quote};
 use super::{Translator, decline};
 use crate::dialect::Dialect;
 use crate::key::{key, key_of};
@@ -51,6 +54,16 @@ impl Translator<'_> {
             })
         });
 
+        if let [Node::Variable(name)] = &nodes[..]
+            && self.dialect == Dialect::Virtuoso
+            && rows.iter().any(|row| row[0].is_literal())
+            && scope.bound.contains(name)
+            && !scope.nullable.contains(name)
+        {
+            self.virtuoso_literals(name, &rows.concat(), group);
+            return Ok(());
+        }
+
         let mut columns = Vec::new();
         for (index, node) in nodes.iter().enumerate().filter(|(i, node)| first_place(node) == *i) {
             let Node::Variable(name) = node else { continue };
@@ -77,7 +90,7 @@ impl Translator<'_> {
         let is_bound = !scope.bound.insert(name.to_owned());
         let is_virtuoso = self.dialect == Dialect::Virtuoso;
         let may_join = !scope.nullable.contains(name);
-        // Under some of its plans, Virtuoso misses even a string that comes from `VALUES`.
+        // Virtuoso has two spellings of a string, which would multiply the rows of a wide table.
         let is_exact = terms
             .iter()
             .all(|&term| self.terms.is_kept(term) && !(is_virtuoso && term.is_literal()));
@@ -93,11 +106,52 @@ impl Translator<'_> {
         if !is_bound {
             return decline("passed-in values that a server may respell");
         }
+        if is_virtuoso && may_join {
+            group.filters.extend(self.index_lookup(name, terms));
+        }
         let key_name = self.fresh("key");
         group.filters.push(format!("({} = {key_name})", key_of(name)));
         let keys = terms.iter().map(|&term| quote(&key(term, self.dialect)));
         columns.push(column(&key_name, keys.collect()));
         Ok(columns)
+    }
+
+    /// Holds `name`, which a pattern binds, to `terms` in the form that Virtuoso looks up fastest.
+    fn virtuoso_literals(&mut self, name: &str, terms: &[TermRef<'_>], group: &mut Group) {
+        // `VALUES` misses tagged strings that stand among others.
+        if terms
+            .iter()
+            .all(|term| matches!(term, TermRef::Literal(it) if it.datatype() == xsd::STRING))
+        {
+            let cells = terms.iter().flat_map(|&term| self.terms.exact_spellings(term)).collect();
+            let column = ValuesColumn { variable: name.to_owned(), cells };
+            return group.patterns.insert(0, values(&[column], self.dialect));
+        }
+        group.filters.extend(self.index_lookup(name, terms));
+        // Its `IN` misses a computed string beyond ASCII.
+        let keys = terms.iter().map(|&term| quote(&key(term, self.dialect)));
+        let (ascii, others): (Vec<_>, Vec<_>) = keys.partition(|key| key.is_ascii());
+        let own = key_of(name);
+        let listed = (!ascii.is_empty()).then(|| format!("{own} IN ({})", ascii.join(", ")));
+        let tests = listed.into_iter().chain(others.iter().map(|key| format!("{own} = {key}")));
+        group.filters.push(format!("({})", Vec::from_iter(tests).join(" || ")));
+    }
+
+    /// A filter that Virtuoso answers from its index, and that passes at least `terms`. There is
+    /// none for the typed literals that it may refuse or misread.
+    fn index_lookup(&mut self, name: &str, terms: &[TermRef<'_>]) -> Option<String> {
+        let mut texts = BTreeSet::new();
+        for &term in terms {
+            let spellings = match term {
+                TermRef::Literal(literal) if is_plain_integer(literal) => {
+                    vec![literal.value().to_owned()]
+                }
+                TermRef::BlankNode(_) => return None,
+                _ => self.terms.exact_spellings(term),
+            };
+            texts.extend((!spellings.is_empty()).then_some(spellings)?);
+        }
+        (!texts.is_empty()).then(|| format!("({name} IN ({}))", Vec::from_iter(texts).join(", ")))
     }
 }
 

@@ -68,14 +68,31 @@ impl<'a> Terms<'a> {
         (is_safe && !self.is_kept(term.as_ref())).then(|| self.spelling(term)).flatten()
     }
 
+    /// The test that two expressions are one term. It raises an error only if one of them does.
+    ///
+    /// QLever has no `sameTerm`, and cannot be told from other standard servers.
+    pub(super) fn are_same(&self, a: &str, b: &str) -> String {
+        if self.dialect != Dialect::Standard {
+            return format!("sameTerm({a}, {b})");
+        }
+        let same_parts =
+            ["STR", "LANG", "DATATYPE"].map(|part| format!("{part}({a}) = {part}({b})"));
+        format!("IF(isLiteral({a}) && isLiteral({b}), {}, {a} = {b})", same_parts.join(" && "))
+    }
+
     /// The filter that `expression` is `term`. It raises no error on a bound value.
     pub(super) fn is_term(&mut self, expression: &str, term: &Term) -> String {
         let x = expression;
+        let is_virtuoso = self.dialect == Dialect::Virtuoso;
         // Virtuoso rewrites `sameTerm` with a literal into a match by value.
-        if (self.dialect != Dialect::Virtuoso || !term.is_literal())
+        if (!is_virtuoso || !term.is_literal())
             && let [only] = &self.exact_spellings(term)[..]
         {
-            return format!("sameTerm({x}, {only})");
+            match term {
+                _ if self.dialect != Dialect::Standard => return format!("sameTerm({x}, {only})"),
+                Term::NamedNode(_) => return format!("({x} = {only})"),
+                _ => {}
+            }
         }
         let (text, kind) = match term {
             Term::BlankNode(_) => return "(1 = 0)".to_owned(),
@@ -147,7 +164,7 @@ pub(super) fn is_string(literal: LiteralRef<'_>) -> bool {
     literal.datatype() == xsd::STRING || literal.language().is_some()
 }
 
-fn is_plain_integer(literal: LiteralRef<'_>) -> bool {
+pub(super) fn is_plain_integer(literal: LiteralRef<'_>) -> bool {
     let text = literal.value();
     literal.datatype() == xsd::INTEGER && text.parse::<i64>().is_ok_and(|n| n.to_string() == text)
 }

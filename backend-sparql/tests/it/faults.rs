@@ -28,17 +28,35 @@ async fn failure_of(reply: String) -> Error {
 
 #[tokio::test]
 async fn a_faulty_reply_is_never_an_answer() {
-    use ErrorKind::{Data, Denied, Failed, Limit, Truncated, Unavailable};
+    use ErrorKind::{Data, Denied, Failed, Limit, Timeout, Truncated, Unavailable};
     let whole = two_rows();
     let after_a_row = whole.trim_end_matches("]}}");
     let trace = "\njava.util.concurrent.TimeoutException\n\tat java.util.FutureTask.get";
+    let qlever = "\n !!!!>># An error has occurred. The error message was:\nOut of memory";
+    let fuseki = "\n##  Query cancelled due to timeout during execution   ##\n";
+    let blazegraph = "SPARQL-QUERY: queryStr=ASK {}\njava.util.concurrent.ExecutionException: x\n\tat a.b\n\
+                      Caused by: org.openrdf.query.MalformedQueryException: Bad\n\tat c.d";
     for (reply, kind, words) in [
         (response(200, &[], after_a_row), Truncated, "stops before its end"),
         (response(200, &[], ""), Truncated, "stops before its end"),
         (response(200, &["Content-Length: 9999"], &whole), Truncated, "broke off"),
         (response(200, &["Transfer-Encoding: chunked"], "1\r\n{\r\n"), Truncated, "broke off"),
-        (response(200, &[], &format!("{after_a_row}{trace}")), Data, "malformed"),
-        (response(200, &[], &format!("{whole}{trace}")), Data, "malformed"),
+        (response(200, &[], &format!("{after_a_row}{trace}")), Timeout, "TimeoutException"),
+        (response(200, &[], &format!("{whole}{trace}")), Timeout, "TimeoutException"),
+        (response(200, &[], &format!("{whole}junk")), Data, "malformed"),
+        (response(200, &[], &format!("{after_a_row}{qlever}")), Truncated, "answer: Out of memory"),
+        (response(200, &[], &format!("{after_a_row}{fuseki}")), Timeout, "due to timeout"),
+        (
+            response(400, &[], r#"{"query": "...", "exception": "No such function"}"#),
+            Failed,
+            "No such function",
+        ),
+        (
+            response(400, &[], blazegraph),
+            Failed,
+            "400 Bad Request: org.openrdf.query.MalformedQueryException: Bad",
+        ),
+        (response(500, &[], "<html><title>Disk full</title>"), Failed, "Disk full"),
         (response(200, &["Content-Type: text/html"], "<p>"), Data, "text/html"),
         (response(200, &["X-SQL-State: S1TAT"], &whole), Truncated, "ran out of time"),
         (response(200, &["X-SPARQL-Anytime: timeout=1000"], &whole), Truncated, "ran out of time"),
@@ -76,6 +94,73 @@ async fn a_busy_server_is_asked_again_when_it_says() {
     assert_eq!(ask(&open(&mock.source()).await, &subjects()).await.unwrap().len(), 2);
     assert!(start.elapsed() >= Duration::from_secs(1));
     assert_eq!(mock.requests().len(), 3);
+}
+
+#[tokio::test]
+async fn a_query_that_timed_out_is_not_sent_again() {
+    for (status, body) in [
+        (429, r#"{"exception": "Operation timed out. Last operation: Join"}"#),
+        (503, "Query timed out"),
+        (503, "Query interrupted: Query evaluation took too long"),
+        (500, "SPARQL-QUERY: queryStr=...\njava.util.concurrent.TimeoutException"),
+        (502, "upstream timed out"),
+        (504, ""),
+    ] {
+        let mock = Mock::start(move |_| Reply::Close(response(status, &[], body))).await;
+        let error =
+            ask(&open(&mock.source()).await, &with_subjects(subjects(), 360)).await.unwrap_err();
+        assert_eq!((error.kind(), error.retry_delay()), (ErrorKind::Timeout, None), "{error}");
+        assert_eq!(mock.requests().len(), 1, "{error}");
+    }
+}
+
+#[tokio::test]
+async fn a_long_wait_is_honoured_if_the_deadline_has_room_for_it() {
+    let mock = Mock::start(|_| Reply::Close(response(429, &["Retry-After: 900"], ""))).await;
+    let (told, mut progress) = tokio::sync::mpsc::unbounded_channel();
+    let context = Context::default()
+        .with_timeout(Duration::from_secs(3600))
+        .with_progress(move |line| told.send(line.to_owned()).unwrap());
+    let endpoint = open(&mock.source()).await;
+    let answer = endpoint.execute(&subjects(), &context).await.unwrap();
+    tokio::select! {
+        line = progress.recv() => assert_eq!(line.unwrap(), "an endpoint is busy: waiting 900s"),
+        outcome = rows_of(answer) => panic!("it did not wait: {outcome:?}"),
+    }
+    let error = ask(&endpoint, &subjects()).await.unwrap_err();
+    assert!(error.to_string().contains("left alone") && mock.requests().len() == 1, "{error}");
+}
+
+#[tokio::test]
+async fn an_endpoint_that_refuses_post_is_asked_by_get_from_then_on() {
+    let mock = Mock::start(|request| match request.head.starts_with("GET /sparql?query=") {
+        true => success(request),
+        false => Reply::Close(response(405, &[], "")),
+    })
+    .await;
+    let endpoint = open(&mock.source()).await;
+    for requests in [2, 3] {
+        assert_eq!(ask(&endpoint, &subjects()).await.unwrap().len(), 2);
+        assert_eq!(mock.requests().len(), requests);
+    }
+    let told = open(
+        &mock.source().with_option("method", "get").with_option("user-agent", "me@example.org"),
+    )
+    .await;
+    ask(&told, &subjects()).await.unwrap();
+    assert!(mock.requests()[3].head.contains("user-agent: me@example.org qel/"));
+}
+
+#[tokio::test]
+async fn a_large_store_is_not_scanned_for_a_summary() {
+    let mock = Mock::start(|request| {
+        let size: &[&str] = if request.form.contains("COUNT") { &["1000000"] } else { &[] };
+        let variable = if size.is_empty() { "g" } else { "n" };
+        Reply::Close(response(200, &[], &results(variable, "literal", size)))
+    })
+    .await;
+    assert_eq!(open(&mock.source()).await.describe(&Context::default()).await.unwrap(), None);
+    assert!(mock.requests().iter().all(|request| request.form.contains("LIMIT")));
 }
 
 /// Refuses more than 100 bindings, and answers others with `answer`.

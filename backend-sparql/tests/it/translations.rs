@@ -48,6 +48,16 @@ fn every_document_is_sparql() {
     assert!(translated > 80, "{translated}");
 }
 
+#[tokio::test]
+async fn a_standard_server_is_never_sent_same_term_which_qlever_lacks() {
+    let source = SourceConfig::new("sparql+http://example.org/").with_option("dialect", "standard");
+    let endpoint = open(&source).await;
+    for seed in 0..200 {
+        let translation = endpoint.translate(&qel_rules::normalize(&Case::random(seed).query));
+        assert!(!translation.is_ok_and(|it| it.text.contains("sameTerm")), "seed {seed}");
+    }
+}
+
 #[test]
 fn rules_that_would_explode_are_declined() {
     let doubling = (1..30).map(|n| format!("r{n}(X) :- r{}(X), ex:a(X, _) .\n", n - 1).repeat(2));

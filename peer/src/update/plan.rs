@@ -22,7 +22,12 @@ type Statement = Vec<Term>;
 pub(super) async fn changes(store: &Peer, update: &Update, context: &Context) -> Result<Patch> {
     let context = context.clone().with_partial_answers(false);
     let sources = store.mediator().sources();
-    let capabilities = sources.first().map(|it| it.backend().capabilities()).unwrap_or_default();
+    let mut capabilities =
+        sources.first().map(|it| it.backend().capabilities()).unwrap_or_default();
+    if sources.iter().any(|it| store.member(it.name()).is_ok_and(|it| it.endpoint.is_some())) {
+        // An endpoint is written to in its configured graphs, whichever graph a statement names.
+        capabilities.features.remove(&Feature::Quads);
+    }
     let held = context.reserve();
     let mut plan = Plan {
         language: update.language,
@@ -60,7 +65,7 @@ impl Plan {
         if !self.capabilities.has(Feature::Quads)
             && templates.iter().flatten().any(|atom| atom.predicate == Predicate::Quad)
         {
-            return Err(Error::unsupported("this store has no named graphs"));
+            return Err(Error::unsupported("this store has no named graphs to write to"));
         }
         let Some(prepared) = &operation.query else {
             return off_thread(move || self.fill(&templates, &HashMap::new()).map(|()| self)).await;
