@@ -52,6 +52,10 @@ impl Backend for Mapped {
         self.mediator.execute(&query, &context.clone().with_partial_answers(false)).await
     }
 
+    fn keeps_spelling(&self) -> bool {
+        self.source.backend().keeps_spelling()
+    }
+
     async fn describe(&self, context: &Context) -> Result<Option<Summary>> {
         let stated = self.source.backend().describe(context).await?;
         Ok(stated

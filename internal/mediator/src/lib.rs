@@ -4,6 +4,7 @@ pub mod explain;
 mod failure;
 mod locality;
 mod mediator;
+mod native;
 mod pattern;
 mod plan;
 mod profile;

@@ -4,18 +4,18 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use futures::TryStreamExt;
 use qel_backend::{
-    Backend, ChangeStream, Context, Error, ErrorKind, Result, RowStream, Translation, WriteReport,
-    async_trait,
+    Backend, ChangeStream, Context, Error, ErrorKind, NativeQuery, Result, RowStream, Translation,
+    WriteReport, async_trait,
 };
 use qel_model::{Arg, Capabilities, Feature, Literal, Output, Query, Summary};
 
 use crate::explain::{Knowledge, Outcome};
 use crate::failure::name_source;
+use crate::native::NativeRequest;
 use crate::plan::{Planner, Program};
-use crate::run::{Run, crashed};
-use crate::statistics::{Statistics, SummaryCache};
+use crate::run::{Run, count_rows, crashed};
+use crate::statistics::{Statistics, SummaryCache, merged_summary};
 use crate::{Plan, Source, provenance};
 
 /// Answers queries from its sources. Clones are cheap, and share the sources.
@@ -25,6 +25,7 @@ pub struct Mediator {
     cache: SummaryCache,
     mode: Mode,
     provenance: bool,
+    native: Option<Arc<NativeQuery>>,
 }
 
 /// What a query is asked of.
@@ -54,6 +55,7 @@ impl Mediator {
             cache: SummaryCache::default(),
             mode: Mode::Union,
             provenance: false,
+            native: None,
         }
     }
 
@@ -73,7 +75,7 @@ impl Mediator {
 
     /// Trusts for `lifetime` the summary of a source that cannot tell whether it has changed.
     ///
-    /// By default it is trusted for 15 minutes, and each answer that rests on it has a warning.
+    /// By default such a source is probed for each query, and no query waits for its summary.
     #[must_use]
     pub fn with_summary_lifetime(mut self, lifetime: Duration) -> Self {
         self.cache.lifetime = Some(lifetime);
@@ -91,6 +93,14 @@ impl Mediator {
     #[must_use]
     pub fn with_provenance(mut self, provenance: bool) -> Self {
         self.provenance = provenance;
+        self
+    }
+
+    /// Gives the text that the next query was lowered from. A source that answers the whole query
+    /// alone, and speaks that language, is sent the text instead of a translation.
+    #[must_use]
+    pub fn with_native(mut self, native: Option<Arc<NativeQuery>>) -> Self {
+        self.native = native;
         self
     }
 
@@ -113,7 +123,13 @@ impl Mediator {
     /// # Errors
     /// Here or in the stream: a source that fails, by name, unless `context` allows a partial answer.
     pub async fn execute(&self, query: &Query, context: &Context) -> Result<RowStream> {
-        Ok(self.rows(query, &self.prepare(query, context).await?, context))
+        let (native, prepared) = self.choose(query, context).await?;
+        if let Some(native) = native
+            && let Some(rows) = native.execute(context).await?
+        {
+            return Ok(rows);
+        }
+        Ok(self.rows(query, &self.prepare_unless(prepared, query, context).await?, context))
     }
 
     /// Plans `query` without running it. Sources may still be described or probed.
@@ -121,7 +137,12 @@ impl Mediator {
     /// # Errors
     /// A source that fails meanwhile, unless `context` allows a partial answer.
     pub async fn explain(&self, query: &Query, context: &Context) -> Result<Plan> {
-        let Prepared { program, knowledge, run } = self.prepare(query, context).await?;
+        let (native, prepared) = self.choose(query, context).await?;
+        if let Some(native) = native {
+            return Ok(native.plan(&self.sources, prepared.map(|it| it.knowledge), None));
+        }
+        let Prepared { program, knowledge, run } =
+            self.prepare_unless(prepared, query, context).await?;
         run.report_missing(context);
         Plan::of(&program, &self.sources, &knowledge, None)
     }
@@ -132,9 +153,19 @@ impl Mediator {
     /// Those of [`execute`](Self::execute).
     pub async fn analyze(&self, query: &Query, context: &Context) -> Result<Plan> {
         let started = Instant::now();
-        let prepared = self.prepare(query, context).await?;
-        let count = async |rows, batch: qel_model::RowBatch| Ok(rows + batch.len() as u64);
-        let rows = self.rows(query, &prepared, context).try_fold(0, count).await?;
+        let (native, prepared) = self.choose(query, context).await?;
+        if let Some(native) = native
+            && let Some(usage) = native.measure(context).await?
+        {
+            let outcome = Outcome { rows: usage.rows, time: started.elapsed() };
+            return Ok(native.plan(
+                &self.sources,
+                prepared.map(|it| it.knowledge),
+                Some((usage, outcome)),
+            ));
+        }
+        let prepared = self.prepare_unless(prepared, query, context).await?;
+        let rows = count_rows(self.rows(query, &prepared, context)).await?;
         let outcome = Outcome { rows, time: started.elapsed() };
         let mut plan =
             Plan::of(&prepared.program, &self.sources, &prepared.knowledge, Some(outcome))?;
@@ -147,6 +178,36 @@ impl Mediator {
     /// Drops every kept summary, so that the next query sees the sources as they are.
     pub fn forget_summaries(&self) {
         self.sources.iter().for_each(|source| self.cache.forget(source));
+    }
+
+    /// The request that sends the user's own text, if there can be one, and the plan that was needed to tell.
+    async fn choose(
+        &self,
+        query: &Query,
+        context: &Context,
+    ) -> Result<(Option<NativeRequest<'_>>, Option<Prepared>)> {
+        let is_plain = self.mode == Mode::Union && !self.provenance && !context.allows_partial();
+        let Some(native) = self.native.as_deref().filter(|_| is_plain) else {
+            return Ok((None, None));
+        };
+        if self.sources.len() == 1 {
+            return Ok((NativeRequest::offer(native, &self.sources, 0, context).await, None));
+        }
+        let prepared = self.prepare(query, context).await?;
+        let Some(index) = prepared.program.only_source() else { return Ok((None, Some(prepared))) };
+        Ok((NativeRequest::offer(native, &self.sources, index, context).await, Some(prepared)))
+    }
+
+    async fn prepare_unless(
+        &self,
+        done: Option<Prepared>,
+        query: &Query,
+        context: &Context,
+    ) -> Result<Prepared> {
+        match done {
+            Some(prepared) => Ok(prepared),
+            None => self.prepare(query, context).await,
+        }
     }
 
     async fn prepare(&self, query: &Query, context: &Context) -> Result<Prepared> {
@@ -205,11 +266,7 @@ impl Backend for Mediator {
 
     async fn describe(&self, context: &Context) -> Result<Option<Summary>> {
         let context = context.clone().with_partial_answers(false);
-        let statistics = Statistics::of(&self.sources, &self.cache, &[], true, &context).await?;
-        Ok(statistics.catalog.values().try_fold(Summary::empty(), |mut merged, contents| {
-            merged.merge(contents.summary()?);
-            Some(merged)
-        }))
+        merged_summary(&self.sources, &self.cache, &context).await
     }
 
     async fn write(&self, changes: ChangeStream, context: &Context) -> Result<WriteReport> {

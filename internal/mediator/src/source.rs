@@ -20,6 +20,8 @@ pub struct Source {
     name: Arc<str>,
     backend: Arc<dyn Backend>,
     capabilities: Arc<Capabilities>,
+    /// Whether the user has taken away some of the backend's capabilities.
+    pub(crate) is_narrowed: bool,
     pub(crate) cache_key: Option<Arc<str>>,
     pub(crate) declared: Option<Arc<Contents>>,
     pub(crate) memory: Arc<SourceMemory>,
@@ -32,6 +34,7 @@ impl Source {
             name: name.into().into(),
             capabilities: Arc::new(backend.capabilities()),
             backend,
+            is_narrowed: false,
             cache_key: None,
             declared: None,
             memory: Arc::default(),
@@ -44,6 +47,7 @@ impl Source {
     pub fn narrowed(mut self, capabilities: &Capabilities) -> Self {
         let allowed = capabilities.clone().with_features([Feature::Quads]);
         self.capabilities = Arc::new(self.capabilities.intersection(&allowed));
+        self.is_narrowed = true;
         self
     }
 

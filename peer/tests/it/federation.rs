@@ -78,10 +78,12 @@ fn a_moment_of_overload_costs_no_row() {
 
 #[test]
 fn the_command_line_shows_sources_costs_and_the_age_of_summaries() {
-    let Some(Setting { sandbox, proxy, query }) = Setting::new() else { return };
+    let Some(Setting { sandbox, proxy: _proxy, query }) = Setting::new() else { return };
     let traced = sandbox.run(&format!("{query} --provenance")).output();
     assert_eq!(traced, "?N\t?sources\n\"Ann\"\t\"names.ttl\"\n");
-    sandbox.run(&query).ends(0, &["summary", &proxy.address, "--refresh"]);
+    let kept = query.replacen("query", "explain --summary-lifetime 1h", 1);
+    assert!(!sandbox.run(&kept).output().contains(" old)"));
+    assert!(sandbox.run(&kept).output().contains(" old)"));
     assert_eq!(sandbox.run(&format!("{query} --refresh")).stderr, "");
     assert_eq!(sandbox.run(&format!("{query} --mode each")).output().lines().count(), 5);
     let plan = sandbox.run(&query.replacen("query", "explain --analyze", 1)).output();

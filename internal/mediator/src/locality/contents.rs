@@ -5,13 +5,16 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use qel_model::oxrdf::vocab::rdf;
 use qel_model::oxrdf::{NamedNode, Term};
-use qel_model::{NodeSummary, PropertySummary, Summary, vocab};
+use qel_model::{NodeSummary, PropertySummary, Query, Summary, vocab};
 
 use super::{ColumnEstimate, Domain, RowEstimate};
-use crate::pattern::Pattern;
+use crate::pattern::{Pattern, atoms};
 
 /// Subjects, properties and objects.
 type Triples = RowEstimate<Vec<ColumnEstimate>>;
+
+/// The number of matches that probes found for some patterns: `None` if they did not count them.
+pub(crate) type Probes = HashMap<Pattern, Option<u64>>;
 
 /// What is known of a source's data. The default is nothing.
 #[derive(Debug, Default)]
@@ -19,8 +22,22 @@ pub(crate) struct Contents {
     summary: Option<Arc<Summary>>,
     /// The summary's properties that have been asked for, in the planner's terms.
     properties: Mutex<HashMap<String, Triples>>,
-    /// Patterns that a probe found no match for.
-    absent: Vec<Pattern>,
+    probed: Option<Probed>,
+}
+
+/// What is known of a source that has no summary which is sure to be up to date.
+#[derive(Debug, Default)]
+pub(crate) struct Probed {
+    /// Only these rule a pattern out.
+    pub probes: Probes,
+    /// An earlier summary, for its counts.
+    pub kept: Option<Arc<Contents>>,
+    /// Whether `kept` is recent enough for its IRI prefixes to be relied on too.
+    pub trusts_prefixes: bool,
+    /// Whether it is one of a group of sources of which no two have a subject in common.
+    pub has_own_subjects: bool,
+    /// Whether it is taken to be too large to scan, as long as nothing says otherwise.
+    pub may_be_huge: bool,
 }
 
 impl Contents {
@@ -28,8 +45,27 @@ impl Contents {
         Self { summary: Some(summary), ..Self::default() }
     }
 
-    pub(crate) fn lacking(absent: Vec<Pattern>) -> Self {
-        Self { absent, ..Self::default() }
+    pub(crate) fn probed(probed: Probed) -> Self {
+        Self { probed: Some(probed), ..Self::default() }
+    }
+
+    /// How many times more the planner charges for downloading the rows of `query` than their
+    /// estimate says. A wrong guess at a huge store costs a timeout, so keys are preferred
+    /// strongly where a counted pattern bounds the rows, and all but always elsewhere.
+    pub(crate) fn download_penalty(&self, query: &Query) -> f64 {
+        let Some(probed) = self.probed.as_ref().filter(|it| it.may_be_huge && it.kept.is_none())
+        else {
+            return 1.0;
+        };
+        let is_bounded = |pattern: Pattern| {
+            pattern.is_anchored() && matches!(probed.probes.get(&pattern), Some(Some(_)))
+        };
+        if atoms(query).filter_map(Pattern::of).any(is_bounded) { 1e3 } else { 1e6 }
+    }
+
+    /// Whether the source may hold more than any estimate says.
+    pub(crate) fn is_open_ended(&self) -> bool {
+        self.probed.as_ref().is_some_and(|probed| probed.may_be_huge)
     }
 
     pub(crate) fn summary(&self) -> Option<&Arc<Summary>> {
@@ -39,8 +75,10 @@ impl Contents {
     /// The triples among which `pattern` has its matches, unless it can have none.
     pub(crate) fn triples(&self, pattern: &Pattern) -> Option<Triples> {
         let Some(summary) = &self.summary else {
-            let is_absent = self.absent.iter().any(|absent| absent.subsumes(pattern));
-            return (!is_absent).then(|| guess(pattern));
+            return self
+                .probed
+                .as_ref()
+                .map_or_else(|| Some(guess(pattern)), |it| it.triples(pattern));
         };
         let matching = |(iri, property): (&String, &PropertySummary)| {
             let triples = self.property(iri, property, summary);
@@ -81,6 +119,44 @@ impl Contents {
         });
         triples.clone()
     }
+}
+
+impl Probed {
+    fn triples(&self, pattern: &Pattern) -> Option<Triples> {
+        if self.probes.iter().any(|(probe, count)| *count == Some(0) && probe.subsumes(pattern)) {
+            return None;
+        }
+        let mut triples = guess(pattern);
+        if let Some(mut kept) = self.kept.as_ref().and_then(|kept| kept.triples(pattern)) {
+            for (place, (column, any)) in kept.columns.iter_mut().zip(triples.columns).enumerate() {
+                // The lists of properties and classes are not relied on: probes check those.
+                if !self.trusts_prefixes || place == 1 || (place == 2 && may_be_typing(pattern)) {
+                    column.domain = any.domain;
+                }
+            }
+            triples = kept;
+        }
+        if let Some(&Some(count)) = self.probes.get(pattern) {
+            triples = counted(triples, pattern, count as f64);
+        }
+        triples.columns[0].is_own_subject = self.has_own_subjects && !pattern.any_graph;
+        Some(triples)
+    }
+}
+
+fn may_be_typing(pattern: &Pattern) -> bool {
+    pattern.constants[1].as_ref().is_none_or(|property| property.as_ref() == rdf::TYPE.into())
+}
+
+/// Narrows `triples` to the `count` that match `pattern`.
+fn counted(mut triples: Triples, pattern: &Pattern, count: f64) -> Triples {
+    triples.rows = count;
+    for (place, column) in triples.columns.iter_mut().enumerate() {
+        let usual_repeats = if pattern.is_anchored() { 1.0 } else { [2.0, 1.0, 5.0][place] };
+        let distinct = if pattern.constants[place].is_some() { 1.0 } else { count / usual_repeats };
+        column.distinct = column.distinct.min(distinct).max(1.0);
+    }
+    triples
 }
 
 /// Narrows the `rdf:type` triples to those of the pattern's class, whose number is known.

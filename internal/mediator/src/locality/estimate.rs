@@ -29,6 +29,8 @@ pub(crate) struct ColumnEstimate {
     pub domain: Domain,
     /// An estimate of their number: one at least.
     pub distinct: f64,
+    /// Whether each is a subject at this source, and so at no other source of which this is true.
+    pub is_own_subject: bool,
 }
 
 /// The rows of a conjunction at each source that can have some.
@@ -39,12 +41,17 @@ pub(crate) struct BodyEstimate {
 
 impl ColumnEstimate {
     pub(crate) fn new(domain: Domain, distinct: f64) -> Self {
-        Self { domain, distinct: distinct.clamp(1.0, MAX_ROWS) }
+        Self { domain, distinct: distinct.clamp(1.0, MAX_ROWS), is_own_subject: false }
     }
 
     fn join(&self, other: &Self) -> Option<Self> {
         let domain = self.domain.intersection(&other.domain);
-        (!domain.is_empty()).then(|| Self::new(domain, self.distinct.min(other.distinct)))
+        let is_own_subject = self.is_own_subject || other.is_own_subject;
+        (!domain.is_empty()).then(|| Self {
+            domain,
+            distinct: self.distinct.min(other.distinct),
+            is_own_subject,
+        })
     }
 }
 
@@ -59,7 +66,9 @@ impl RowEstimate<Vec<ColumnEstimate>> {
         let column = |index: usize| {
             let values = shares.iter().map(|share| &share.columns[index]);
             let distinct = values.clone().map(|values| values.distinct).sum();
-            ColumnEstimate::new(Domain::union(values.map(|values| &values.domain)), distinct)
+            let is_own_subject = values.clone().all(|values| values.is_own_subject);
+            let domain = Domain::union(values.map(|values| &values.domain));
+            ColumnEstimate { is_own_subject, ..ColumnEstimate::new(domain, distinct) }
         };
         let columns = (0..shares.first()?.columns.len()).map(column).collect();
         Some(Self { rows: shares.iter().map(|s| s.rows).sum::<f64>().min(MAX_ROWS), columns })
@@ -170,7 +179,7 @@ impl BodyEstimate {
     pub(crate) fn joins_locally_with(&self, other: &Self) -> bool {
         let parted = |variable: &Variable| {
             other.variables().any(|theirs| theirs == variable)
-                && !Domain::meet_across_sources([self.domains(variable), other.domains(variable)])
+                && !self.meets_across_sources(other, variable)
         };
         self.is_empty()
             || other.is_empty()
@@ -187,7 +196,7 @@ impl BodyEstimate {
             let domains = self.domains(variable);
             !domains.is_empty()
                 && domains.iter().all(|(_, domain)| !domain.null)
-                && !Domain::meet_across_sources([domains.clone(), domains])
+                && !self.meets_across_sources(self, variable)
         };
         self.shares.len() <= 1 || variables.into_iter().any(parts)
     }
@@ -257,6 +266,23 @@ impl BodyEstimate {
         let outputs: Vec<_> = outputs.into_iter().collect();
         let shares = self.shares.iter();
         shares.map(|(&source, share)| (source, share.project(outputs.iter().copied()))).collect()
+    }
+
+    /// Whether `variable` can be one term here at one source, and in `other` at another.
+    fn meets_across_sources(&self, other: &Self, variable: &Variable) -> bool {
+        // Sources that share no subject cannot meet in their subjects, so there they count as one.
+        let merged = [self, other].map(|side| {
+            let columns = side
+                .shares
+                .iter()
+                .filter_map(|(&source, it)| Some((source, it.columns.get(variable)?)));
+            let entries = columns.map(|(source, it)| {
+                (if it.is_own_subject { usize::MAX } else { source }, &it.domain)
+            });
+            entries.collect()
+        });
+        Domain::meet_across_sources([self.domains(variable), other.domains(variable)])
+            && Domain::meet_across_sources(merged)
     }
 
     fn domains(&self, variable: &Variable) -> Vec<(usize, &Domain)> {

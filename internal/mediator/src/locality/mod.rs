@@ -23,7 +23,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 pub(crate) use body::{AtomEstimates, join_local_atoms};
-pub(crate) use contents::Contents;
+pub(crate) use contents::{Contents, Probed, Probes};
 pub(crate) use domain::Domain;
 pub(crate) use estimate::{
     BodyEstimate, Bounds, ColumnEstimate, RelationEstimate, RowEstimate, union,
@@ -184,10 +184,14 @@ pub(crate) fn group_keys<'a>(head: impl IntoIterator<Item = &'a Output>) -> Vec<
 
 fn domains(
     relations: &BTreeMap<Signature, RelationEstimate>,
-) -> impl Iterator<Item = (&Signature, usize, Vec<&Domain>)> {
+) -> impl Iterator<Item = (&Signature, usize, Vec<(&Domain, bool)>)> {
     relations.iter().flat_map(|(member, relation)| {
         relation.iter().map(move |(&source, share)| {
-            (member, source, share.columns.iter().map(|values| &values.domain).collect())
+            (
+                member,
+                source,
+                share.columns.iter().map(|it| (&it.domain, it.is_own_subject)).collect(),
+            )
         })
     })
 }

@@ -26,7 +26,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 pub(crate) use positions::reads_data_non_monotonically;
-use qel_model::{Predicate, Query, Signature};
+use qel_model::{Feature, Predicate, Query, Signature};
 use qel_rules::{Dependencies, inline};
 
 use self::goal::SplitGoal;
@@ -74,6 +74,8 @@ pub(crate) struct Target {
     /// The source's index.
     pub source: usize,
     pub estimate: RowEstimate<Vec<ColumnEstimate>>,
+    /// See [`Contents::download_penalty`](crate::locality::Contents::download_penalty).
+    pub download_penalty: f64,
     pub route: Route,
     pub profile: Shared<FetchProfile>,
 }
@@ -93,6 +95,8 @@ pub(crate) struct Request {
     pub query: Query,
     /// False when the source's summary rules out blank nodes in all that the query reads.
     pub may_return_blanks: bool,
+    /// See [`Contents::is_open_ended`](crate::locality::Contents::is_open_ended).
+    pub is_open_ended: bool,
     pub usage: Shared<Usage>,
 }
 
@@ -104,6 +108,16 @@ pub(crate) struct Planner<'a> {
 }
 
 impl Program {
+    /// The source that answers the whole query alone, if one does.
+    pub(crate) fn only_source(&self) -> Option<usize> {
+        match self {
+            Self::Concat { part: Part { targets, .. }, .. } if targets.len() == 1 => {
+                Some(targets[0].source)
+            }
+            _ => None,
+        }
+    }
+
     /// The targets of the outermost parts, without those of the pieces inside them.
     pub(crate) fn targets(&self) -> Vec<&Arc<Target>> {
         match self {
@@ -119,6 +133,12 @@ impl Split {
         positions::may_stop_early(&self.residual.goal)
     }
 
+    /// The rows after which the engine stops, if it may leave a part half read.
+    pub(crate) fn rows_wanted(&self) -> Option<u64> {
+        let goal = &self.residual.goal;
+        self.may_stop_early().then(|| goal.limit.unwrap_or(1).saturating_add(goal.offset))
+    }
+
     /// Whether a part that is asked for whole is never asked again. The engine can come back to
     /// one that it has left half read.
     pub(crate) fn asks_once(&self) -> bool {
@@ -128,7 +148,7 @@ impl Split {
     /// Why `part` is downloaded before the engine has any keys for it, if it is.
     pub(crate) fn early_download(&self, part: &Part, has_keys: bool) -> Option<DownloadReason> {
         let is_small = match &part.targets[..] {
-            [only] => only.estimate.rows <= REQUEST_COST,
+            [only] => only.download_cost() <= REQUEST_COST,
             // Keys could spare one of several sources its request.
             targets => targets.iter().all(|target| target.estimate.columns.is_empty()),
         };
@@ -144,8 +164,9 @@ impl Split {
 }
 
 impl Target {
-    fn new(source: usize, estimate: RowEstimate<Vec<ColumnEstimate>>, route: Route) -> Arc<Self> {
-        Arc::new(Self { source, estimate, route, profile: Shared::default() })
+    /// The rows that a download is charged with, in choosing a join order and between keys and a download.
+    pub(crate) fn download_cost(&self) -> f64 {
+        self.estimate.rows * self.download_penalty
     }
 }
 
@@ -238,12 +259,27 @@ impl Planner<'_> {
             }
             sent
         };
-        let targets = relation.into_iter().map(|(source, estimate)| {
-            Target::new(source, estimate, self.route(sent(source), source))
-        });
+        let targets = relation
+            .into_iter()
+            .map(|(source, estimate)| self.target(source, estimate, sent(source), Self::route));
         let part = Part { targets: targets.collect(), non_monotonic: false, needs_all_rows: true };
         let (skip, take) = if window_stays_here { (goal.offset, goal.limit) } else { (0, None) };
         Program::Concat { part, skip, take }
+    }
+
+    fn target(
+        &self,
+        source: usize,
+        estimate: RowEstimate<Vec<ColumnEstimate>>,
+        query: Query,
+        route: fn(&Self, Query, usize) -> Route,
+    ) -> Arc<Target> {
+        // A request for each key would be worse than the scan that it avoids.
+        let contents =
+            self.catalog.get(&source).filter(|_| self.sources[source].has(Feature::Bindings));
+        let download_penalty = contents.map_or(1.0, |contents| contents.download_penalty(&query));
+        let route = route(self, query, source);
+        Arc::new(Target { source, estimate, download_penalty, route, profile: Shared::default() })
     }
 
     /// Has one source answer `query`, with the engine's help if it needs it.
@@ -264,12 +300,20 @@ impl Planner<'_> {
     }
 
     fn direct(&self, query: Query, source: usize) -> Route {
-        let may_return_blanks = atoms(&query).any(|atom| {
-            let triples = Pattern::of(atom).and_then(|p| self.catalog.get(&source)?.triples(&p));
-            atom.predicate == Predicate::Quad
-                || triples.is_some_and(|found| found.columns.iter().any(|c| c.domain.blank))
-        });
-        Route::Direct(Arc::new(Request { query, may_return_blanks, usage: Shared::default() }))
+        let is_open_ended = self.catalog.get(&source).is_some_and(|it| it.is_open_ended());
+        let may_return_blanks = is_open_ended
+            || atoms(&query).any(|atom| {
+                let triples =
+                    Pattern::of(atom).and_then(|p| self.catalog.get(&source)?.triples(&p));
+                atom.predicate == Predicate::Quad
+                    || triples.is_some_and(|found| found.columns.iter().any(|c| c.domain.blank))
+            });
+        Route::Direct(Arc::new(Request {
+            query,
+            may_return_blanks,
+            is_open_ended,
+            usage: Shared::default(),
+        }))
     }
 
     fn assemble(
@@ -284,7 +328,7 @@ impl Planner<'_> {
             let signature = unrouted.signature();
             let target = |(&source, estimate): (&usize, &RowEstimate<Vec<ColumnEstimate>>)| {
                 let (query, estimate) = unrouted.at(source, estimate);
-                Target::new(source, estimate, route(self, query, source))
+                self.target(source, estimate, query, route)
             };
             let part = Part {
                 targets: unrouted.relation.iter().map(target).collect(),

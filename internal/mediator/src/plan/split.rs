@@ -11,7 +11,9 @@
 use std::collections::{BTreeSet, HashMap};
 
 use qel_model::oxrdf::Literal as Constant;
-use qel_model::{Arg, Atom, Column, Goal, Literal, Output, Predicate, Query, Signature, Variable};
+use qel_model::{
+    Arg, Atom, Column, Goal, Literal, Output, Predicate, Query, Rule, Signature, Variable,
+};
 use qel_rules::{Names, required_variables, uses, visible_variables};
 
 use super::goal;
@@ -95,7 +97,11 @@ impl<'a> Splitter<'a> {
             }
             for &rule in dependencies.rules(&signature) {
                 let mut rule = rule.clone();
-                rule.body = self.clause(rule.head.iter(), &rule.body, rule.aggregates());
+                if rule.aggregates() {
+                    self.aggregate_rule(&mut rule);
+                } else {
+                    rule.body = self.clause(rule.head.iter(), &rule.body, false);
+                }
                 pending.extend(called(&rule.body));
                 residual.rules.push(rule);
             }
@@ -123,6 +129,16 @@ impl<'a> Splitter<'a> {
         let counts_bindings = goal.aggregates() || goal.keep_duplicates;
         residual.body = self.clause(goal.outputs(), &goal.body, counts_bindings);
         residual
+    }
+
+    /// Pushes a rule's aggregates in the ways that a goal's are pushed.
+    fn aggregate_rule(&mut self, rule: &mut Rule) {
+        let column = |value: &Output| {
+            let name = value.variable().map_or("Value", Variable::name).to_owned();
+            Column { name, value: value.clone() }
+        };
+        let rest = self.goal(&Goal::new(rule.head.iter().map(column).collect(), rule.body.clone()));
+        (rule.head, rule.body) = (rest.outputs().cloned().collect(), rest.body);
     }
 
     /// What is left of a clause's body. If the head `counts_bindings`, no variable is projected away.

@@ -5,19 +5,26 @@
 
 use std::ops::ControlFlow;
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
+use futures::executor::block_on_stream;
 use qel_backend::{Error, ErrorKind, Result, RowStream};
 use qel_engine::{BoxError, Estimate, Evaluation, External, Fetched, Store};
 use qel_model::{Query, RowBatch};
 
 use super::channel::{ReadAhead, crashed, spawn_producer};
 use super::keys::Keys;
-use super::{FetchContext, Run, TargetFetch};
-use crate::plan::{Part, REQUEST_COST, Split, Target};
+use super::session::limited;
+use super::{FetchContext, Prefix, Run, TargetFetch};
+use crate::plan::{Part, REQUEST_COST, Route, Split, Target};
 use crate::profile::{DownloadReason, Shared};
 
 const STACK_SIZE: usize = 8 << 20;
+/// The bounds of the limit on a download under a `limit`, and its factor from one round to the next.
+const MIN_PREFIX: u64 = 32;
+const MAX_PREFIX: u64 = 200_000;
+const PREFIX_GROWTH: u64 = 16;
 
 /// Sends the rows of `split`, or those with one of `keys`.
 pub(super) async fn finish(
@@ -53,11 +60,10 @@ fn evaluate(
     query: &Query,
     fetch_context: &FetchContext,
 ) -> Result<()> {
-    let read_ahead = if split.may_stop_early() { ReadAhead::Throttled } else { ReadAhead::Large };
     let externals: Vec<_> = split
         .parts
         .iter()
-        .map(|(_, part)| ExternalPart::new(run, part, fetch_context, read_ahead))
+        .map(|(_, part)| ExternalPart::new(run, part, fetch_context, split.rows_wanted()))
         .collect();
     let store = Store::default();
     let mut evaluation = Evaluation::new(&store);
@@ -86,7 +92,8 @@ struct ExternalPart<'a> {
     run: &'a Arc<Run>,
     part: &'a Part,
     fetch_context: &'a FetchContext,
-    read_ahead: ReadAhead,
+    /// The rows of the answer after which the engine stops, if it may.
+    rows_wanted: Option<u64>,
     state: Shared<State>,
 }
 
@@ -103,29 +110,72 @@ impl<'a> ExternalPart<'a> {
         run: &'a Arc<Run>,
         part: &'a Part,
         fetch_context: &'a FetchContext,
-        read_ahead: ReadAhead,
+        rows_wanted: Option<u64>,
     ) -> Self {
         let state = State {
             spent: vec![Some(0.0); part.targets.len()],
             prefetched: None,
             waited: Duration::ZERO,
         };
-        Self { run, part, fetch_context, read_ahead, state: Shared::new(state) }
+        Self { run, part, fetch_context, rows_wanted, state: Shared::new(state) }
     }
 
     fn prefetch(&self, reason: DownloadReason) {
         self.part.targets.iter().for_each(|target| target.profile.lock().download = Some(reason));
         let fetches = self.part.targets.iter().map(|target| (target.clone(), None)).collect();
-        self.state.lock().prefetched = Some(self.start(fetches));
+        self.state.lock().prefetched = Some(self.start(fetches, None));
     }
 
-    fn start(&self, fetches: Vec<TargetFetch>) -> RowStream {
-        spawn_producer(&self.run.runtime, self.read_ahead, |sink| {
-            let non_monotonic = self.fetch_context.non_monotonic || self.part.non_monotonic;
-            let fetch_context =
-                FetchContext { sink, non_monotonic, to_engine: true, ..self.fetch_context.clone() };
+    fn start(&self, fetches: Vec<TargetFetch>, prefix: Option<Arc<Prefix>>) -> RowStream {
+        let read_ahead =
+            if self.rows_wanted.is_some() { ReadAhead::Throttled } else { ReadAhead::Large };
+        spawn_producer(&self.run.runtime, read_ahead, |sink| {
+            let fetch_context = FetchContext {
+                sink,
+                non_monotonic: self.fetch_context.non_monotonic || self.part.non_monotonic,
+                once: self.fetch_context.once && prefix.is_none(),
+                to_engine: true,
+                prefix,
+                ..self.fetch_context.clone()
+            };
             self.run.clone().fetch_all(fetches, fetch_context)
         })
+    }
+
+    /// The limit on the first requests of `fetches`, if they are downloads that may not be read to their end.
+    fn first_prefix(&self, fetches: &[TargetFetch]) -> Option<u64> {
+        let rows = self.rows_wanted?.saturating_mul(2).max(MIN_PREFIX);
+        let takes_limit = |(target, keys): &TargetFetch| {
+            let (Route::Direct(request), None) = (&target.route, keys) else { return false };
+            let source = self.run.sessions[&target.source].source();
+            request.query.goal.limit.is_none() && source.answers(&limited(&request.query, rows))
+        };
+        (rows <= MAX_PREFIX && fetches.iter().all(takes_limit)).then_some(rows)
+    }
+
+    /// The rows of `fetches`. While the engine goes on reading, they are asked for again with a
+    /// higher limit, and at last with none. It ignores the rows that come twice.
+    fn growing_prefixes(
+        &self,
+        fetches: Vec<TargetFetch>,
+        first: u64,
+    ) -> impl Iterator<Item = Result<RowBatch>> + Send {
+        let limits = std::iter::successors(Some(first), |rows| Some(rows * PREFIX_GROWTH));
+        let prefixes = limits
+            .take_while(|&rows| rows <= MAX_PREFIX)
+            .map(|rows| Arc::new(Prefix { rows, is_reached: false.into() }));
+        let mut previous: Option<Arc<Prefix>> = None;
+        let rounds = prefixes.map(Some).chain([None]).map_while(move |prefix| {
+            let previous = std::mem::replace(&mut previous, prefix.clone());
+            let is_needed = previous.is_none_or(|it| it.is_reached.load(Relaxed));
+            is_needed.then(|| {
+                self.start(
+                    fetches.iter().map(|(target, _)| (target.clone(), None)).collect(),
+                    prefix,
+                )
+            })
+        });
+        rounds.fuse().flat_map(block_on_stream)
     }
 
     /// The fetches that get the rows with `keys`, and the targets that are asked for everything.
@@ -148,7 +198,7 @@ impl<'a> ExternalPart<'a> {
                 })
                 .and_then(|keys| {
                     *spent += keys.cost(target, source);
-                    let is_cheaper = *spent < target.estimate.rows + REQUEST_COST;
+                    let is_cheaper = *spent < target.download_cost() + REQUEST_COST;
                     is_cheaper.then_some(keys).ok_or(DownloadReason::KeysCostMore)
                 });
             target.profile.lock().record(keys.as_ref().map(|keys| keys.rows.len()));
@@ -180,25 +230,34 @@ impl<'a> ExternalPart<'a> {
 
 impl External for ExternalPart<'_> {
     fn estimate(&self) -> Estimate {
-        let shares = || self.part.targets.iter().map(|target| &target.estimate);
-        let width = shares().next().map_or(0, |share| share.columns.len());
+        let targets = &self.part.targets;
+        let width = targets.first().map_or(0, |target| target.estimate.columns.len());
+        // Scaling both keeps the rows for each key, and makes the part a costly start of a join.
+        let distinct = |column: usize| {
+            targets
+                .iter()
+                .map(|it| it.estimate.columns[column].distinct * it.download_penalty)
+                .sum()
+        };
         Estimate {
-            rows: shares().map(|share| share.rows).sum(),
-            distinct: (0..width).map(|c| shares().map(|s| s.columns[c].distinct).sum()).collect(),
+            rows: targets.iter().map(|target| target.download_cost()).sum(),
+            distinct: (0..width).map(distinct).collect(),
         }
     }
 
     fn fetch(&self, keys: Option<qel_engine::Keys<'_>>) -> Result<Fetched<'_>, BoxError> {
         let prefetched = self.state.lock().prefetched.take();
-        let (rows, whole) = match prefetched {
-            Some(rows) => (rows, (0..self.part.targets.len()).collect()),
+        let (mut rows, whole): (Box<dyn Iterator<Item = _> + Send>, Vec<_>) = match prefetched {
+            Some(rows) => (Box::new(block_on_stream(rows)), (0..self.part.targets.len()).collect()),
             None => {
                 let (fetches, whole) = self.fetches(keys);
-                (self.start(fetches), whole)
+                match self.first_prefix(&fetches).filter(|_| keys.is_none()) {
+                    Some(first) => (Box::new(self.growing_prefixes(fetches, first)), whole),
+                    None => (Box::new(block_on_stream(self.start(fetches, None))), whole),
+                }
             }
         };
         let is_all = whole.len() == self.state.lock().spent.iter().flatten().count();
-        let mut rows = futures::executor::block_on_stream(rows);
         let batches = std::iter::from_fn(move || {
             let started = Instant::now();
             let batch = rows.next();

@@ -24,7 +24,7 @@ pub(super) const FIRST_BATCH: usize = 499;
 const REREAD_SHARE: f64 = 0.125;
 
 /// Values that some columns of a sub-query must have.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(super) struct Keys {
     pub columns: Vec<usize>,
     pub rows: RowBatch,
@@ -47,14 +47,20 @@ impl Keys {
         if places.len() == self.columns.len() {
             return Some(self);
         }
-        let (mut rows, mut seen) = (RowBatch::new(places.len()), HashSet::new());
-        for row in self.rows.rows() {
-            let key: Vec<_> = places.iter().map(|&place| row.get(place)).collect();
+        let columns = places.iter().map(|&place| self.columns[place]).collect();
+        Some(Self { columns, ..Self::of_rows(&self.rows, places) })
+    }
+
+    /// The different keys that `rows` have in `columns`.
+    pub(super) fn of_rows(rows: &RowBatch, columns: Vec<usize>) -> Self {
+        let (mut keys, mut seen) = (RowBatch::new(columns.len()), HashSet::new());
+        for row in rows.rows() {
+            let key: Vec<_> = columns.iter().map(|&column| row.get(column)).collect();
             if seen.insert(key.clone()) {
-                rows.push(key);
+                keys.push(key);
             }
         }
-        Some(Self { columns: places.iter().map(|&place| self.columns[place]).collect(), rows })
+        Self { columns, rows: keys }
     }
 
     /// What asking `target` for these keys is likely to cost; infinite if it cannot be asked.

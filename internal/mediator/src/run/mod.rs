@@ -1,14 +1,17 @@
 //! Running a program.
 
 mod blank;
+mod call;
 mod channel;
 mod engine;
 mod keys;
+mod respell;
 mod session;
 
 use std::collections::BTreeMap;
 use std::future::ready;
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 pub(crate) use channel::crashed;
 use futures::{StreamExt, TryStreamExt, stream};
@@ -51,6 +54,15 @@ struct FetchContext {
     to_engine: bool,
     /// Whether this is a piece of one source's part, whose failure the enclosing fetch reports.
     nested: bool,
+    /// Asks for only the first rows of each request, if the engine may not need more.
+    prefix: Option<Arc<Prefix>>,
+}
+
+/// A limit on the requests of one fetch.
+struct Prefix {
+    rows: u64,
+    /// Whether a source has given that many, and so may have more.
+    is_reached: AtomicBool,
 }
 
 /// A target, and the keys that it is asked for; without keys, all its rows.
@@ -88,6 +100,7 @@ impl Run {
             once: true,
             to_engine: false,
             nested: false,
+            prefix: None,
         };
         let rows = match program {
             Program::Concat { part, skip, take } => {
@@ -179,6 +192,11 @@ impl Run {
             }
         }
     }
+}
+
+/// Reads `rows` to their end.
+pub(crate) async fn count_rows(rows: RowStream) -> Result<u64> {
+    rows.try_fold(0, |count, batch| ready(Ok(count + batch.len() as u64))).await
 }
 
 /// The rows after the first `skip`, up to `take` of them. The rest are never read.

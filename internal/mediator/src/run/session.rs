@@ -5,16 +5,17 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
-use futures::{TryStreamExt, future};
-use qel_backend::{Error, ErrorKind, Notice, Result, RowStream, Scoped};
+use futures::future;
+use qel_backend::{Error, ErrorKind, Result};
 use qel_model::{EncodedTerm, Feature, Query, RowBatch};
-use tokio::sync::OnceCell;
 
+use super::FetchContext;
+use super::blank::{BlankRows, Wanted};
+use super::call::Call;
 use super::keys::{BindStrategy, FIRST_BATCH, Keys, has_blank};
-use super::{FetchContext, blank};
+use super::respell::Respellings;
 use crate::Source;
 use crate::explain::Usage;
-use crate::failure::Backoff;
 use crate::plan::Request;
 use crate::profile::Shared;
 use crate::statistics::SummaryCache;
@@ -24,6 +25,8 @@ const CONCURRENT_BATCHES: usize = 4;
 const MAX_BATCH: usize = 16 * FIRST_BATCH;
 /// A batch of keys that is answered within this time may be followed by a larger one.
 const FAST_BATCH_TIME: Duration = Duration::from_secs(1);
+/// A batch that fails is sent again in this many parts.
+const PARTS_OF_FAILED_BATCH: usize = 8;
 
 /// A source, for the length of one query.
 pub(super) struct SourceSession {
@@ -32,39 +35,23 @@ pub(super) struct SourceSession {
     /// What takes the place of `_:` in this source's blank nodes, if there are other sources.
     label_prefix: Option<String>,
     /// All that the program may ask.
-    requests: Vec<Arc<Request>>,
-    /// For a source whose labels mean nothing across requests: each request's rows with blank nodes.
-    blank_rows: OnceCell<Vec<(Arc<Request>, RowBatch)>>,
+    pub requests: Vec<Arc<Request>>,
+    blank_rows: BlankRows,
+    /// Whether the source has been asked already.
+    is_used: AtomicBool,
     batch: AtomicUsize,
     /// The largest batch that has not failed.
     batch_ceiling: AtomicUsize,
-    usage: Shared<Usage>,
-}
-
-/// One request, with its retries.
-pub(super) struct Call<'a> {
-    session: &'a SourceSession,
-    query: &'a Query,
-    fetch_context: &'a FetchContext,
-    /// Whether the request may start over after it has given rows.
-    repeatable: bool,
-    scope: Scoped,
-    rows: Option<RowStream>,
-    backoff: Backoff,
-    has_given_rows: bool,
-    /// The bytes that the backend has counted and that are in `accounts` already.
-    received: u64,
-    /// Where the cost is recorded: for the source, and for the plan's request if this is one.
-    accounts: Vec<&'a Shared<Usage>>,
+    pub usage: Shared<Usage>,
 }
 
 /// Where the rows of one fetch go.
 struct Delivery<'a> {
     request: &'a Request,
     fetch_context: &'a FetchContext,
-    /// Whether rows with blank nodes are left out, to be taken from [`SourceSession::blank_rows`].
-    holds_back_blanks: bool,
-    met_blanks: AtomicBool,
+    respellings: Option<Respellings>,
+    /// The rows with blank nodes, if they are left out, to be taken from [`BlankRows`] instead.
+    held_back: Option<Shared<RowBatch>>,
 }
 
 impl SourceSession {
@@ -74,9 +61,19 @@ impl SourceSession {
         label_prefix: Option<String>,
         requests: Vec<Arc<Request>>,
     ) -> Self {
-        let (blank_rows, usage) = Default::default();
+        let (blank_rows, is_used, usage) = Default::default();
         let (batch, batch_ceiling) = (FIRST_BATCH.into(), MAX_BATCH.into());
-        Self { source, cache, label_prefix, requests, blank_rows, batch, batch_ceiling, usage }
+        Self {
+            source,
+            cache,
+            label_prefix,
+            requests,
+            blank_rows,
+            is_used,
+            batch,
+            batch_ceiling,
+            usage,
+        }
     }
 
     pub(super) fn source(&self) -> &Source {
@@ -99,89 +96,104 @@ impl SourceSession {
         keys: Option<Keys>,
         fetch_context: &FetchContext,
     ) -> Result<()> {
-        let is_only_request = self.requests.len() == 1
-            && keys.is_none()
-            && fetch_context.once
-            && self.blank_rows.get().is_none();
+        let is_first = !self.is_used.swap(true, Relaxed);
+        let is_only_request =
+            is_first && self.requests.len() == 1 && keys.is_none() && fetch_context.once;
         let holds_back_blanks = !self.source.has(Feature::StableBlankNodes) && !is_only_request;
-        let delivery =
-            Delivery { request, fetch_context, holds_back_blanks, met_blanks: false.into() };
+        let has_foreign_spellings =
+            self.label_prefix.is_some() && !self.source.backend().keeps_spelling();
+        let keys = keys.map(|Keys { columns, rows }| Keys {
+            columns,
+            rows: rename_blanks(rows, "_:", |blank| self.own_label(blank).unwrap_or_default()),
+        });
+        let delivery = Delivery {
+            request,
+            fetch_context,
+            respellings: keys.as_ref().filter(|_| has_foreign_spellings).and_then(Respellings::of),
+            held_back: holds_back_blanks
+                .then(|| Shared::new(RowBatch::new(request.query.goal.columns.len()))),
+        };
+        let mut wanted = Wanted::default();
         match keys {
-            None => self.send(&request.query, &delivery, |rows| rows).await?,
-            Some(keys) => self.send_keys(&request.query, keys, &delivery).await?,
+            Some(mut keys) => {
+                if holds_back_blanks {
+                    let (ground, blank) = split_off_blanks(keys.rows);
+                    wanted.blank_keys = Some(Keys { columns: keys.columns.clone(), rows: blank });
+                    keys.rows = ground;
+                }
+                let columns = keys.columns.clone();
+                self.send_keys(&request.query, delivery.widened(keys), &delivery).await?;
+                wanted.ground = delivery
+                    .take_held_back()
+                    .map(|rows| Some(delivery.widened(Keys::of_rows(&rows, columns))));
+            }
+            None => {
+                self.download(&delivery).await?;
+                wanted.ground =
+                    delivery.take_held_back().map(|rows| delivery.keys_of_prefix(&rows));
+            }
         }
-        if delivery.met_blanks.into_inner() {
-            let rows = self.blank_rows_of(request, fetch_context).await?;
-            fetch_context.sink.send(self.relabelled(rows.clone())).await?;
-        }
+        self.send_blank_rows(request, &wanted, &delivery).await
+    }
+
+    async fn download(&self, delivery: &Delivery<'_>) -> Result<()> {
+        let query = &delivery.request.query;
+        let Some(prefix) = &delivery.fetch_context.prefix else {
+            return self.send(query, delivery, |rows| rows).await.map(drop);
+        };
+        let received = self.send(&limited(query, prefix.rows), delivery, |rows| rows).await?;
+        prefix.is_reached.fetch_or(received >= prefix.rows, Relaxed);
         Ok(())
     }
 
-    /// Starts a request whose rows keep the source's own labels.
-    pub(super) fn call<'a>(
-        &'a self,
-        query: &'a Query,
-        fetch_context: &'a FetchContext,
-        repeatable: bool,
-    ) -> Call<'a> {
-        let scope = fetch_context.context.clone().with_own_notices().scoped();
-        let (rows, backoff, has_given_rows, received) = Default::default();
-        Call {
-            session: self,
-            query,
-            fetch_context,
-            repeatable,
-            scope,
-            rows,
-            backoff,
-            has_given_rows,
-            received,
-            accounts: vec![&self.usage],
-        }
-    }
-
+    /// Makes one request, and returns the number of its rows.
     async fn send(
         &self,
         query: &Query,
         delivery: &Delivery<'_>,
         complete: impl Fn(RowBatch) -> RowBatch,
-    ) -> Result<()> {
+    ) -> Result<u64> {
         let labels_repeat =
-            delivery.holds_back_blanks || self.source.has(Feature::StableBlankNodes);
-        let mut call = self.call(
-            query,
-            delivery.fetch_context,
-            delivery.fetch_context.to_engine && labels_repeat,
-        );
+            delivery.held_back.is_some() || self.source.has(Feature::StableBlankNodes);
+        let (mut call, mut received) = (Call::new(self, query, delivery.fetch_context), 0);
+        call.repeatable = delivery.fetch_context.to_engine && labels_repeat;
         call.accounts.push(&delivery.request.usage);
         while let Some(rows) = call.next().await? {
-            let rows = self.relabelled(delivery.hold_back_blanks(complete(rows)));
-            delivery.fetch_context.context.run(delivery.fetch_context.sink.send(rows)).await?;
+            received += rows.len() as u64;
+            self.deliver(delivery.hold_back_blanks(delivery.restored(complete(rows))), delivery)
+                .await?;
         }
-        Ok(())
+        Ok(received)
+    }
+
+    async fn deliver(&self, rows: RowBatch, delivery: &Delivery<'_>) -> Result<()> {
+        let rows = match &self.label_prefix {
+            Some(prefix) => {
+                rename_blanks(rows, prefix, |blank| blank.as_str().get(2..).unwrap_or(""))
+            }
+            None => rows,
+        };
+        delivery.fetch_context.context.run(delivery.fetch_context.sink.send(rows)).await
     }
 
     async fn send_keys(&self, query: &Query, keys: Keys, delivery: &Delivery<'_>) -> Result<()> {
-        let rows = delivery.hold_back_blanks(keys.rows);
-        let rows = rename_blanks(rows, "_:", |blank| self.own_label(blank).unwrap_or_default());
-        let keys = Keys { rows, columns: keys.columns };
         if keys.rows.is_empty() {
             return Ok(());
         }
-        let Some(bind_strategy) = keys.bind_strategy(query, &self.source) else {
-            return self.send(query, delivery, |rows| rows).await;
+        let Some(strategy) = keys.bind_strategy(query, &self.source) else {
+            return self.send(query, delivery, |rows| rows).await.map(drop);
         };
         let next = AtomicUsize::new(0);
         let worker = || async {
             loop {
-                let size = if matches!(bind_strategy, BindStrategy::Table) {
+                let size = if matches!(strategy, BindStrategy::Table) {
                     self.batch.load(Relaxed)
                 } else {
                     1
                 };
                 let start = next.fetch_add(size, Relaxed);
                 let range = start..keys.rows.len().min(start + size);
-                match bind_strategy {
+                match strategy {
                     _ if range.is_empty() => return Ok::<_, Error>(()),
                     BindStrategy::Table => self.send_batch(query, &keys, range, delivery).await?,
                     BindStrategy::Constants => {
@@ -194,13 +206,14 @@ impl SourceSession {
         match future::try_join_all((0..CONCURRENT_BATCHES).map(|_| worker())).await {
             // A later key may be a term that the store's language cannot spell.
             Err(error) if error.kind() == ErrorKind::Unsupported => {
-                self.send(query, delivery, |rows| rows).await
+                self.send(query, delivery, |rows| rows).await.map(drop)
             }
             outcome => outcome.map(drop),
         }
     }
 
-    /// Sends the keys in `range`, in halves if they or their rows are too many for the store.
+    /// Sends the keys in `range`, in smaller batches if they or their rows are too many for the
+    /// store. A timeout has kept the store busy for long, so it gets only one further chance.
     async fn send_batch(
         &self,
         query: &Query,
@@ -208,135 +221,117 @@ impl SourceSession {
         range: Range<usize>,
         delivery: &Delivery<'_>,
     ) -> Result<()> {
-        let mut pending = vec![range];
-        while let Some(range) = pending.pop() {
+        let mut pending = vec![(range, false)];
+        while let Some((range, follows_timeout)) = pending.pop() {
             let started = Instant::now();
-            match self.send(&keys.joined_with(query, range.clone()), delivery, |rows| rows).await {
-                Ok(()) if started.elapsed() < FAST_BATCH_TIME => {
-                    let grown = (range.len() * 2).min(self.batch_ceiling.load(Relaxed));
-                    self.batch.fetch_max(grown, Relaxed);
+            let error = match self
+                .send(&keys.joined_with(query, range.clone()), delivery, |rows| rows)
+                .await
+            {
+                Err(error) => error,
+                Ok(_) if started.elapsed() >= FAST_BATCH_TIME => continue,
+                Ok(_) => {
+                    self.batch.fetch_max(
+                        (range.len() * 2).min(self.batch_ceiling.load(Relaxed)),
+                        Relaxed,
+                    );
+                    continue;
                 }
-                Err(error) if range.len() > 1 && may_be_too_large(&error) => {
-                    let half = range.len() / 2;
-                    self.batch_ceiling.fetch_min(half, Relaxed);
-                    self.batch.fetch_min(half, Relaxed);
-                    pending
-                        .extend([range.start + half..range.end, range.start..range.start + half]);
-                }
-                outcome => outcome?,
+            };
+            let timed_out = error.kind() == ErrorKind::Timeout;
+            let may_try_fewer = match timed_out {
+                true => !follows_timeout && range.len() > PARTS_OF_FAILED_BATCH,
+                false => range.len() > 1 && may_be_too_large(&error),
+            };
+            if !may_try_fewer || delivery.fetch_context.context.check().is_err() {
+                return Err(error);
             }
+            let size = range.len().div_ceil(PARTS_OF_FAILED_BATCH);
+            self.batch_ceiling.fetch_min(size, Relaxed);
+            self.batch.fetch_min(size, Relaxed);
+            let part =
+                |start: usize| (start..range.end.min(start + size), follows_timeout || timed_out);
+            pending.extend(range.clone().step_by(size).rev().map(part));
         }
         Ok(())
     }
 
-    async fn blank_rows_of(
+    async fn send_blank_rows(
         &self,
         request: &Arc<Request>,
-        fetch_context: &FetchContext,
-    ) -> Result<&RowBatch> {
-        let fetch = || async {
-            let mut requests = self.requests.clone();
-            requests.retain(|request| request.may_return_blanks);
-            let rows = blank::fetch(self, &requests, fetch_context).await?;
-            Ok::<_, Error>(requests.into_iter().zip(rows).collect())
-        };
-        let all = match request.may_return_blanks {
-            true => &self.blank_rows.get_or_try_init(fetch).await?[..],
-            false => &[],
-        };
-        let found = all.iter().find(|(known, _)| Arc::ptr_eq(known, request));
-        found.map(|(_, rows)| rows).ok_or_else(|| {
+        wanted: &Wanted,
+        delivery: &Delivery<'_>,
+    ) -> Result<()> {
+        if wanted.is_empty() {
+            return Ok(());
+        }
+        if !request.may_return_blanks {
             self.cache.forget(&self.source);
             let message =
                 "it has blank nodes that its summary does not; ask again for a new summary";
-            Error::new(ErrorKind::Data, message)
-        })
-    }
-
-    fn relabelled(&self, rows: RowBatch) -> RowBatch {
-        match &self.label_prefix {
-            Some(prefix) => {
-                rename_blanks(rows, prefix, |blank| blank.as_str().get(2..).unwrap_or(""))
-            }
-            None => rows,
-        }
-    }
-}
-
-impl Call<'_> {
-    /// The next rows, or `None` at the end of a complete answer.
-    pub(super) async fn next(&mut self) -> Result<Option<RowBatch>> {
-        let context = self.scope.clone();
-        loop {
-            let started = Instant::now();
-            let outcome = context.run(self.poll()).await;
-            self.record_usage(outcome.as_ref().ok().and_then(Option::as_ref), started.elapsed());
-            self.pass_on_notices();
-            match outcome {
-                Err(error) if self.repeatable || !self.has_given_rows => {
-                    self.rows = None;
-                    self.backoff.wait(error, &context).await?;
-                }
-                outcome => return outcome,
-            }
-        }
-    }
-
-    async fn poll(&mut self) -> Result<Option<RowBatch>> {
-        let rows = match &mut self.rows {
-            Some(rows) => rows,
-            unsent => {
-                self.accounts.iter().for_each(|usage| usage.lock().requests += 1);
-                tracing::debug!(source = self.session.source.name(), "sending a request");
-                unsent.insert(self.session.source.backend().execute(self.query, &self.scope).await?)
-            }
-        };
-        let Some(batch) = rows.try_next().await? else { return Ok(None) };
-        let (got, wanted) = (batch.width(), self.query.goal.columns.len());
-        if got != wanted && !batch.is_empty() {
-            let message = format!("rows of {got} cells arrived where {wanted} were expected");
             return Err(Error::new(ErrorKind::Data, message));
         }
-        self.has_given_rows |= !batch.is_empty();
-        Ok(Some(batch))
-    }
-
-    fn record_usage(&mut self, rows: Option<&RowBatch>, time: Duration) {
-        let bytes = match self.scope.received() {
-            // A backend in this process counts no bytes, so the size of its rows stands in.
-            0 => rows.map_or(0, RowBatch::byte_len) as u64,
-            received => received - std::mem::replace(&mut self.received, received),
-        };
-        for usage in &self.accounts {
-            let mut usage = usage.lock();
-            usage.time += time;
-            usage.rows += rows.map_or(0, RowBatch::len) as u64;
-            usage.bytes += bytes;
+        for rows in self.blank_rows.fetch(self, request, wanted, delivery.fetch_context).await? {
+            self.deliver(delivery.restored(rows), delivery).await?;
         }
-    }
-
-    /// A source that mediates for others does not know what its rows are used for here.
-    fn pass_on_notices(&self) {
-        for mut notice in self.scope.notices() {
-            if let Notice::Partial { rows_may_be_wrong, .. } = &mut notice {
-                *rows_may_be_wrong |= self.fetch_context.non_monotonic;
-            }
-            self.fetch_context.context.notify(notice);
-        }
+        Ok(())
     }
 }
 
 impl Delivery<'_> {
+    fn widened(&self, mut keys: Keys) -> Keys {
+        self.respellings.iter().for_each(|respellings| respellings.widen(&mut keys));
+        keys
+    }
+
+    fn restored(&self, rows: RowBatch) -> RowBatch {
+        match &self.respellings {
+            Some(respellings) => respellings.restore(&rows),
+            None => rows,
+        }
+    }
+
     /// `rows` without those that are held back.
     fn hold_back_blanks(&self, rows: RowBatch) -> RowBatch {
-        if !self.holds_back_blanks || !rows.rows().any(has_blank) {
-            return rows;
-        }
-        self.met_blanks.store(true, Relaxed);
-        let mut ground = RowBatch::new(rows.width());
-        rows.rows().filter(|row| !has_blank(*row)).for_each(|row| ground.push(row.cells()));
+        let Some(held_back) = &self.held_back else { return rows };
+        let (ground, blank) = split_off_blanks(rows);
+        let mut held_back = held_back.lock();
+        blank.rows().for_each(|row| held_back.push(row.cells()));
         ground
     }
+
+    fn take_held_back(&self) -> Option<RowBatch> {
+        Some(self.held_back.as_ref()?.lock().take()).filter(|rows| !rows.is_empty())
+    }
+
+    /// Keys that select at least `rows`, if they are only some first rows of the request.
+    fn keys_of_prefix(&self, rows: &RowBatch) -> Option<Keys> {
+        self.fetch_context.prefix.as_ref()?;
+        let is_ground = |&column: &usize| {
+            rows.rows().all(|row| row.get(column).is_some_and(|it| !it.is_blank()))
+        };
+        Keys::of_rows(rows, (0..rows.width()).filter(is_ground).collect())
+            .usable(&self.request.query)
+    }
+}
+
+/// `query`, for only its first `rows`.
+pub(super) fn limited(query: &Query, rows: u64) -> Query {
+    let mut query = query.clone();
+    query.goal.limit = Some(rows);
+    query
+}
+
+/// The rows without blank nodes, and those with.
+fn split_off_blanks(rows: RowBatch) -> (RowBatch, RowBatch) {
+    let [mut ground, mut blank] = [(); 2].map(|()| RowBatch::new(rows.width()));
+    if !rows.rows().any(has_blank) {
+        return (rows, blank);
+    }
+    for row in rows.rows() {
+        if has_blank(row) { blank.push(row.cells()) } else { ground.push(row.cells()) }
+    }
+    (ground, blank)
 }
 
 /// Spells each blank node as `prefix` and its `label`.

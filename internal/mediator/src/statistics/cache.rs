@@ -1,5 +1,6 @@
-//! Keeping summaries, for as long as they can be trusted.
+//! Summaries that a query waits for: those that are cheap, have a revision, or have a lifetime that the user chose.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, SystemTime};
@@ -8,13 +9,16 @@ use qel_backend::{Context, ErrorKind, Freshness, Notice, Result};
 use qel_model::Summary;
 
 use super::file::{self, Record};
+use super::probe::KnownMatches;
+use super::renewable::Renewable;
 use crate::Source;
 use crate::explain::Knowledge;
 use crate::failure::retrying;
 use crate::locality::Contents;
 use crate::run::crashed;
 
-const DEFAULT_LIFETIME: Duration = Duration::from_secs(15 * 60);
+/// For a summary that a peer publishes, and for the knowledge that a source gives none.
+pub(super) const DEFAULT_LIFETIME: Duration = Duration::from_secs(15 * 60);
 /// A source that takes longer to describe itself, or more than half the time left, is probed instead.
 const DESCRIBE_TIMEOUT: Duration = Duration::from_secs(120);
 
@@ -24,6 +28,8 @@ pub(crate) struct SummaryCache {
     pub state_dir: Option<Arc<Path>>,
     /// The lifetime that the user chose, if any.
     pub lifetime: Option<Duration>,
+    /// The names of the sources that are known to have no subject in common.
+    pub(super) disjoint_sources: Arc<Renewable<BTreeSet<String>>>,
 }
 
 /// What this process remembers of one source.
@@ -32,6 +38,9 @@ pub(crate) struct SourceMemory {
     /// Held while describing, so that queries which arrive together share one description.
     describing: tokio::sync::Mutex<()>,
     state: Mutex<State>,
+    /// The summary that is made in the background, if the source cannot tell whether it has changed.
+    pub(super) background: Renewable<Contents>,
+    pub(super) matches: KnownMatches,
 }
 
 #[derive(Debug, Default)]
@@ -48,20 +57,16 @@ struct Kept {
 }
 
 impl SummaryCache {
-    /// Whether the user should hear that a summary may be stale.
-    pub(super) fn warns(&self) -> bool {
-        self.lifetime.is_none()
-    }
-
     /// The contents of `source` by its summary, or `None` if it gives none.
     pub(super) async fn describe(
         &self,
         source: &Source,
+        freshness: Freshness,
         context: &Context,
     ) -> Result<Option<(Arc<Contents>, Knowledge)>> {
-        let revision = match retrying(context, || source.backend().freshness(context)).await? {
+        let revision = match freshness {
             Freshness::Live => {
-                let summary = summarise(source, context).await?;
+                let summary = summarise(source, true, context).await?;
                 return Ok(summary.map(|s| (Arc::new(Contents::summarised(s)), Knowledge::Summary)));
             }
             Freshness::Revision(revision) => Some(revision),
@@ -78,7 +83,7 @@ impl SummaryCache {
             return Ok(contents.map(|contents| (contents, knowledge)));
         }
         let (taken, time_allowed) = (SystemTime::now(), time_to_describe(context));
-        let summary = summarise(source, context).await?;
+        let summary = summarise(source, revision.is_some(), context).await?;
         let kept = Kept::from(Record { taken, revision, time_allowed, summary });
         self.keep(source, &kept, context).await?;
         Ok(kept.contents.map(|contents| (contents, Knowledge::Summary)))
@@ -87,11 +92,39 @@ impl SummaryCache {
     /// Has `source` described anew when it is next needed.
     pub(crate) fn forget(&self, source: &Source) {
         *source.memory.state() = State { kept: None, forgotten: Some(SystemTime::now()) };
+        source.memory.background.forget();
+        self.disjoint_sources.forget();
         if let Some(path) = self.path(source)
             && let Err(error) = std::fs::remove_file(&path)
             && error.kind() != std::io::ErrorKind::NotFound
         {
             tracing::warn!(%error, path = %path.display(), "cannot remove a summary");
+        }
+    }
+
+    /// Whether another process has lately given up waiting for the summary of `source`.
+    pub(super) async fn was_slow(&self, source: &Source, context: &Context) -> bool {
+        let Some(path) = self.path(source) else { return false };
+        let record = on_file(path, context, file::read).await.ok().flatten().flatten();
+        record.is_some_and(|it| {
+            it.summary.is_none() && it.taken.elapsed().is_ok_and(|age| age < DEFAULT_LIFETIME)
+        })
+    }
+
+    /// Tells other processes that `source` gave no summary within `time_allowed`.
+    pub(super) async fn note_slow(
+        &self,
+        source: &Source,
+        time_allowed: Duration,
+        context: &Context,
+    ) -> Result<()> {
+        let record =
+            Record { taken: SystemTime::now(), revision: None, time_allowed, summary: None };
+        match self.path(source) {
+            Some(path) => {
+                on_file(path, context, move |path| file::write(path, &record)).await.map(drop)
+            }
+            None => Ok(()),
         }
     }
 
@@ -159,12 +192,22 @@ impl From<Record> for Kept {
 }
 
 /// Asks `source` for its summary. One that is there but cannot make it has none.
-async fn summarise(source: &Source, context: &Context) -> Result<Option<Arc<Summary>>> {
+pub(super) async fn summarise(
+    source: &Source,
+    trusts_empty: bool,
+    context: &Context,
+) -> Result<Option<Arc<Summary>>> {
     // A summary that lacks a source would rule out its rows in later, complete answers.
     let within =
         context.child().with_timeout(time_to_describe(context)).with_partial_answers(false);
     let error = match retrying(&within, || source.backend().describe(&within)).await {
-        Ok(summary) => return Ok(summary.map(Arc::new)),
+        // A server that gives up on an aggregate may answer with no groups. A store that really
+        // is empty costs little to probe.
+        Ok(summary) => {
+            return Ok(summary
+                .filter(|it| trusts_empty || !it.properties.is_empty())
+                .map(Arc::new));
+        }
         Err(error) => error,
     };
     within.cancel();

@@ -1,34 +1,48 @@
 //! Finding out what the sources hold.
+//!
+//! | The source's [`Freshness`] | What the planner is given | Module |
+//! | --- | --- | --- |
+//! | `Live` | a summary that is made for this query | `cache` |
+//! | `Revision` | a summary that is kept until the revision changes | `cache` |
+//! | `Unknown`, with a lifetime that the user chose | a summary that is kept for that long | `cache` |
+//! | `Unknown` | probes, and perhaps a summary from the background | `unversioned` |
+//!
+//! A source that gives no summary is probed.
 
 mod cache;
 mod file;
 #[cfg(any(test, fuzzing))]
 pub mod fuzzing;
+mod probe;
+mod renewable;
+mod unversioned;
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::Instant;
 
 pub(crate) use cache::{SourceMemory, SummaryCache};
-use futures::{StreamExt, TryStreamExt, stream};
-use qel_backend::{Context, Notice, Result};
-use qel_model::{Arg, Atom, Goal, Query, Variable};
+use futures::TryFutureExt;
+use futures::future::try_join_all;
+use qel_backend::{Context, Freshness, Result};
+use qel_model::{Query, Rule, Summary};
+use tokio::task::JoinSet;
 
+use self::unversioned::Unversioned;
 use crate::Source;
 use crate::explain::Knowledge;
-use crate::failure::{MissingSources, retrying};
-use crate::locality::{Catalog, Contents};
-use crate::pattern::Pattern;
+use crate::failure::{MissingSources, name_source, retrying};
+use crate::locality::{Catalog, Contents, Probed};
+use crate::pattern::{Pattern, atoms};
 use crate::plan::reads_data_non_monotonically;
 use crate::run::crashed;
 
 /// A query with more patterns than this is sent without probing first.
 const MAX_PROBES: usize = 32;
-const CONCURRENT_PROBES: usize = 4;
 /// The share of the time left that a source gets to describe itself and be probed, if the answer may lack it.
 const STATISTICS_SHARE_OF_DEADLINE: f64 = 0.6;
 
 /// What is known of the sources before a query.
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub(crate) struct Statistics {
     /// The sources that have not failed.
     pub catalog: Catalog,
@@ -38,139 +52,155 @@ pub(crate) struct Statistics {
 }
 
 impl Statistics {
-    /// Describes the sources side by side, and probes for `query` those that cannot be described.
-    /// The only source is asked nothing, because there is nothing to choose.
+    /// Learns what `sources` hold of the patterns in `query`, from all of them side by side.
     pub(crate) async fn for_query(
         query: &Query,
         sources: &[Source],
         cache: &SummaryCache,
         context: &Context,
     ) -> Result<Self> {
-        let patterns = Pattern::all_in(query);
-        if sources.len() > 1 && !patterns.is_empty() {
-            // Probing for the only pattern would be asking the query twice.
-            let probes =
-                if (2..=MAX_PROBES).contains(&patterns.len()) { &patterns[..] } else { &[] };
-            return Self::of(sources, cache, probes, reads_data_non_monotonically(query), context)
-                .await;
+        let (query_start, mut statistics) = (Instant::now(), Self::declared(sources));
+        let mut patterns = Pattern::all_in(query);
+        let reads_data = !patterns.is_empty();
+        let has_joins = atoms(query).count() > 1
+            || query.goal.aggregates()
+            || query.rules.iter().any(Rule::aggregates);
+        // Probing for a query that is one pattern would be asking it twice.
+        if !has_joins || patterns.len() > MAX_PROBES {
+            patterns.clear();
         }
-        let mut statistics = Self::declared(sources);
-        for index in 0..sources.len() {
-            statistics.catalog.entry(index).or_default();
+        match sources {
+            // With one source there is nothing to choose, but perhaps a join to order.
+            [only] if only.declared.is_none() && !patterns.is_empty() && !only.answers(query) => {
+                if let Some(probes) = probe::estimate(only, &patterns, context).await {
+                    let probed = Probed { probes, may_be_huge: true, ..Probed::default() };
+                    statistics.set(0, Contents::probed(probed).into(), Knowledge::Probes);
+                }
+            }
+            [_, _, ..] if reads_data => {
+                let indexes =
+                    statistics.describe(query, sources, cache, &patterns, context).await?;
+                let group = Unversioned {
+                    sources: indexes.iter().map(|&it| &sources[it]).collect(),
+                    cache,
+                    query_start,
+                };
+                for (index, (contents, knowledge)) in
+                    indexes.iter().zip(group.learn(&patterns, has_joins, context).await?)
+                {
+                    statistics.set(*index, contents.into(), knowledge);
+                }
+            }
+            _ => {}
         }
         Ok(statistics)
     }
 
-    /// `non_monotonic` says whether the lack of a source can make rows wrong.
-    pub(crate) async fn of(
+    /// Gets the summaries that a query waits for, and returns the indexes of the sources that have no such.
+    async fn describe(
+        &mut self,
+        query: &Query,
         sources: &[Source],
         cache: &SummaryCache,
-        probes: &[Pattern],
-        non_monotonic: bool,
+        patterns: &[Pattern],
         context: &Context,
-    ) -> Result<Self> {
-        let mut statistics = Self::declared(sources);
-        let probes = Arc::<[Pattern]>::from(probes);
-        let mut tasks = tokio::task::JoinSet::new();
+    ) -> Result<Vec<usize>> {
+        let (patterns, mut tasks) = (Arc::<[Pattern]>::from(patterns), JoinSet::new());
         for (index, source) in sources.iter().enumerate().filter(|(_, s)| s.declared.is_none()) {
-            let (source, cache, probes) = (source.clone(), cache.clone(), probes.clone());
+            let (source, cache, patterns) = (source.clone(), cache.clone(), patterns.clone());
             let context = context.with_deadline_share(STATISTICS_SHARE_OF_DEADLINE);
-            tasks.spawn(async move { (index, learn(&source, &cache, &probes, &context).await) });
+            tasks.spawn(async move {
+                (index, describe_or_probe(&source, &cache, &patterns, &context).await)
+            });
         }
+        let mut unversioned = Vec::new();
         while let Some(task) = tasks.join_next().await {
             match task.map_err(|panic| crashed(&panic))? {
-                (index, Ok((contents, knowledge))) => {
-                    statistics.catalog.insert(index, contents);
-                    statistics.knowledge[index] = knowledge;
-                }
+                (index, Ok(Some((contents, knowledge)))) => self.set(index, contents, knowledge),
+                (index, Ok(None)) => unversioned.push(index),
                 (index, Err(error)) => {
-                    statistics.missing.tolerate(
+                    let non_monotonic = reads_data_non_monotonically(query);
+                    self.missing.tolerate(
                         (index, &sources[index]),
                         &error,
                         non_monotonic,
                         context,
                     )?;
-                    statistics.knowledge[index] = Knowledge::Failed;
+                    self.catalog.remove(&index);
+                    self.knowledge[index] = Knowledge::Failed;
                 }
             }
         }
-        if cache.warns() {
-            statistics.warn_of_age(sources, context);
-        }
-        Ok(statistics)
+        Ok(unversioned)
     }
 
     fn declared(sources: &[Source]) -> Self {
-        let declared = sources.iter().map(|source| source.declared.clone());
-        let known = |contents: Option<_>| contents.map_or(Knowledge::None, |_| Knowledge::Summary);
+        let known = |source: &Source| {
+            source.declared.as_ref().map_or(Knowledge::None, |_| Knowledge::Summary)
+        };
         Self {
-            knowledge: declared.clone().map(known).collect(),
-            catalog: declared
+            knowledge: sources.iter().map(known).collect(),
+            catalog: sources
+                .iter()
+                .map(|it| it.declared.clone().unwrap_or_default())
                 .enumerate()
-                .filter_map(|(i, contents)| Some((i, contents?)))
                 .collect(),
             missing: MissingSources::default(),
         }
     }
 
-    /// A kept summary may be stale and hide rows, so the user hears of it.
-    fn warn_of_age(&self, sources: &[Source], context: &Context) {
-        let aged: Vec<_> = (self.knowledge.iter().zip(sources))
-            .filter_map(|(knowledge, source)| match knowledge {
-                Knowledge::CachedSummary { age_seconds } => Some((*age_seconds, source.name())),
-                _ => None,
-            })
-            .collect();
-        let Some(&(age, name)) = aged.iter().max() else { return };
-        let which = match aged.len() {
-            1 => format!("a summary of `{name}` that is"),
-            count => format!("summaries of {count} sources that are up to"),
-        };
-        let age = humantime::format_duration(Duration::from_secs(age.max(1)));
-        context.notify(Notice::Warning(format!(
-            "planned with {which} {age} old: if the data has changed since, use --refresh"
-        )));
+    fn set(&mut self, index: usize, contents: Arc<Contents>, knowledge: Knowledge) {
+        self.catalog.insert(index, contents);
+        self.knowledge[index] = knowledge;
     }
 }
 
-async fn learn(
+/// One summary of all `sources`, if each gives its own.
+pub(crate) async fn merged_summary(
+    sources: &[Source],
+    cache: &SummaryCache,
+    context: &Context,
+) -> Result<Option<Summary>> {
+    let describe = async |source: &Source| {
+        if source.declared.is_some() {
+            return Ok(source.declared.clone());
+        }
+        let freshness = retrying(context, || source.backend().freshness(context)).await?;
+        Ok(cache.describe(source, freshness, context).await?.map(|(contents, _)| contents))
+    };
+    let mut descriptions = Vec::new();
+    for source in sources {
+        descriptions.push(describe(source).map_err(|error| name_source(source, &error)));
+    }
+    Ok(try_join_all(descriptions).await?.iter().try_fold(
+        Summary::empty(),
+        |mut merged, contents| {
+            merged.merge(contents.as_ref()?.summary()?);
+            Some(merged)
+        },
+    ))
+}
+
+/// `None` for a source whose summary is not waited for.
+async fn describe_or_probe(
     source: &Source,
     cache: &SummaryCache,
-    probes: &[Pattern],
+    patterns: &[Pattern],
     context: &Context,
-) -> Result<(Arc<Contents>, Knowledge)> {
-    if let Some(described) = cache.describe(source, context).await? {
-        return Ok(described);
+) -> Result<Option<(Arc<Contents>, Knowledge)>> {
+    let freshness = retrying(context, || source.backend().freshness(context)).await?;
+    let may_be_huge = freshness == Freshness::Unknown;
+    if may_be_huge && cache.lifetime.is_none() {
+        return Ok(None);
     }
-    let lacking = |pattern: Pattern| async move {
-        Ok((!retrying(context, || has_match(source, &pattern, context)).await?).then_some(pattern))
-    };
-    let outcomes = stream::iter(probes.to_vec()).map(lacking).buffered(CONCURRENT_PROBES);
-    let absent: Result<Vec<_>> = outcomes.try_collect().await;
+    match cache.describe(source, freshness, context).await {
+        Ok(Some(described)) => return Ok(Some(described)),
+        // An endpoint that is too busy to scan itself may still answer the query.
+        Err(error) if !may_be_huge => return Err(error),
+        _ => context.check()?,
+    }
+    let probes = probe::probe(source, patterns, context).await;
     let knowledge = if probes.is_empty() { Knowledge::None } else { Knowledge::Probes };
-    Ok((Arc::new(Contents::lacking(absent?.into_iter().flatten().collect())), knowledge))
-}
-
-/// Asks for the first triple with the constants of `pattern`.
-async fn has_match(source: &Source, pattern: &Pattern, context: &Context) -> Result<bool> {
-    let args = pattern.constants.iter().zip(["S", "P", "O"]).map(|(constant, name)| {
-        constant.clone().map_or_else(|| Variable::new(name).into(), Arg::Term)
-    });
-    let atom = Atom::new(qel_model::Predicate::Triple, args);
-    let goal = Goal::select(atom.variables().cloned(), vec![atom.clone().into()]);
-    let mut query = Query::new(Vec::new(), goal);
-    query.goal.limit = Some(1);
-    if !source.answers(&query) {
-        query.goal.limit = None;
-    }
-    // A partial answer without a match would prove nothing.
-    let context = context.child().with_partial_answers(false);
-    let mut rows = source.backend().execute(&query, &context).await?;
-    while let Some(batch) = rows.try_next().await? {
-        if !batch.is_empty() {
-            context.cancel();
-            return Ok(true);
-        }
-    }
-    Ok(false)
+    let contents = Contents::probed(Probed { probes, may_be_huge, ..Probed::default() });
+    Ok(Some((contents.into(), knowledge)))
 }

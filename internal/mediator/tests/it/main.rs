@@ -1,5 +1,6 @@
 //! The mediator over stores in memory, of many abilities and with many faults.
 
+mod endpoints;
 mod faults;
 mod plan_files;
 mod plans;
@@ -52,6 +53,10 @@ async fn try_ask(mediator: &Mediator, text: &str, context: &Context) -> Result<V
 
 async fn ask(mediator: &Mediator, text: &str) -> Vec<String> {
     try_ask(mediator, text, &Context::default()).await.expect("the query is answered")
+}
+
+fn lines(count: usize, line: impl Fn(usize) -> String) -> String {
+    (0..count).map(line).collect::<Vec<_>>().join("\n")
 }
 
 fn line(row: &Row) -> String {

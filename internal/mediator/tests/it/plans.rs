@@ -1,6 +1,5 @@
 //! What is pushed, to whom, and how much moves.
 
-use std::fmt::Write;
 use std::sync::Arc;
 
 use qel_backend::{Backend, Context, ErrorKind};
@@ -9,7 +8,7 @@ use qel_model::oxrdf::BlankNode;
 use qel_model::{Arg, Builtin, Capabilities, Feature, Level, Literal, Support};
 
 use crate::store::{TestStore, Traits, store};
-use crate::{ask, mediator, query, rows};
+use crate::{ask, lines, mediator, query, rows};
 
 /// Two schools with one vocabulary. Only `:alma` leads from one to the other.
 fn schools() -> [Arc<TestStore>; 2] {
@@ -23,13 +22,6 @@ fn schools() -> [Arc<TestStore>; 2] {
              b:art :in b:school . b:school :city 'Bath' .",
         ),
     ]
-}
-
-fn lines(count: usize, line: impl Fn(usize) -> String) -> String {
-    (0..count).fold(String::new(), |mut all, n| {
-        writeln!(all, "{}", line(n)).expect("a string takes any text");
-        all
-    })
 }
 
 #[tokio::test]

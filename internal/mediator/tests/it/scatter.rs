@@ -36,15 +36,19 @@ struct Federation {
 impl Federation {
     fn random(seed: u64) -> Self {
         let mut rng = Rng::with_seed(seed.wrapping_mul(0x9e37_79b9));
-        let mut shares = match rng.u8(..8) {
+        let mut shares = match rng.u8(..9) {
             0 => vec![random_graph(seed)],
             1 | 2 => scattered(&random_graph(seed), &mut rng, |_, rng| rng.usize(..)),
             3 => scattered(&random_graph(seed), &mut rng, |quad, _| quad.predicate.as_str().len()),
+            4 => scattered(&random_graph(seed), &mut rng, |quad, _| {
+                quad.subject.to_string().bytes().map(usize::from).sum()
+            }),
             _ => islands(seed, &mut rng),
         };
-        let mut stores = Vec::new();
+        let (mut stores, endpoint_quarters) = (Vec::new(), [0, 0, 2, 4][rng.usize(..4)]);
         for (index, share) in shares.iter_mut().enumerate() {
-            let traits = random_traits(&mut rng);
+            let is_endpoint = rng.u8(..4) < endpoint_quarters;
+            let traits = random_traits(&mut rng, is_endpoint);
             if !traits.capabilities.has(Feature::Quads) {
                 let source = NamedNode::new_unchecked(name(index));
                 share.iter_mut().for_each(|quad| quad.graph_name = source.clone().into());
@@ -252,13 +256,14 @@ fn distinct(mut quads: Vec<Quad>) -> Vec<Quad> {
 fn scattered(graph: &[Quad], rng: &mut Rng, place: fn(&Quad, &mut Rng) -> usize) -> Vec<Vec<Quad>> {
     let count = rng.usize(2..5);
     let (mut shares, home_of_blanks) = (vec![Vec::new(); count], rng.usize(..count));
+    let has_copies = rng.u8(..3) > 0;
     for quad in graph {
         if quad.subject.is_blank_node() || quad.object.is_blank_node() {
             shares[home_of_blanks].push(quad.clone());
             continue;
         }
         shares[place(quad, rng) % count].push(quad.clone());
-        if rng.u8(..8) == 0 {
+        if has_copies && rng.u8(..8) == 0 {
             shares[rng.usize(..count)].push(quad.clone());
         }
     }
@@ -302,7 +307,7 @@ fn moved(node: NamedOrBlankNode, home: usize, to: usize) -> NamedOrBlankNode {
     }
 }
 
-fn random_traits(rng: &mut Rng) -> Traits {
+fn random_traits(rng: &mut Rng, is_endpoint: bool) -> Traits {
     let level = |rng: &mut Rng| Level::try_from(rng.u8(..6)).expect("a level");
     let mut capabilities = match rng.u8(..6) {
         0 => Capabilities::default(),
@@ -315,6 +320,10 @@ fn random_traits(rng: &mut Rng) -> Traits {
                 let support = [None, Some(Support::Inexact), Some(Support::Exact)][rng.usize(..3)];
                 some.builtins.extend(support.map(|support| (builtin, support)));
             }
+            for name in ["!", "BOUND", "ISIRI"] {
+                let support = [None, Some(Support::Inexact), Some(Support::Exact)][rng.usize(..3)];
+                some.functions.extend(support.map(|support| (name.to_owned(), support)));
+            }
             some
         }
     };
@@ -323,7 +332,12 @@ fn random_traits(rng: &mut Rng) -> Traits {
     }
     Traits {
         capabilities,
-        freshness: (rng.u8(..6) > 0).then_some(Freshness::Live),
+        freshness: (rng.u8(..6) > 0).then_some(if is_endpoint {
+            Freshness::Unknown
+        } else {
+            Freshness::Live
+        }),
+        estimates: rng.bool(),
         boast: if rng.bool() { 1 } else { 100_000 },
         lists_values: rng.bool(),
         most_atoms: if rng.u8(..5) == 0 { rng.usize(1..4) } else { usize::MAX },

@@ -10,9 +10,10 @@ use qel_backend::{
     Backend, Context, Error, ErrorKind, Freshness, Result, RowStream, Translation, async_trait,
 };
 use qel_engine::{Evaluation, Store, StoreBuilder};
+use qel_model::oxrdf::vocab::xsd;
 use qel_model::oxrdf::{BlankNode, GraphName, NamedNode, Quad, Term, TermRef};
 use qel_model::{
-    Capabilities, Feature, Level, Literal, QuadSink, Query, RowBatch, Summary, Support,
+    Atom, Capabilities, Feature, Goal, Level, Literal, QuadSink, Query, RowBatch, Summary, Support,
 };
 
 /// What happens to one request.
@@ -36,6 +37,10 @@ pub(crate) struct Traits {
     pub boast: u64,
     /// Whether its summary lists values and classes.
     pub lists_values: bool,
+    /// Whether it counts the matches of patterns.
+    pub estimates: bool,
+    /// Whether it gives each integer as an `xsd:int`.
+    pub respells: bool,
     /// It declines a query with more atoms, as a language with gaps would.
     pub most_atoms: usize,
     /// It fails a request with a larger table.
@@ -74,6 +79,8 @@ impl Default for Traits {
             freshness: Some(Freshness::Live),
             boast: 1,
             lists_values: false,
+            estimates: false,
+            respells: false,
             most_atoms: usize::MAX,
             most_keys: usize::MAX,
         }
@@ -89,6 +96,12 @@ impl Traits {
         let mut traits = Self::default();
         traits.capabilities.features.remove(&feature);
         traits
+    }
+
+    /// As a SPARQL endpoint: it cannot tell whether it has changed, and its labels do not last.
+    pub(crate) fn endpoint() -> Self {
+        let freshness = Some(Freshness::Unknown);
+        Self { freshness, estimates: true, ..Self::without(Feature::StableBlankNodes) }
     }
 
     pub(crate) fn holding(self, turtle: &str) -> Arc<TestStore> {
@@ -124,6 +137,19 @@ impl TestStore {
         self.state().requests.iter().filter_map(keys).collect()
     }
 
+    /// The requests that have no keys, no limit and no constant to start from, as QEL.
+    pub(crate) fn scans(&self) -> Vec<String> {
+        let is_anchored = |atom: &Atom| atom.predicate.is_data() && atom.args[0].term().is_some();
+        let is_scan = |query: &&Query| {
+            let mut literals = query.bodies().flatten();
+            query.goal.limit.is_none()
+                && !literals.any(|it| {
+                    matches!(it, Literal::Table(_)) || it.atoms().into_iter().any(is_anchored)
+                })
+        };
+        self.state().requests.iter().filter(is_scan).map(qel_languages::qel::write).collect()
+    }
+
     pub(crate) fn open_replies(&self) -> usize {
         self.open.load(SeqCst)
     }
@@ -136,12 +162,17 @@ impl TestStore {
     fn as_understood(&self, query: &Query) -> Query {
         let capabilities = &self.traits.capabilities;
         let mut understood = query.clone();
-        understood.goal.body.retain(|literal| {
-            !matches!(literal, Literal::Builtin(call) if capabilities.support(call.builtin) == Some(Support::Inexact))
+        understood.goal.body.retain(|literal| match literal {
+            Literal::Builtin(call) => capabilities.support(call.builtin) != Some(Support::Inexact),
+            Literal::Condition(test) => {
+                capabilities.expression_support(test) != Some(Support::Inexact)
+            }
+            _ => true,
         });
         let (text, goal) = (qel_languages::qel::write(query), &query.goal);
         let mut needs = qel_rules::needs(query);
-        needs.builtins = qel_rules::needs(&understood).builtins;
+        let exact = qel_rules::needs(&understood);
+        (needs.builtins, needs.functions) = (exact.builtins, exact.functions);
         assert_eq!(capabilities.lacks(&needs), [""; 0], "{text}");
         assert!(understood == *query || !(goal.aggregates() || goal.limit.is_some()), "{text}");
         assert!(qel_rules::check(query).is_ok() && self.translate(query).is_ok(), "{text}");
@@ -158,6 +189,13 @@ impl TestStore {
         outcome.map_err(|error| Error::new(ErrorKind::Query, error.to_string()))?;
         if !self.traits.capabilities.has(Feature::StableBlankNodes) {
             number_blank_nodes(&mut rows);
+        }
+        for term in rows.iter_mut().flatten().flatten().filter(|_| self.traits.respells) {
+            if let Term::Literal(number) = term
+                && number.datatype() == xsd::INTEGER
+            {
+                *number = qel_model::oxrdf::Literal::new_typed_literal(number.value(), xsd::INT);
+            }
         }
         let batch = |row: &Vec<Option<Term>>| {
             let mut batch = RowBatch::new(row.len());
@@ -207,6 +245,23 @@ impl Backend for TestStore {
             served.fetch_add(1, SeqCst);
         };
         Ok(rows.inspect(count).boxed())
+    }
+
+    async fn estimate_matches(
+        &self,
+        patterns: &[Atom],
+        _: &Context,
+    ) -> Result<Option<Vec<Option<u64>>>> {
+        let count = |atom: &Atom| {
+            let goal = Goal::select(atom.variables().cloned(), vec![atom.clone().into()]);
+            let matches = self.evaluate(&Query::new(Vec::new(), goal))?.len() as u64;
+            Ok(Some(matches).filter(|&matches| matches < 999))
+        };
+        self.traits.estimates.then(|| patterns.iter().map(count).collect()).transpose()
+    }
+
+    fn keeps_spelling(&self) -> bool {
+        !self.traits.respells
     }
 
     async fn describe(&self, _: &Context) -> Result<Option<Summary>> {

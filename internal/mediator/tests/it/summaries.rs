@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
-use qel_backend::{Backend, Context, Freshness, Notice};
+use qel_backend::{Backend, Context, Error, ErrorKind, Freshness, Notice};
 use qel_mediator::Mediator;
 use qel_model::Feature;
 
@@ -19,12 +19,12 @@ fn remote() -> Arc<TestStore> {
     Traits { freshness: Some(Freshness::Unknown), ..Traits::default() }.holding("b:bo :age 3 .")
 }
 
-/// A mediator as a new process would make it.
+/// A mediator as a new process would make it, if its user trusts summaries for an hour.
 fn process(dir: &Path, remote: &Arc<TestStore>) -> Mediator {
     let sources = sources(&[&store("a:ann :name 'Ann' ."), remote]).into_iter();
     let keyed =
         sources.map(|source| source.clone().with_cache_key(format!("test:{}", source.name())));
-    Mediator::new(keyed.collect()).with_state_dir(dir)
+    Mediator::new(keyed.collect()).with_state_dir(dir).with_summary_lifetime(HOUR)
 }
 
 fn only_file(dir: &Path) -> PathBuf {
@@ -41,12 +41,11 @@ async fn warnings(mediator: &Mediator) -> Vec<String> {
 }
 
 #[tokio::test]
-async fn a_kept_summary_serves_other_processes_and_by_default_says_so() {
+async fn a_kept_summary_serves_other_processes() {
     let (dir, remote) = (tempfile::tempdir().unwrap(), remote());
-    assert!(warnings(&process(dir.path(), &remote)).await.is_empty());
-    let warned = warnings(&process(dir.path(), &remote)).await;
-    assert!(warned[0].starts_with("planned with a summary of `b` that is "), "{warned:?}");
-    assert!(warnings(&process(dir.path(), &remote).with_summary_lifetime(HOUR)).await.is_empty());
+    for _ in 0..2 {
+        assert!(warnings(&process(dir.path(), &remote)).await.is_empty());
+    }
     assert_eq!(remote.requests(), 0);
     assert_eq!(remote.state().descriptions, 1);
 }
@@ -92,6 +91,18 @@ async fn a_source_that_is_slow_to_describe_is_probed_until_there_is_more_time() 
     remote.state().describe_fault = None;
     ask(&process(dir.path(), &remote), NAMES).await;
     assert_eq!(remote.state().descriptions, 2);
+}
+
+#[tokio::test]
+async fn a_summary_that_is_empty_or_fails_rules_nothing_out() {
+    let (dir, remote) = (tempfile::tempdir().unwrap(), remote());
+    remote.replace("");
+    assert_eq!(ask(&process(dir.path(), &remote), NAMES).await, ["Ann"]);
+    remote.replace("b:bo :name 'Bo' .");
+    assert_eq!(ask(&process(dir.path(), &remote), NAMES).await, ["Ann", "Bo"]);
+
+    remote.state().describe_fault = Some(Fault::Refuse(Error::new(ErrorKind::Unavailable, "busy")));
+    assert_eq!(ask(&process(&dir.path().join("new"), &remote), NAMES).await, ["Ann", "Bo"]);
 }
 
 #[tokio::test]
@@ -147,7 +158,7 @@ async fn blank_nodes_that_a_stale_summary_hides_fail_the_query_once() {
         ..Traits::without(Feature::StableBlankNodes)
     };
     let a = traits.holding("a:x :author b:bo, a:al . a:al :name 'Al' .");
-    let mediator = mediator(&[&a, &store("b:bo :name 'Bo' .")]);
+    let mediator = mediator(&[&a, &store("b:bo :name 'Bo' .")]).with_summary_lifetime(HOUR);
     let text = "?(N) :- :author(_, A), :name(A, N) .";
     assert_eq!(ask(&mediator, text).await, ["Al", "Bo"]);
     a.replace("a:x :author b:bo, [ :name 'Ann' ] .");

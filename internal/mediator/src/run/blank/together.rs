@@ -1,10 +1,6 @@
-//! The rows with blank nodes, from a source whose labels mean nothing across requests.
-//!
-//! Once a reply shows a blank node, such rows are fetched for all the query's requests at once, so
-//! that their labels agree. Every other reply gives only its rows without blank nodes.
+//! Evaluates several queries on one reply of a source, so that their blank nodes have the same labels.
 
 use std::ops::ControlFlow;
-use std::sync::Arc;
 
 use qel_backend::{Reservation, Result};
 use qel_engine::{Evaluation, Store, StoreBuilder};
@@ -15,21 +11,20 @@ use qel_model::{
 };
 use qel_rules::visible_variables;
 
-use super::FetchContext;
-use super::engine::on_own_thread;
-use super::keys::has_blank;
-use super::session::SourceSession;
 use crate::Source;
 use crate::pattern::{Pattern, atoms};
-use crate::plan::Request;
+use crate::run::FetchContext;
+use crate::run::call::Call;
+use crate::run::engine::on_own_thread;
+use crate::run::keys::has_blank;
+use crate::run::session::SourceSession;
 
-/// The rows with blank nodes of each of `requests`, from one reply.
-pub(super) async fn fetch(
+/// The rows with blank nodes of each of `queries`.
+pub(super) async fn blank_rows(
     session: &SourceSession,
-    requests: &[Arc<Request>],
+    queries: Vec<Query>,
     fetch_context: &FetchContext,
 ) -> Result<Vec<RowBatch>> {
-    let queries: Vec<_> = requests.iter().map(|request| unlimited(&request.query)).collect();
     match union(&queries, session.source()) {
         Some(union) => by_union(session, &queries, &union, fetch_context).await,
         None => by_copy(session, queries, fetch_context).await,
@@ -44,7 +39,7 @@ async fn by_union(
     fetch_context: &FetchContext,
 ) -> Result<Vec<RowBatch>> {
     let mut found: Vec<_> = queries.iter().map(|q| RowBatch::new(q.goal.columns.len())).collect();
-    let mut call = session.call(union, fetch_context, false);
+    let mut call = Call::new(session, union, fetch_context);
     while let Some(rows) = call.next().await? {
         for row in rows.rows().filter(|row| has_blank(*row)) {
             let number = row.get(0).and_then(|cell| cell.text()?.parse::<usize>().ok());
@@ -91,7 +86,7 @@ async fn copy(
     let property = property.as_ref().map(|property| encode_term(property, property_text));
     let graph = encode_term(&session.source().iri(), graph_text);
     let mut builder = StoreBuilder::default();
-    let mut call = session.call(&pattern, fetch_context, false);
+    let mut call = Call::new(session, &pattern, fetch_context);
     while let Some(rows) = call.next().await? {
         held.grow(rows.byte_len())
             .map_err(|error| error.context("its blank nodes can be joined only in a copy"))?;
@@ -108,16 +103,14 @@ async fn copy(
 }
 
 /// One query for the rows of all `queries`, if `source` takes it.
-fn union(queries: &[Query], source: &Source) -> Option<Query> {
+pub(super) fn union(queries: &[Query], source: &Source) -> Option<Query> {
     let width = queries.iter().map(|query| query.goal.columns.len()).max()?;
     let cells: Vec<_> = (0..=width).map(|column| Variable::new(format!("C{column}"))).collect();
     let all = Predicate::named("rows");
     let tests_nodes = source.capabilities().support(Builtin::NodeType) == Some(Support::Exact);
     let mut rules = Vec::new();
     for (number, query) in queries.iter().enumerate() {
-        let Query { rules: called, mut goal, .. } = with_numbered_predicates(query, number);
-        // The engine repeats these tests, so the rule can do without them.
-        goal.body.retain(|literal| !source.is_inexact(literal));
+        let Query { rules: called, goal, .. } = with_numbered_predicates(query, number);
         let (one, own) =
             (Predicate::named(format!("rows{number}")), &cells[1..=goal.columns.len()]);
         rules.extend(called);
@@ -141,7 +134,7 @@ fn union(queries: &[Query], source: &Source) -> Option<Query> {
 }
 
 /// `query` with its number in the name of each of its predicates.
-fn with_numbered_predicates(query: &Query, number: usize) -> Query {
+pub(super) fn with_numbered_predicates(query: &Query, number: usize) -> Query {
     let rename = |predicate: &mut Predicate| {
         if let Predicate::Name(name) = predicate {
             *predicate = Predicate::named(format!("q{number}_{name}"));
@@ -190,10 +183,4 @@ fn covering_pattern(queries: &[Query], source: &Source) -> (Query, Option<Term>)
         listed
     });
     (listed.filter(|listed| source.answers(listed)).unwrap_or(plain), constant)
-}
-
-fn unlimited(query: &Query) -> Query {
-    let mut query = query.clone();
-    (query.goal.order, query.goal.limit) = (Vec::new(), None);
-    query
 }
