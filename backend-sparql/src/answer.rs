@@ -167,7 +167,7 @@ impl<'a> Answer<'a> {
 
     fn count(&self, select: &Select) -> Result<u64> {
         let (count, mut total) = (select.count(), None);
-        let Reply { response, start, slot: _slot } = self.request(&count)?;
+        let Reply { response, start, slot: _slot, .. } = self.request(&count)?;
         read_solutions((start, response), &count, "", self.sender.context(), &mut |solution| {
             total = EncodedTerm::new(&solution[0]).and_then(|term| term.text()?.parse().ok());
             Ok(())
@@ -181,14 +181,9 @@ impl<'a> Answer<'a> {
         reply: Reply,
         observe: &mut dyn FnMut(&[String]),
     ) -> Result<()> {
-        static REPLIES: AtomicU64 = AtomicU64::new(0);
         let labels_last = self.detected.dialect == Dialect::Virtuoso;
-        let prefix = if labels_last {
-            String::new()
-        } else {
-            format!("r{}_", REPLIES.fetch_add(1, Ordering::Relaxed))
-        };
-        let Reply { response, start, slot } = reply;
+        let prefix = if labels_last { String::new() } else { fresh_label_prefix() };
+        let Reply { response, start, slot, .. } = reply;
         let (mut slot, mut has_blank_node) = (Some(slot), false);
         read_solutions((start, response), select, &prefix, self.sender.context(), &mut |solution| {
             observe(solution);
@@ -217,18 +212,39 @@ impl<'a> Answer<'a> {
     }
 
     fn push(&mut self, select: &Select, solution: &[String]) -> Result<()> {
-        for (column, cell) in select.columns.iter().zip(&mut self.cells) {
-            column.fill(solution, cell)?;
-        }
+        select.fill(solution, &mut self.cells)?;
         if self.rows_left > 0 && self.seen.as_mut().is_none_or(|seen| seen.insert(&self.cells)) {
             self.rows_left -= 1;
-            let cells = self.cells.iter();
-            self.batch.push(
-                cells.map(|cell| (!cell.is_empty()).then(|| EncodedTerm::new_unchecked(cell))),
-            );
+            self.batch.push(terms(&self.cells));
         }
         Ok(())
     }
+}
+
+/// The rows of a standard server's `reply`, if it is short, whole and beyond suspicion of a row
+/// limit. Reading it takes less time than handing it to another thread would.
+pub(crate) fn short_answer(select: &Select, reply: &Reply) -> Option<RowBatch> {
+    (reply.is_complete && header(&reply.response, ROW_LIMIT).is_none()).then_some(())?;
+    let mut rows = RowBatch::new(select.columns.len());
+    let mut cells = vec![String::new(); rows.width()];
+    let mut push = |solution: &[String]| {
+        select.fill(solution, &mut cells)?;
+        rows.push(terms(&cells));
+        Ok(())
+    };
+    results::read(&reply.start[..], &select.variables, &fresh_label_prefix(), &mut push).ok()?;
+    let count = rows.len() as u64;
+    (!is_round(count) || select.limit == Some(count)).then_some(rows)
+}
+
+fn terms(cells: &[String]) -> impl Iterator<Item = Option<EncodedTerm<'_>>> {
+    cells.iter().map(|cell| (!cell.is_empty()).then(|| EncodedTerm::new_unchecked(cell)))
+}
+
+/// What keeps the blank nodes of one reply apart from those of every other.
+fn fresh_label_prefix() -> String {
+    static REPLIES: AtomicU64 = AtomicU64::new(0);
+    format!("r{}_", REPLIES.fetch_add(1, Ordering::Relaxed))
 }
 
 fn read_solutions(

@@ -28,6 +28,13 @@ impl BatchSize {
         Self { dialect, size: size.into() }
     }
 
+    /// Whether `query` is one request to a standard server, whatever that replies.
+    pub(crate) fn is_one_request(&self, query: &Query) -> bool {
+        self.dialect == Dialect::Standard
+            && divisible_table(query)
+                .is_none_or(|(_, table)| (1..=MIN_BATCH).contains(&table.rows.len()))
+    }
+
     /// Adds the rows of `query` to `answer`.
     pub(crate) fn fetch(
         &self,

@@ -33,7 +33,7 @@ pub(crate) async fn describe(endpoint: &Endpoint, context: &Context) -> Result<O
 
 /// The queries go one after another, so that a server which fails one is spared the rest.
 async fn try_describe(endpoint: &Endpoint, context: &Context) -> Result<Option<Summary>> {
-    let settings = &endpoint.client.settings;
+    let settings = &endpoint.client().settings;
     if settings.describe == Some(false) {
         return Ok(None);
     }
@@ -41,7 +41,7 @@ async fn try_describe(endpoint: &Endpoint, context: &Context) -> Result<Option<S
     // is the union of the named ones already.
     let has_further_graphs = settings.graphs.is_empty()
         && endpoint.dialect() != Dialect::Virtuoso
-        && graphs::has_named(&endpoint.client, context).await?;
+        && graphs::has_named(endpoint.client(), context).await?;
     let matching = |pattern: &str| match has_further_graphs {
         true => format!("{{ {pattern} }} UNION {{ GRAPH ?g {{ {pattern} }} }}"),
         false => pattern.to_owned(),

@@ -1,16 +1,15 @@
 //! The kinds of server that queries are written for, and what each can evaluate.
 
-use qel_model::{Builtin, Capabilities, Feature, Level, Support, vocab};
+use qel_model::{Builtin, Capabilities, Feature, Level, Support};
 use serde::{Deserialize, Serialize};
 
-/// The functions of SPARQL 1.1 whose value follows from their arguments alone.
+/// The functions of SPARQL 1.1 whose value follows from their arguments alone. The casts are
+/// left out because Jena casts literals of any datatype, and `TZ` and `TIMEZONE` because it fails on an IRI.
 const KEYWORDS: &str = "! && || = < > <= >= + - * / IN IF COALESCE BOUND SAMETERM
     ISIRI ISBLANK ISLITERAL ISNUMERIC STR LANG LANGMATCHES DATATYPE STRLANG STRDT
     STRLEN SUBSTR UCASE LCASE STRSTARTS STRENDS CONTAINS STRBEFORE STRAFTER CONCAT ENCODE_FOR_URI
-    REGEX REPLACE ABS ROUND CEIL FLOOR YEAR MONTH DAY HOURS MINUTES SECONDS TIMEZONE TZ
+    REGEX REPLACE ABS ROUND CEIL FLOOR YEAR MONTH DAY HOURS MINUTES SECONDS
     MD5 SHA1 SHA256 SHA384 SHA512";
-
-const CASTS: [&str; 7] = ["boolean", "dateTime", "decimal", "double", "float", "integer", "string"];
 
 /// The order of the variants is stored.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -49,7 +48,6 @@ impl Dialect {
                 .with_builtins([Ilike, DataType, StringValue], Support::Exact)
                 .with_features([Feature::Ordering, Feature::Duplicates])
                 .with_functions(KEYWORDS.split_whitespace(), Support::Exact)
-                .with_functions(CASTS.map(|name| format!("{}{name}", vocab::XSD)), Support::Exact)
         }
     }
 }

@@ -3,19 +3,21 @@
 use std::fmt;
 use std::sync::Arc;
 
+use futures::{StreamExt, TryStreamExt, stream};
 use qel_backend::{
     Backend, ChangeStream, Context, Error, ErrorKind, Freshness, NativeQuery, Result, RowStream,
-    SourceConfig, Translation, WriteReport, async_trait, blocking_stream,
+    SourceConfig, Translation, WriteReport, async_trait, blocking_stream, stream_of,
 };
 use qel_model::{Atom, Capabilities, Query, Summary};
+use tokio_util::task::AbortOnDropHandle;
 
-use crate::answer::Answer;
+use crate::answer::{Answer, short_answer};
 use crate::batches::BatchSize;
 use crate::detection::DetectedDialect;
 use crate::dialect::Dialect;
 use crate::estimate::VoidSizes;
 use crate::graphs::Graphs;
-use crate::http::Client;
+use crate::http::{Client, Reply};
 use crate::native::NativeCheck;
 use crate::options::Settings;
 use crate::select::Select;
@@ -24,11 +26,17 @@ use crate::{describe, estimate, native, update};
 
 /// A SPARQL 1.1 endpoint.
 pub struct Endpoint {
-    pub(crate) client: Arc<Client>,
-    detected: Arc<DetectedDialect>,
+    server: Server,
     batch_size: Arc<BatchSize>,
     native_check: NativeCheck,
     pub(crate) void_sizes: VoidSizes,
+}
+
+/// What a stream needs of its endpoint.
+#[derive(Clone)]
+struct Server {
+    client: Arc<Client>,
+    detected: Arc<DetectedDialect>,
 }
 
 impl Endpoint {
@@ -42,11 +50,43 @@ impl Endpoint {
         let detected = Arc::new(DetectedDialect::of(&client, source, context).await?);
         let batch_size = Arc::new(BatchSize::new(detected.dialect));
         let (native_check, void_sizes) = Default::default();
-        Ok(Self { client, detected, batch_size, native_check, void_sizes })
+        Ok(Self { server: Server { client, detected }, batch_size, native_check, void_sizes })
+    }
+
+    pub(crate) fn client(&self) -> &Client {
+        &self.server.client
     }
 
     pub(crate) fn dialect(&self) -> Dialect {
-        self.detected.dialect
+        self.server.detected.dialect
+    }
+
+    /// Streams the rows of `select`, none of which repeats another.
+    pub(crate) fn select(&self, select: Select, context: &Context) -> RowStream {
+        let (server, context) = (self.server.clone(), context.clone());
+        let request = AbortOnDropHandle::new(tokio::spawn(async move {
+            let reply = server.client.query(&select, &context).await.map_err(Error::from);
+            Ok::<_, Error>(server.read(select, server.detected.confirm(reply)?, &context))
+        }));
+        let rows =
+            async { request.await.map_err(|panic| Error::caused_by(ErrorKind::Failed, &panic))? };
+        stream::once(rows).try_flatten().boxed()
+    }
+}
+
+impl Server {
+    /// Streams the rows of `select`, whose first reply this is.
+    fn read(&self, select: Select, reply: Reply, context: &Context) -> RowStream {
+        let is_virtuoso = self.detected.dialect == Dialect::Virtuoso;
+        if !is_virtuoso && let Some(rows) = short_answer(&select, &reply) {
+            return stream_of(rows);
+        }
+        self.stream(select.columns.len(), context, move |answer| {
+            if is_virtuoso && !select.is_native {
+                answer.remove_repeats();
+            }
+            answer.add(&select, reply)
+        })
     }
 
     /// Streams the rows that `fetch` adds to an answer with `width` columns.
@@ -65,30 +105,25 @@ impl Endpoint {
             fetched.and_then(|()| answer.finish())
         })
     }
-
-    /// Streams the distinct rows of `select`.
-    pub(crate) fn select(&self, select: Select, context: &Context) -> RowStream {
-        self.stream(select.columns.len(), context, move |answer| {
-            answer.remove_repeats();
-            answer.add(&select, answer.request(&select)?)
-        })
-    }
 }
 
 #[async_trait]
 impl Backend for Endpoint {
     fn capabilities(&self) -> Capabilities {
-        self.detected.dialect.capabilities()
+        self.dialect().capabilities()
     }
 
     fn translate(&self, query: &Query) -> Result<Translation> {
-        Ok(translate(query, self.dialect(), &Graphs::assumed(&self.client))?.translation())
+        Ok(translate(query, self.dialect(), &Graphs::assumed(self.client()))?.translation())
     }
 
     async fn execute(&self, query: &Query, context: &Context) -> Result<RowStream> {
-        let graphs = Graphs::for_query(query, &self.client, context).await?;
+        let graphs = Graphs::for_query(query, self.client(), context).await?;
+        if self.batch_size.is_one_request(query) {
+            return Ok(self.select(translate(query, self.dialect(), &graphs)?, context));
+        }
         let (query, batch_size) = (query.clone(), Arc::clone(&self.batch_size));
-        Ok(self.stream(query.goal.columns.len(), context, move |answer| {
+        Ok(self.server.stream(query.goal.columns.len(), context, move |answer| {
             batch_size.fetch(&query, &graphs, answer)
         }))
     }
@@ -100,7 +135,7 @@ impl Backend for Endpoint {
     async fn takes_native(&self, query: &NativeQuery, context: &Context) -> bool {
         query.language == crate::LANGUAGE
             && (query.is_addressed
-                || self.native_check.passes(&self.client, self.dialect(), context).await)
+                || self.native_check.passes(self.client(), self.dialect(), context).await)
     }
 
     async fn execute_native(
@@ -109,16 +144,14 @@ impl Backend for Endpoint {
         context: &Context,
     ) -> Result<Option<RowStream>> {
         let select = native::select(query);
-        let reply = match self.client.query(&select, context).await.map_err(Error::from) {
+        let reply = match self.client().query(&select, context).await.map_err(Error::from) {
             // The server may lack a function that a translation does without, as QLever lacks `sameTerm`.
             Err(error) if error.kind() == ErrorKind::Failed && !query.is_addressed => {
                 return Ok(None);
             }
-            reply => self.detected.confirm(reply)?,
+            reply => self.server.detected.confirm(reply)?,
         };
-        Ok(Some(
-            self.stream(query.columns.len(), context, move |answer| answer.add(&select, reply)),
-        ))
+        Ok(Some(self.server.read(select, reply, context)))
     }
 
     async fn estimate_matches(
@@ -138,17 +171,14 @@ impl Backend for Endpoint {
     }
 
     async fn write(&self, changes: ChangeStream, context: &Context) -> Result<WriteReport> {
-        update::write(&self.client, self.detected.dialect, changes, context).await?;
+        update::write(self.client(), self.dialect(), changes, context).await?;
         Ok(WriteReport::default())
     }
 }
 
 impl fmt::Debug for Endpoint {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let url = qel_backend::redact(self.client.settings.query_url.as_str());
-        f.debug_struct("Endpoint")
-            .field("url", &url)
-            .field("dialect", &self.detected.dialect)
-            .finish()
+        let url = qel_backend::redact(self.client().settings.query_url.as_str());
+        f.debug_struct("Endpoint").field("url", &url).field("dialect", &self.dialect()).finish()
     }
 }

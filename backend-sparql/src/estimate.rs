@@ -43,7 +43,7 @@ pub(crate) async fn estimate(
 ) -> Result<Vec<Option<u64>>> {
     let body = patterns.iter().cloned().map(Into::into).collect();
     let query = Query::new(Vec::new(), Goal::new(Vec::new(), body));
-    let graphs = Graphs::for_query(&query, &endpoint.client, context).await?;
+    let graphs = Graphs::for_query(&query, endpoint.client(), context).await?;
     let select = count_matches(&query, MAX_COUNTED, endpoint.dialect(), &graphs)?;
     let batches: Vec<_> = endpoint.select(select, context).try_collect().await?;
     let count = |column| {

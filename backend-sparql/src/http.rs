@@ -53,6 +53,8 @@ pub(crate) struct Client {
 pub(crate) struct Reply {
     pub(crate) response: Response,
     pub(crate) start: Vec<u8>,
+    /// Whether the start is the whole body.
+    pub(crate) is_complete: bool,
     /// Its place among the host's connections.
     pub(crate) slot: OwnedSemaphorePermit,
 }
@@ -94,10 +96,10 @@ impl Client {
         }
         let mut reply = context.run(self.send_query(&form, context).map(Ok)).await??;
         check_results(&reply.response)?;
-        while reply.start.len() < START
-            && let Some(chunk) = next_chunk(&mut reply.response, context).await?
-        {
-            reply.start.extend_from_slice(&chunk);
+        while reply.start.len() < START && !reply.is_complete {
+            let chunk = next_chunk(&mut reply.response, context).await?;
+            reply.is_complete = chunk.is_none();
+            reply.start.extend_from_slice(&chunk.unwrap_or_default());
         }
         Ok(reply)
     }
@@ -150,7 +152,7 @@ impl Client {
                 context.report_progress(&format!("an endpoint is busy: waiting {wait:?}"))
             })
             .await?;
-        Ok(Reply { response, start: Vec::new(), slot })
+        Ok(Reply { response, start: Vec::new(), is_complete: false, slot })
     }
 
     async fn send_once(

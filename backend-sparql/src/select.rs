@@ -61,6 +61,11 @@ impl Select {
         Translation::new(crate::LANGUAGE, self.text())
     }
 
+    /// Puts the encodings of a row into `cells`, from those in `solution`.
+    pub(crate) fn fill(&self, solution: &[String], cells: &mut [String]) -> Result<()> {
+        self.columns.iter().zip(cells).try_for_each(|(column, cell)| column.fill(solution, cell))
+    }
+
     /// The query for the number of solutions.
     pub(crate) fn count(&self) -> Self {
         let query = format!("SELECT (COUNT(*) AS ?_rows) WHERE {{ {{ {}\n}} }}", self.query);
@@ -92,7 +97,7 @@ impl Select {
 
 impl Column {
     /// Puts the cell's encoding into `cell`, from the encodings in `solution`.
-    pub(crate) fn fill(&self, solution: &[String], cell: &mut String) -> Result<()> {
+    fn fill(&self, solution: &[String], cell: &mut String) -> Result<()> {
         cell.clear();
         match *self {
             Self::Variable(index) => cell.push_str(&solution[index]),

@@ -1,6 +1,6 @@
 //! Probes of the SPARQL functions that a backend declares.
 
-use qel_model::{Capabilities, Expression, Literal, Output, Query, Variable, vocab};
+use qel_model::{Capabilities, Expression, Literal, Output, Query, Variable, oxrdf, vocab};
 use spargebra::algebra::GraphPattern;
 
 use crate::probes::parse;
@@ -8,7 +8,13 @@ use crate::probes::parse;
 /// Each expression that `offered` covers: as a condition, negated, under a count, and as an assignment.
 pub(crate) fn probes(offered: &Capabilities) -> Vec<(String, Query)> {
     let mut probes = Vec::new();
-    for text in include_str!("expressions.txt").lines().skip(1) {
+    let (tests, values) =
+        include_str!("expressions.txt").split_once("\n\n").expect("there are two lists");
+    let tests = tests.lines().map(|text| (text, true));
+    for (text, is_test) in tests
+        .chain(values.lines().map(|text| (text, false)))
+        .filter(|(text, _)| !text.starts_with('#'))
+    {
         let expression = read(text);
         if offered.expression_support(&expression).is_none() {
             continue;
@@ -24,12 +30,13 @@ pub(crate) fn probes(offered: &Capabilities) -> Vec<(String, Query)> {
             query.goal.body.push(literal);
             probes.push((format!("probe of {text} {form}"), query));
         };
-        let negated = Expression::keyword("!", [expression.clone()]);
-        add("as a condition", "S", Literal::Condition(expression.clone()));
-        add("negated", "S", Literal::Condition(negated));
         add("as a value", "S", Literal::Assign(Variable::new("Value"), expression.clone()));
+        let one = Expression::Term(oxrdf::Literal::from(1).into());
+        let test = if is_test { expression } else { Expression::keyword("<=", [expression, one]) };
+        add("as a condition", "S", Literal::Condition(test.clone()));
+        add("negated", "S", Literal::Condition(Expression::keyword("!", [test.clone()])));
         if needs_b {
-            add("under a count", "count(S) as N", Literal::Condition(expression));
+            add("under a count", "count(S) as N", Literal::Condition(test));
         }
     }
     probes.extend(uneven_union());

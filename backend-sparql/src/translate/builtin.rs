@@ -72,8 +72,9 @@ impl Translator<'_> {
             }
             _ => (format!("!isBlank({x})"), format!("STR({x})")),
         };
-        // Elsewhere the error on a term that does not fit drops the row, just as well.
-        let needs_guard = scope.negated || self.dialect == Dialect::Virtuoso;
+        // By the standard, the error on a term that does not fit drops the row just as well. But
+        // Virtuoso raises no errors, and Jena gives a blank node a text.
+        let needs_guard = scope.negated || self.dialect != Dialect::Document;
         if needs_guard || call.builtin.may_bind() {
             group.filters.push(guard);
         }

@@ -1,6 +1,7 @@
 //! Conditions and assignments, which came from SPARQL or RDQL, as `FILTER` and `BIND`.
 //!
-//! A standard server is sent them as they are. Virtuoso has no type errors, so it is sent only a
+//! A standard server is sent them as they are, unless the result would show how that server spells
+//! a computed number. Virtuoso has no type errors, so it is sent only a
 //! superset of a condition's comparisons with numbers and times.
 
 use std::cmp::Ordering;
@@ -17,6 +18,12 @@ use crate::dialect::Dialect;
 
 /// The functions whose value shows how an argument is spelled, which a server may not keep.
 const SHOWS_SPELLING: [&str; 6] = ["COALESCE", "DATATYPE", "IF", "SAMETERM", "STR", "STRDT"];
+
+/// The functions whose value is a number that servers spell differently: `2` or `2.0`, `7` or `07`.
+const SPELLED_BY_SERVER: [&str; 13] = [
+    "+", "-", "*", "/", "ABS", "CEIL", "FLOOR", "ROUND", "MONTH", "DAY", "HOURS", "MINUTES",
+    "SECONDS",
+];
 
 impl Translator<'_> {
     /// The filter for `condition`, or none if every row must be let through. To a condition, a
@@ -73,6 +80,12 @@ impl Translator<'_> {
             }
         };
         let keyword = if let Function::Keyword(keyword) = function { &**keyword } else { "" };
+        if shows_spelling
+            && self.dialect != Dialect::Document
+            && SPELLED_BY_SERVER.contains(&keyword)
+        {
+            return decline("the spelling of a computed number");
+        }
         // What `IF` and `COALESCE` pass on shows its spelling only where they do.
         let passes_on = matches!(keyword, "IF" | "COALESCE");
         let args_show_spelling =
@@ -87,6 +100,10 @@ impl Translator<'_> {
             }
             (_, "BOUND", [constant]) if !constant.starts_with('?') => "(1 = 1)".to_owned(),
             (_, "IN", [needle, list @ ..]) => format!("({needle} IN ({}))", list.join(", ")),
+            // Jena gives a blank node a text, where the standard has an error.
+            (_, "STR", [x]) if self.dialect == Dialect::Standard && x.starts_with('?') => {
+                format!("STR(IF(isBlank({x}), {}, {x}))", self.fresh("unbound"))
+            }
             (_, "SAMETERM", [a, b]) => self.terms.are_same(a, b),
             _ if keyword.starts_with(char::is_alphabetic) => {
                 format!("{keyword}({})", args.join(", "))

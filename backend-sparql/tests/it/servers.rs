@@ -6,7 +6,7 @@ use qel_backend::{Backend, Change, Context, ErrorKind, NativeQuery, Result, Sour
 use qel_backend_sparql::Endpoint;
 use qel_conformance::{Kit, batch_of, inserting, rows_of};
 use qel_model::oxrdf::{Quad, Term};
-use qel_test_servers::{Oxigraph, Virtuoso};
+use qel_test_servers::{Jena, Oxigraph, Virtuoso};
 
 use crate::{ask, query, with_subjects};
 
@@ -14,6 +14,15 @@ use crate::{ask, query, with_subjects};
 async fn the_kit_passes_on_oxigraph() {
     let Some(server) = Oxigraph::start() else { return };
     Kit::new(|data| store(server.query_url(), server.update_url(), data)).run().await;
+}
+
+#[tokio::test]
+async fn the_kit_passes_on_jena() {
+    let Some(server) = Jena::start() else { return };
+    Kit::new(|data| store(server.url(), server.url(), data))
+        .with_data_adjusted(drop_what_jena_reads_its_own_way)
+        .run()
+        .await;
 }
 
 #[tokio::test]
@@ -179,6 +188,20 @@ async fn virtuosos_two_kinds_of_string_are_one_term() {
     let counts = ask(&endpoint, &query("?(O, count(S) as N) :- ex:p(S, O) .")).await.unwrap();
     let expected = [qel_model::oxrdf::Literal::from("a"), 3.into()].map(|it| Some(it.into()));
     assert_eq!(counts, [expected]);
+}
+
+/// SPARQL lets a server give a value where it defines an error, and choose the zone of a time that
+/// has none. Jena does so for these terms, and also takes NaN for the largest number.
+fn drop_what_jena_reads_its_own_way(data: &mut Vec<Quad>) {
+    data.retain(|quad| {
+        let Term::Literal(literal) = &quad.object else { return true };
+        match (literal.datatype().as_str().rsplit('#').next(), literal.value()) {
+            (Some("integer"), digits) => digits.len() < 20,
+            (Some("token"), _) | (Some("double"), "NaN") | (Some("langString"), "9") => false,
+            (Some("date"), date) => !date.ends_with('Z'),
+            _ => true,
+        }
+    });
 }
 
 /// It refuses integers that are ill-formed or very long, is not sent NaN, and keeps only one of the

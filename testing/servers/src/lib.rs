@@ -2,6 +2,7 @@
 
 mod basex;
 mod installed;
+mod jena;
 mod mariadb;
 mod oai;
 mod oxigraph;
@@ -13,6 +14,7 @@ mod virtuoso;
 
 pub use basex::BaseX;
 pub use installed::is_installed;
+pub use jena::Jena;
 pub use mariadb::MariaDb;
 pub use oai::OaiRepo;
 pub use oxigraph::Oxigraph;

@@ -31,8 +31,8 @@ pub(super) async fn probe(source: &Source, patterns: &[Pattern], context: &Conte
     let (mut probes, unknown) = recall(source, patterns);
     let counts = match estimates(source, &unknown, context).await {
         Ok(Some(counts)) => Ok(counts),
-        Err(error) if error.kind() != ErrorKind::Failed => Err(error),
-        // The server may have refused to count.
+        Err(error) if !matches!(error.kind(), ErrorKind::Failed | ErrorKind::Timeout) => Err(error),
+        // The server may have failed only at counting.
         _ => first_matches(source, &unknown, context).await,
     };
     probes.extend(remember(source, unknown, counts.unwrap_or_default()));
