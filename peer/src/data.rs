@@ -1,4 +1,4 @@
-//! RDF files: as a source of their own, or loaded into a store.
+//! Data files: as a source of their own, or loaded into a store.
 
 use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
@@ -12,7 +12,7 @@ use qel_model::{EncodedTerm, QuadSink, RowBatch};
 use crate::open::{Member, Pending, in_source};
 use crate::{Peer, Result};
 
-/// RDF files and folders, and how to read them. A path converts into one.
+/// Data files and folders, and how to read them. A path converts into one.
 #[derive(Clone)]
 pub struct Data {
     options: Options,
@@ -42,14 +42,6 @@ impl Data {
         self
     }
 
-    fn name(&self) -> String {
-        match &self.options.paths[..] {
-            [] => "no files".to_owned(),
-            [only] => only.display().to_string(),
-            [first, others @ ..] => format!("{} and {} more", first.display(), others.len()),
-        }
-    }
-
     async fn open(self, context: Context) -> Result<Member> {
         let progress = move |so_far| (self.progress)(so_far);
         let files = Files::open_with_progress(self.options, progress, &context).await?;
@@ -64,14 +56,16 @@ impl Data {
         let context = sender.context();
         let limits = self.options.limits.or(*context.limits());
         let interrupt = || context.check().is_err();
-        let reader = self
-            .options
+        let mut options = self.options.clone();
+        options.download(context)?;
+        let reader = options
             .reader()?
             .with_limits(limits)
             .with_progress(&*self.progress)
             .with_interrupt(&interrupt);
         let new_sink = || Forwarder { sender, rows: RowBatch::new(4), sent: Ok(()) };
-        let (sinks, report) = rdf::Input::find(&self.options.paths)
+        let (sinks, report) = options
+            .inputs()
             .and_then(|inputs| reader.read(&inputs, new_sink))
             .map_err(|error| read_error(error, context))?;
         for sink in sinks {
@@ -90,7 +84,7 @@ impl<Path: Into<PathBuf>> From<Path> for Data {
 
 impl From<Data> for Pending {
     fn from(data: Data) -> Self {
-        let mut pending = Self::new(data.name(), move |context| data.clone().open(context));
+        let mut pending = Self::new(data.options.name(), move |context| data.clone().open(context));
         pending.is_files = true;
         pending
     }

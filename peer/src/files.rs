@@ -1,4 +1,4 @@
-//! RDF files, as a source or loaded into a store.
+//! Files of RDF, catalogue records and tables, as a source or loaded into a store.
 //!
 //! A path is enough for [`PeerBuilder::data`](crate::PeerBuilder::data) and
 //! [`Peer::load`](crate::Peer::load). [`Options`] say more:

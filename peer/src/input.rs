@@ -37,9 +37,23 @@ impl Input {
         }
     }
 
-    /// Reads a file, in whatever encoding it was saved.
+    /// Reads a file, in whatever encoding it was saved. A table, such as `books.csv`, gives a fact
+    /// `books(...)` for each row.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
         let name = path.as_ref().display().to_string();
+        #[cfg(feature = "files")]
+        if let Some(rdf::Format::Csv | rdf::Format::Workbook) =
+            rdf::Format::suggested_by(path.as_ref())
+        {
+            let bytes = std::fs::read(&path).map_err(|error| unreadable(&name, error))?;
+            let facts = qel_records::table_as_facts(path.as_ref(), &bytes);
+            let (facts, problems) = facts.map_err(|error| unreadable(&name, error))?;
+            let warn = |problem| Diagnostic::new(format!("{name}:{problem}"), &Span::default());
+            return Ok(Self {
+                warnings: problems.iter().map(warn).collect(),
+                ..Self::new(&name, facts)
+            });
+        }
         let file = File::open(&path).map_err(|error| unreadable(&name, error))?;
         let base = rdf::Input::file(path.as_ref()).ok().map(|file| file.iri().to_owned());
         Ok(Self { base, ..Self::from_reader(&name, file)? })

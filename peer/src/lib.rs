@@ -62,6 +62,8 @@ use qel_backend_rql as _;
 use qel_backend_sparql as _;
 #[cfg(feature = "sql")]
 use qel_backend_sql as _;
+#[cfg(feature = "sru")]
+use qel_backend_sru as _;
 #[cfg(feature = "telos")]
 use qel_backend_telos as _;
 #[cfg(feature = "xml")]

@@ -19,6 +19,7 @@ const PYTHON_LIBRARY: (&str, &str) = ("oai-repo==0.5.2", "oai_repo");
 /// Debian packages, each with a program that it brings. Installing them is left to the user.
 const SYSTEM_TOOLS: &[(&str, &str)] = &[
     ("basex", "basexserver"),
+    ("idzebra-2.0", "zebrasrv"),
     ("postgresql", "pg_ctlcluster"),
     ("virtuoso-opensource-7-bin", "virtuoso-t"),
 ];

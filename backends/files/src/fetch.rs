@@ -9,7 +9,7 @@ use reqwest::header::{ACCEPT, CONTENT_TYPE, LINK};
 
 const TIMEOUT: Duration = Duration::from_secs(30);
 const MAX_BYTES: u64 = 16 << 20;
-const USER_AGENT: &str = concat!("qel/", env!("CARGO_PKG_VERSION"));
+pub(crate) const USER_AGENT: &str = concat!("qel/", env!("CARGO_PKG_VERSION"));
 
 pub(crate) fn context(url: &str) -> io::Result<Vec<u8>> {
     let response = request(url)

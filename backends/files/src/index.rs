@@ -38,15 +38,21 @@ struct Header {
 impl Index {
     /// `None` if no index is wanted, or the triples depend on more than the files.
     pub(crate) fn of(options: &Options, inputs: &[Input]) -> Option<Self> {
-        let size: u64 = inputs.iter().map(Input::size).sum::<Option<_>>()?;
+        let read = inputs.iter().filter(|input| options.all_formats || !input.is_read_on_request());
+        let size: u64 = read.map(Input::size).sum::<Option<_>>()?;
         (size >= MIN_INDEXED_BYTES && options.contexts.is_empty() && !options.fetch_contexts)
             .then_some(())?;
         let files: Vec<_> = inputs.iter().map(Input::iri).collect();
         // Limits change no triple, and the one on memory follows the machine.
-        let options = Options { limits: Limits::default(), ..options.clone() };
+        let mut options = options.clone();
+        options.limits = Limits::default();
+        let mappings = options.mapping_files(inputs);
         // The debug forms hold every option, and each file's size and times. Should they change, an index is merely made anew.
-        let fingerprint =
-            Sha256::digest(format!("{} {options:?} {inputs:?}", env!("CARGO_PKG_VERSION"))).into();
+        let fingerprint = Sha256::digest(format!(
+            "{} {options:?} {inputs:?} {mappings:?}",
+            env!("CARGO_PKG_VERSION")
+        ))
+        .into();
         Some(Self {
             path: INDEXES.path(options.state_dir.as_ref()?, &files.join(" ")),
             fingerprint,

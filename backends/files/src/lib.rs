@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 mod backend;
+mod download;
 mod error;
 mod fetch;
 mod index;
@@ -31,7 +32,12 @@ fn open(config: SourceConfig, context: Context) -> Opening {
         if options.paths.is_empty() {
             return Err(Error::config("`file:` needs a path, as in `file:books.ttl`"));
         }
-        for path in options.paths.iter_mut().chain(options.contexts.values_mut()) {
+        for path in options
+            .paths
+            .iter_mut()
+            .chain(options.contexts.values_mut())
+            .chain(&mut options.mapping)
+        {
             if path.as_os_str() != "-" {
                 *path = config.resolve(&path);
             }

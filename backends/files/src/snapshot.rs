@@ -83,6 +83,7 @@ pub(crate) struct Watcher {
 
 struct State {
     inputs: Vec<Input>,
+    mapping_files: Vec<Input>,
     /// A file that has gone bad fails each query until it is mended: old rows would pass for current.
     latest: Result<Arc<Snapshot>>,
     /// `None` when an input is a stream, which cannot be read again.
@@ -92,14 +93,16 @@ struct State {
 impl Watcher {
     /// Reads the files for the first time.
     pub(crate) fn start(
-        options: Options,
+        mut options: Options,
         progress: &(dyn Fn(Progress) + Sync),
         context: &Context,
     ) -> Result<(Self, Report)> {
+        options.download(context)?;
         let (inputs, next_poll) = poll(&options, context)?;
+        let mapping_files = options.mapping_files(&inputs);
         let snapshot = Snapshot::load(&options, &inputs, progress, context)?;
         let report = snapshot.report.clone();
-        let state = Mutex::new(State { inputs, latest: Ok(snapshot), next_poll });
+        let state = Mutex::new(State { inputs, mapping_files, latest: Ok(snapshot), next_poll });
         Ok((Self { options, state }, report))
     }
 
@@ -122,11 +125,15 @@ impl Watcher {
         let without_deadline = Context::default();
         let (inputs, next_poll) = poll(&self.options, &without_deadline)?;
         let is_transient = |error: &Error| error.kind() == ErrorKind::Unavailable;
-        if inputs != state.inputs || state.latest.as_ref().is_err_and(is_transient) {
+        let mapping_files = self.options.mapping_files(&inputs);
+        if inputs != state.inputs
+            || mapping_files != state.mapping_files
+            || state.latest.as_ref().is_err_and(is_transient)
+        {
             // The old store is let go first, so that memory need not hold both.
             state.latest = Err(Error::new(ErrorKind::Unavailable, "the files are being read"));
             state.latest = Snapshot::load(&self.options, &inputs, &|_| {}, &without_deadline);
-            state.inputs = inputs;
+            (state.inputs, state.mapping_files) = (inputs, mapping_files);
         }
         state.next_poll = next_poll;
         Ok(state)
@@ -136,7 +143,7 @@ impl Watcher {
 /// The files as they are now, and when to poll again.
 fn poll(options: &Options, context: &Context) -> Result<(Vec<Input>, Option<Instant>)> {
     let started = Instant::now();
-    let inputs = Input::find(&options.paths).map_err(|error| read_error(error, context))?;
+    let inputs = options.inputs().map_err(|error| read_error(error, context))?;
     let can_be_read_again = inputs.iter().all(|input| input.size().is_some());
     Ok((inputs, can_be_read_again.then(|| started + started.elapsed() * POLL_INTERVAL_FACTOR)))
 }

@@ -27,6 +27,9 @@ const PUBLISH: &str = "
     INSERT INTO records SELECT identifier, xml FROM staged WHERE xml IS NOT NULL;
     DELETE FROM staged;";
 
+const COUNT_DROPPED: &str = "
+    SELECT count(*), count(*) FILTER (WHERE identifier NOT IN (SELECT identifier FROM staged)) FROM records";
+
 /// Another process may be reading or publishing millions of records.
 const BUSY_TIMEOUT: Duration = Duration::from_secs(10 * 60);
 
@@ -58,6 +61,19 @@ impl Cache {
 
     pub(crate) fn is_persistent(&self) -> bool {
         self.path.is_some()
+    }
+
+    /// How many records the last complete harvest has, and how many the unfinished pass has listed.
+    pub(crate) async fn sizes(&self, context: &Context) -> Result<(i64, i64)> {
+        let sql = "SELECT (SELECT count(*) FROM records), (SELECT count(*) FROM staged)";
+        let count =
+            |db: &Transaction<'_>| Ok(db.query_row(sql, [], |row| Ok((row.get(0)?, row.get(1)?)))?);
+        self.transact(TransactionBehavior::Deferred, context, count).await
+    }
+
+    /// What to delete to start again.
+    pub(crate) fn path(&self) -> Option<&Path> {
+        self.path.as_deref()
     }
 
     pub(crate) async fn state(&self, context: &Context) -> Result<State> {
@@ -144,11 +160,17 @@ impl Writer {
         .await
     }
 
-    /// Makes the staged pass the complete harvest. A full one drops every record that it lacks.
+    /// Makes the staged pass the complete harvest. A full one drops every record that it lacks,
+    /// unless it was shorter than announced.
     pub(crate) async fn publish(&self, context: &Context) -> Result<()> {
         self.change(context, |db, state| {
-            let pass = state.pass.take().ok_or("no pass is staged")?;
-            if pass.since.is_none() {
+            let mut pass = state.pass.take().ok_or("no pass is staged")?;
+            if pass.since.is_none() && !pass.is_short {
+                let (before, dropped): (i64, i64) = db.query_row(COUNT_DROPPED, [], |row| Ok((row.get(0)?, row.get(1)?)))?;
+                if dropped * 2 > before {
+                    let warning = format!("the last full harvest dropped {dropped} of {before} records, which the repository no longer lists");
+                    pass.harvest.warnings.insert(warning);
+                }
                 db.execute_batch("DELETE FROM records")?;
             }
             state.complete = Some(pass.harvest);
@@ -221,9 +243,9 @@ mod tests {
         let limit_pages = |pages: u32| {
             cache.connection.lock().unwrap().pragma_update(None, "max_page_count", pages).unwrap();
         };
-        let (started, warnings) = (SystemTime::now(), Default::default());
-        let harvest = Harvest { started, server_time: None, reconciled: started, warnings };
-        let pass = Pass { harvest, since: None, lists_done: 0, list: List::default() };
+        let harvest = Harvest::new(SystemTime::now(), None);
+        let pass =
+            Pass { harvest, since: None, lists_done: 0, list: List::default(), is_short: false };
         let writer = cache.try_writer().unwrap().unwrap();
         let stage = async |name: &str, bytes| {
             let record = Record { identifier: name.into(), xml: Some("x".repeat(bytes)) };

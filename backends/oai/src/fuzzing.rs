@@ -5,7 +5,7 @@ use crate::response::{Body, Reply};
 /// A repository's reply. Each record that is cut out of it must be a document of its own.
 pub fn oai_reply(bytes: &[u8]) {
     let Ok(Reply { body: Body::Page(page), .. }) =
-        Reply::parse(bytes, qel_model::Limits::default())
+        Reply::parse(bytes, qel_model::Limits::default(), true)
     else {
         return;
     };

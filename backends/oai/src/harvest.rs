@@ -16,8 +16,9 @@ use qel_backend::{Context, Error, ErrorKind, Result};
 
 use crate::cache::{Cache, Writer};
 use crate::http::Client;
+use crate::offer;
 use crate::options::Settings;
-use crate::response::{Body, NO_RECORDS, Page};
+use crate::response::{Body, NO_RECORDS, Page, Reply};
 use crate::state::{Harvest, List, Pass, time_left};
 
 /// How often a pass starts again because a token was refused.
@@ -29,6 +30,8 @@ const MAX_EMPTY_PAGES: u32 = 1000;
 /// How far a window reaches back into the last, for records that were dated before they showed.
 const OVERLAP_WITH_SECOND_GRANULARITY: Duration = Duration::from_secs(60 * 60);
 const OVERLAP_WITH_DAY_GRANULARITY: Duration = Duration::from_secs(24 * 60 * 60);
+
+const DAY_LENGTH: usize = "YYYY-MM-DD".len();
 
 /// Harvests what is due. Another process that is at it is waited for only if `must_wait`.
 pub(crate) async fn update(
@@ -49,8 +52,7 @@ pub(crate) async fn update(
         tokio::time::sleep(Duration::from_millis(100)).await;
         context.check()?;
     };
-    let url = settings.url.clone();
-    let client = context.run_blocking(move |_| Client::new(&url)).await?;
+    let client = Client::new(settings, context).await?;
     let harvester = Harvester { settings, cache, writer, client, context };
     // A pass that was interrupted long ago is out of date as soon as it is finished.
     if let Some(pass) = cache.state(context).await?.pass {
@@ -64,7 +66,7 @@ pub(crate) async fn update(
 }
 
 pub(crate) fn is_due(settings: &Settings, last: &Harvest) -> bool {
-    time_left(last.started, settings.options.refresh).is_zero()
+    time_left(last.started, settings.options.refresh).is_zero() || last.may_be_garbled()
 }
 
 struct Harvester<'a> {
@@ -98,21 +100,22 @@ impl Harvester<'_> {
         let Body::Identity { has_seconds } = reply.body else {
             return Err(reply.body.unexpected());
         };
-        let mut harvest = Harvest {
-            started,
-            server_time: reply.time,
-            reconciled: started,
-            warnings: Default::default(),
-        };
-        let mut since = None;
+        let (options, mut harvest, mut since) =
+            (&self.settings.options, Harvest::new(started, reply.time), None);
         if let Some(last) = self.cache.state(self.context).await?.complete
-            && !time_left(last.reconciled, self.settings.options.reconcile).is_zero()
+            && !time_left(last.reconciled, options.reconcile).is_zero()
+            && !last.may_be_garbled()
             && let Some(server_time) = last.server_time
         {
-            since = Some(window_start(server_time, has_seconds));
-            (harvest.reconciled, harvest.warnings) = (last.reconciled, last.warnings);
+            // The protocol wants `from` and `until` in one granularity.
+            since = Some(window_start(server_time, has_seconds && options.until.is_none()));
+            harvest = Harvest { started, server_time: reply.time, ..last };
+        } else if options.metadata_prefix == offer::RICHEST {
+            harvest.chosen_prefix = Some(offer::richest_format(&self.client, self.context).await?);
         }
-        Ok(Pass { harvest, since, lists_done: 0, list: List::default() })
+        let is_past_the_end = options.until.is_some() && since > options.until;
+        let lists_done = if is_past_the_end { usize::MAX } else { 0 };
+        Ok(Pass { harvest, since, lists_done, list: List::default(), is_short: false })
     }
 
     /// Takes `pass` to its end, or another in its place, and publishes it.
@@ -120,7 +123,7 @@ impl Harvester<'_> {
         let mut restarts = 0;
         loop {
             let why = match self.fetch_pages(&mut pass).await {
-                Ok(()) => return self.writer.publish(self.context).await,
+                Ok(()) => return self.publish(&pass).await,
                 Err(PassError::Failed(error)) => return Err(self.interrupted(&pass.list, error)),
                 Err(PassError::TokenExpired(error)) if restarts < MAX_RESTARTS => {
                     // Lists come in no order, so there is no later date to go on from.
@@ -138,6 +141,23 @@ impl Harvester<'_> {
             let message = format!("the list of records cannot be read to its end: {why}");
             return Err(Error::new(ErrorKind::Truncated, message));
         }
+    }
+
+    /// A repository that suddenly lists nothing, not even deletions, is more often broken than empty.
+    async fn publish(&self, pass: &Pass) -> Result<()> {
+        if pass.since.is_none()
+            && let (kept @ 1.., 0) = self.cache.sizes(self.context).await?
+        {
+            self.writer.abandon(self.context).await?;
+            let remedy =
+                self.cache.path().map(|path| format!("; delete {} to drop them", path.display()));
+            let message = format!(
+                "the repository now lists no record at all, so the {kept} of the last harvest are kept{}",
+                remedy.unwrap_or_default()
+            );
+            return Err(Error::new(ErrorKind::Data, message));
+        }
+        self.writer.publish(self.context).await
     }
 
     async fn fetch_pages(&self, pass: &mut Pass) -> Result<(), PassError> {
@@ -168,17 +188,22 @@ impl Harvester<'_> {
 
     /// `is_resuming` says that the token is from an earlier try, and so may be long out of date.
     async fn next_page(&self, pass: &mut Pass, is_resuming: bool) -> Result<Page, PassError> {
-        let options = &self.settings.options;
-        let mut arguments = vec![("verb", "ListRecords")];
-        if let Some(token) = &pass.list.token {
-            arguments.push(("resumptionToken", token));
-        } else {
-            arguments.push(("metadataPrefix", &options.metadata_prefix));
-            let from = pass.since.as_deref().max(options.from.as_deref());
-            arguments.extend(from.map(|from| ("from", from)));
-            arguments.extend(options.sets.get(pass.lists_done).map(|set| ("set", set.as_str())));
+        let mut reply = self.list_records(pass).await;
+        // Some servers announce seconds, and then take only days.
+        let is_refused = match &reply {
+            Ok(Reply { body: Body::Error { code, .. }, .. }) => code == "badArgument",
+            other => {
+                other.as_ref().is_err_and(|error| error.to_string().contains("400 Bad Request"))
+            }
+        };
+        if is_refused
+            && pass.list.token.is_none()
+            && let Some(since) = pass.since.as_mut().filter(|it| it.len() > DAY_LENGTH)
+        {
+            since.truncate(DAY_LENGTH);
+            reply = self.list_records(pass).await;
         }
-        let reply = self.client.request(&arguments, self.context).await?;
+        let reply = reply?;
         pass.harvest.warn(reply.warnings);
         match reply.body {
             Body::Page(page) => Ok(page),
@@ -195,17 +220,46 @@ impl Harvester<'_> {
         }
     }
 
+    async fn list_records(&self, pass: &Pass) -> Result<Reply> {
+        let options = &self.settings.options;
+        let mut arguments = vec![("verb", "ListRecords")];
+        if let Some(token) = &pass.list.token {
+            arguments.push(("resumptionToken", token));
+        } else {
+            arguments.push((
+                "metadataPrefix",
+                pass.harvest.chosen_prefix.as_ref().unwrap_or(&options.metadata_prefix),
+            ));
+            let from = pass.since.as_deref().max(options.from.as_deref());
+            arguments.extend(from.map(|from| ("from", from)));
+            arguments.extend(options.until.as_deref().map(|until| ("until", until)));
+            arguments.extend(options.sets.get(pass.lists_done).map(|set| ("set", set.as_str())));
+        }
+        self.client.request(&arguments, self.context).await
+    }
+
     fn advance(&self, pass: &mut Pass, page: &Page) {
         let list = &mut pass.list;
-        list.received += page.records.len() as u64;
+        list.received += page.records.len() as u64 + page.skipped;
+        pass.harvest.skipped += page.skipped;
         list.announced = page.announced.or(list.announced);
         list.token.clone_from(&page.token);
         let (name, progress) = (&self.settings.name, progress(list));
         self.context.report_progress(&format!("Harvesting {name}: {progress}"));
         tracing::info!(repository = name, "harvested {progress}");
         if list.token.is_none() {
-            let shortfall = format!("the repository ended its list after {progress}");
-            pass.harvest.warn(list.is_short().then_some(shortfall));
+            let sets = &self.settings.options.sets;
+            if list.is_short() {
+                pass.is_short = true;
+                pass.harvest
+                    .warnings
+                    .insert(format!("the repository ended its list after {progress}"));
+            } else if list.received == 0 && pass.since.is_none() && sets.len() > 1 {
+                pass.harvest.warnings.insert(format!(
+                    "the set `{}` had no records at the last full harvest",
+                    sets[pass.lists_done]
+                ));
+            }
             pass.lists_done += 1;
             pass.list = List::default();
         }
@@ -251,7 +305,7 @@ fn window_start(time: SystemTime, has_seconds: bool) -> String {
     let mut start =
         humantime::format_rfc3339_seconds((time - overlap).max(SystemTime::UNIX_EPOCH)).to_string();
     if !has_seconds {
-        start.truncate("YYYY-MM-DD".len());
+        start.truncate(DAY_LENGTH);
     }
     start
 }

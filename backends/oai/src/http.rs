@@ -5,17 +5,20 @@ use std::time::{Duration, SystemTime};
 use backon::{ExponentialBuilder, Retryable};
 use qel_backend::{Context, Error, ErrorKind, Result};
 use qel_model::Limit;
-use reqwest::header::RETRY_AFTER;
+use reqwest::header::{FROM, RETRY_AFTER};
 use reqwest::{Response, StatusCode};
 use url::{Host, Url};
 
+use crate::options::Settings;
 use crate::response::Reply;
 
 const USER_AGENT: &str = concat!("qel/", env!("CARGO_PKG_VERSION"), " (OAI-PMH harvester)");
 
 const MAX_RETRIES: usize = 3;
 const FIRST_RETRY_DELAY: Duration = Duration::from_millis(250);
-const MAX_RETRY_DELAY: Duration = Duration::from_secs(10 * 60);
+/// `Retry-After` is the protocol's flow control and no failure, so it is obeyed beyond
+/// [`MAX_RETRIES`], until the waits for one request add up to this.
+const MAX_TOTAL_DELAY: Duration = Duration::from_secs(60 * 60);
 
 /// Repositories take minutes over a page.
 const READ_TIMEOUT: Duration = Duration::from_secs(5 * 60);
@@ -23,11 +26,21 @@ const READ_TIMEOUT: Duration = Duration::from_secs(5 * 60);
 pub(crate) struct Client {
     http: reqwest::Client,
     url: Url,
+    lenient: bool,
 }
 
 impl Client {
-    pub(crate) fn new(url: &Url) -> Result<Self> {
+    pub(crate) async fn new(settings: &Settings, context: &Context) -> Result<Self> {
+        let (url, contact, lenient) =
+            (settings.url.clone(), settings.options.contact.clone(), settings.options.lenient);
+        // Loading the system's certificates blocks.
+        context.run_blocking(move |_| Self::build(url, contact.as_deref(), lenient)).await
+    }
+
+    fn build(url: Url, contact: Option<&str>, lenient: bool) -> Result<Self> {
+        let contact = contact.and_then(|address| Some((FROM, address.parse().ok()?)));
         let mut builder = reqwest::Client::builder()
+            .default_headers(contact.into_iter().collect())
             .user_agent(USER_AGENT)
             .connect_timeout(Duration::from_secs(15))
             .read_timeout(READ_TIMEOUT)
@@ -40,7 +53,7 @@ impl Client {
             builder = builder.no_proxy();
         }
         let http = builder.build().map_err(|error| Error::caused_by(ErrorKind::Failed, &error))?;
-        Ok(Self { http, url: url.clone() })
+        Ok(Self { http, url, lenient })
     }
 
     /// Sends a request, again if the server is busy or the reply breaks off.
@@ -51,12 +64,15 @@ impl Client {
     ) -> Result<Reply> {
         let backoff =
             ExponentialBuilder::new().with_min_delay(FIRST_RETRY_DELAY).with_max_times(MAX_RETRIES);
+        let mut total_delay = Duration::ZERO;
         let retrying = (|| self.request_once(arguments, context))
             .retry(backoff)
             .adjust(|error, backoff| {
-                let delay = error.retry_delay()?.max(backoff?);
-                let longest = context.remaining().unwrap_or(Duration::MAX).min(MAX_RETRY_DELAY);
-                (delay <= longest).then_some(delay)
+                let asked = error.retry_delay()?;
+                let delay = if asked.is_zero() { backoff? } else { asked };
+                total_delay = total_delay.saturating_add(delay);
+                let has_time = context.remaining().is_none_or(|left| delay <= left);
+                (has_time && total_delay <= MAX_TOTAL_DELAY).then_some(delay)
             })
             .notify(|error, delay| {
                 let delay = humantime::format_duration(delay);
@@ -77,8 +93,10 @@ impl Client {
             body.extend_from_slice(&chunk);
             context.limits().check(Limit::RecordSize, body.len())?;
         }
-        let reply =
-            context.run_blocking(move |context| Reply::parse(&body, *context.limits())).await;
+        let lenient = self.lenient;
+        let reply = context
+            .run_blocking(move |context| Reply::parse(&body, *context.limits(), lenient))
+            .await;
         match (status_error, reply) {
             (None, reply) => reply,
             // The protocol sends its errors with 200, but Zenodo and others use 4xx.

@@ -5,6 +5,7 @@ mod cache;
 pub mod fuzzing;
 mod harvest;
 mod http;
+mod offer;
 mod options;
 mod repository;
 mod response;
@@ -15,6 +16,7 @@ use std::sync::Arc;
 
 use qel_backend::{Backend, Descriptor};
 
+pub use crate::offer::{MetadataFormat, Offer, Set};
 pub use crate::repository::Repository;
 
 qel_backend::register! {

@@ -17,6 +17,11 @@ pub(crate) struct Options {
     pub(crate) metadata_prefix: String,
     pub(crate) sets: Vec<String>,
     pub(crate) from: Option<String>,
+    pub(crate) until: Option<String>,
+    /// An e-mail address, at which the repository's keepers can reach whoever harvests it.
+    pub(crate) contact: Option<String>,
+    pub(crate) lenient: bool,
+    pub(crate) list_unread: bool,
     pub(crate) mapping: Option<PathBuf>,
     #[serde(with = "humantime_serde")]
     pub(crate) refresh: Duration,
@@ -30,6 +35,10 @@ impl Default for Options {
             metadata_prefix: "oai_dc".to_owned(),
             sets: Vec::new(),
             from: None,
+            until: None,
+            contact: None,
+            lenient: false,
+            list_unread: false,
             mapping: None,
             refresh: DAY,
             reconcile: 7 * DAY,
@@ -55,8 +64,20 @@ impl Settings {
         options.sets.sort();
         options.sets.dedup();
         let midnight = |day| humantime::parse_rfc3339(&format!("{day}T00:00:00Z"));
-        if options.from.as_ref().is_some_and(|day| midnight(day).is_err()) {
-            return Err(Error::in_option("from", "expected a day from 1970 on, as in 2024-12-31"));
+        for (key, day) in [("from", &options.from), ("until", &options.until)] {
+            if day.as_ref().is_some_and(|day| midnight(day).is_err()) {
+                return Err(Error::in_option(key, "expected a day from 1970 on, as in 2024-12-31"));
+            }
+        }
+        if options.until.is_some() && options.until < options.from {
+            return Err(Error::in_option("until", "this day is before `from`"));
+        }
+        if options
+            .contact
+            .as_ref()
+            .is_some_and(|it| !it.contains('@') || !it.bytes().all(|byte| byte.is_ascii_graphic()))
+        {
+            return Err(Error::in_option("contact", "expected an e-mail address"));
         }
         let name = format!("{}{}", url.origin().ascii_serialization(), url.path());
         Ok(Self { url, name, options })
@@ -64,10 +85,11 @@ impl Settings {
 
     /// The same for sources that get the same records, whatever their mapping or password.
     pub(crate) fn cache_name(&self) -> String {
-        let Options { metadata_prefix, sets, from, .. } = &self.options;
+        let Options { metadata_prefix, sets, from, until, .. } = &self.options;
         let (user, query) = (self.url.username(), self.url.query());
         let key = serde_json::json!([self.name, user, query, metadata_prefix, sets, from]);
-        let digest = Sha256::digest(key.to_string());
+        // The first release had no `until`, and its caches keep their names.
+        let digest = Sha256::digest(key.to_string() + until.as_deref().unwrap_or_default());
         digest[..16].iter().map(|byte| format!("{byte:02x}")).collect()
     }
 }
@@ -82,10 +104,12 @@ fn take_options(url: &mut Url, mut source: SourceConfig) -> Result<SourceConfig>
             "verb" => {}
             "set" => sets.push(Value::from(value)),
             "metadataPrefix" => source = source.with_option("metadata-prefix", value),
-            "metadata-prefix" | "from" | "mapping" | "refresh" | "reconcile" => {
+            "lenient" => source = source.with_option("lenient", value != "false"),
+            "metadata-prefix" | "from" | "until" | "contact" | "mapping" | "refresh"
+            | "reconcile" => {
                 source = source.with_option(&key, value);
             }
-            "until" | "resumptionToken" | "identifier" => {
+            "resumptionToken" | "identifier" => {
                 return Err(Error::config(format!("the URL of a source cannot hold `{key}`")));
             }
             _ => drop(url.query_pairs_mut().append_pair(&key, &value)),

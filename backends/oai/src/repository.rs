@@ -95,11 +95,7 @@ impl Repository {
             let why = failure.map(|why| format!(", and not refreshed: {why}")).unwrap_or_default();
             warnings.push(format!("harvested {} ago{why}", format_age(age)));
         }
-        if snapshot.unmapped > 0 {
-            let count = snapshot.unmapped;
-            warnings
-                .push(format!("{count} of the records fit no mapping: see the option `mapping`"));
-        }
+        warnings.extend_from_slice(&snapshot.warnings);
         let warnings = warnings.into_iter().map(|warning| format!("{}: {warning}", self.name));
         for warning in warnings.chain(self.mapping_warnings.iter().cloned()) {
             context.notify(Notice::Warning(warning));
@@ -148,9 +144,7 @@ impl Refresher {
         let complete = cache.state(context).await?.complete;
         let snapshot = match loaded.filter(|loaded| Some(&loaded.harvest) == complete.as_ref()) {
             Some(loaded) => loaded,
-            None => Arc::new(
-                Snapshot::load(cache, mapping.clone(), settings.name.clone(), context).await?,
-            ),
+            None => Arc::new(Snapshot::load(cache, mapping, settings, context).await?),
         };
         Ok(Current { snapshot, failure })
     }

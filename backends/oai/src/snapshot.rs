@@ -1,84 +1,70 @@
 //! A complete harvest as RDF in memory.
 
-use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use qel_backend::{Context, Result};
 use qel_engine::{Store, StoreBuilder};
 use qel_model::Summary;
-use qel_model::oxrdf::{LiteralRef, NamedNode, NamedNodeRef, Term};
 use qel_xml_mapping::Mapping;
-use roxmltree::Document;
+use qel_xml_mapping::catalogue::{Catalogue, Origin, Reader};
 
 use crate::cache::Cache;
-use crate::response::{children, texts};
+use crate::options::Settings;
 use crate::state::Harvest;
-
-/// The elements of a record's header that become properties.
-const HEADER: [(&str, NamedNodeRef<'_>); 2] = [
-    ("datestamp", NamedNodeRef::new_unchecked("http://www.openarchives.org/OAI/2.0/datestamp")),
-    ("setSpec", NamedNodeRef::new_unchecked("http://www.openarchives.org/OAI/2.0/setSpec")),
-];
 
 pub(crate) struct Snapshot {
     pub(crate) store: Store,
     pub(crate) summary: Summary,
     pub(crate) harvest: Harvest,
-    /// The records in which the mapping found nothing.
-    pub(crate) unmapped: u64,
+    /// What the mapping left out, and whether there was anything to map.
+    pub(crate) warnings: Vec<String>,
+}
+
+struct Loader {
+    reader: Reader,
+    catalogue: Catalogue,
+    builder: StoreBuilder,
+    is_empty: bool,
 }
 
 impl Snapshot {
-    /// `base_url` helps to name the records whose identifiers are not IRIs.
     pub(crate) async fn load(
         cache: &Cache,
-        mapping: Mapping,
-        base_url: String,
+        mapping: &Mapping,
+        settings: &Settings,
         context: &Context,
     ) -> Result<Self> {
-        let reader = Reader { mapping, base_url, builder: StoreBuilder::default(), unmapped: 0 };
-        let visit = |reader: &mut Reader, identifier: &str, xml: &str| {
-            reader.add(identifier, &Document::parse(xml)?);
-            Ok(())
+        let mut origin = Origin::new(&settings.name, "r");
+        (origin.is_harvested, origin.limits) = (true, *context.limits());
+        let reader = Reader::new(mapping, origin);
+        let loader = Loader {
+            reader,
+            catalogue: Catalogue::default(),
+            builder: StoreBuilder::default(),
+            is_empty: true,
         };
-        let (Reader { builder, unmapped, .. }, harvest) =
-            cache.read(reader, visit, context).await?;
+        let visit = |loader: &mut Loader, _: &str, xml: &str| {
+            loader.is_empty = false;
+            Ok(loader.reader.read(xml, |batch| loader.catalogue.add(batch, &mut loader.builder))?)
+        };
+        let (Loader { reader, catalogue, mut builder, is_empty }, harvest) =
+            cache.read(loader, visit, context).await?;
+        let list_unread = settings.options.list_unread;
         let build = move |context: &Context| {
+            let mut warnings = catalogue.finish(&mut builder).warnings(list_unread);
+            warnings.extend(reader.warnings());
+            if harvest.skipped > 0 {
+                warnings.push(format!(
+                    "{} of the records could not be read, and were skipped",
+                    harvest.skipped
+                ));
+            }
+            if is_empty {
+                let hint =
+                    "check `sets`, `from` and `until`; `qel inspect` lists the sets and formats";
+                warnings.push(format!("the harvest has no records: {hint}"));
+            }
             let store = Store::build(vec![builder]).map_err(|error| error.in_call(context))?;
-            Ok(Self { summary: store.summary(), store, harvest, unmapped })
+            Ok(Self { summary: store.summary(), store, harvest, warnings })
         };
         context.run_blocking(build).await
-    }
-}
-
-struct Reader {
-    mapping: Mapping,
-    base_url: String,
-    builder: StoreBuilder,
-    unmapped: u64,
-}
-
-impl Reader {
-    fn add(&mut self, identifier: &str, document: &Document<'_>) {
-        let item = Term::from(NamedNode::new(identifier).unwrap_or_else(|_| {
-            let escaped = utf8_percent_encode(identifier, NON_ALPHANUMERIC);
-            NamedNode::new_unchecked(format!("{}#{escaped}", self.base_url))
-        }));
-        let mut first_subject = None;
-        for record in self.mapping.records(document) {
-            let subject = record.subject().unwrap_or_else(|| item.clone());
-            for (property, value) in record.values() {
-                self.builder.insert([subject.as_ref(), property.into(), value.as_ref()]);
-            }
-            first_subject.get_or_insert(subject);
-        }
-        self.unmapped += u64::from(first_subject.is_none());
-        let subject = first_subject.unwrap_or(item);
-        let records = children(document.root_element(), "record");
-        for header in records.flat_map(|record| children(record, "header")) {
-            for (name, property) in HEADER {
-                for text in texts(header, name).map(LiteralRef::new_simple_literal) {
-                    self.builder.insert([subject.as_ref(), property.into(), text.into()]);
-                }
-            }
-        }
     }
 }

@@ -27,6 +27,15 @@ pub(crate) struct Harvest {
     #[serde(with = "humantime_serde")]
     pub(crate) reconciled: SystemTime,
     pub(crate) warnings: BTreeSet<String>,
+    /// The format that was chosen as the richest, if the user asked for that.
+    #[serde(default)]
+    pub(crate) chosen_prefix: Option<String>,
+    /// The records that were left out since the latest full harvest, because they could not be read.
+    #[serde(default)]
+    pub(crate) skipped: u64,
+    /// False in the caches of the first release, which read a whole line as Windows-1252 for one damaged character.
+    #[serde(default)]
+    pub(crate) decodes_each_text: bool,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -37,6 +46,9 @@ pub(crate) struct Pass {
     /// How many lists are finished. Each set has its own.
     pub(crate) lists_done: usize,
     pub(crate) list: List,
+    /// Whether a list ended before its announced length, so that a missing record may still exist.
+    #[serde(default)]
+    pub(crate) is_short: bool,
 }
 
 /// A place in one list of records.
@@ -48,6 +60,26 @@ pub(crate) struct List {
 }
 
 impl Harvest {
+    /// A full harvest that starts now.
+    pub(crate) fn new(started: SystemTime, server_time: Option<SystemTime>) -> Self {
+        Self {
+            started,
+            server_time,
+            reconciled: started,
+            warnings: BTreeSet::new(),
+            chosen_prefix: None,
+            skipped: 0,
+            decodes_each_text: true,
+        }
+    }
+
+    /// Whether the cached text may be garbled, so that only a full harvest will do.
+    pub(crate) fn may_be_garbled(&self) -> bool {
+        !self.decodes_each_text
+            && self.warnings.iter().any(|warning| warning.contains("Windows-1252"))
+    }
+
+    /// Keeps some of `warnings`. Those about lost records go straight into [`Harvest::warnings`].
     pub(crate) fn warn(&mut self, warnings: impl IntoIterator<Item = String>) {
         let room = MAX_WARNINGS.saturating_sub(self.warnings.len());
         self.warnings.extend(warnings.into_iter().take(room));

@@ -2,6 +2,7 @@
 
 use std::fmt::Display;
 use std::fs::File;
+use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::time::SystemTime;
@@ -12,27 +13,38 @@ use qel_backend::{
 };
 use qel_engine::{Store, StoreBuilder};
 use qel_formats::decode;
-use qel_formats::xml::Normalizer;
-use qel_model::oxrdf::BlankNode;
-use qel_model::{Capabilities, Feature, Limits, Query, Summary};
+use qel_formats::rdf::{Input, decompressed};
+use qel_model::{Capabilities, Feature, Query, Summary};
 use qel_xml_mapping::Mapping;
+use qel_xml_mapping::catalogue::{self, Catalogue, Origin, Reader};
 use serde::Deserialize;
 use walkdir::{DirEntry, WalkDir};
 
 use crate::options::{read_mapping, warn, with_mapping_option};
 
+const EXTENSIONS: [&str; 5] = [".xml", ".xml.gz", ".xml.xz", ".xml.bz2", ".xml.zst"];
+/// The fourth term of every statement. No query sees it, because the files are one source.
+const SOURCE: &str = "urn:qel:xml";
+/// How many warnings about single files an answer comes with.
+const MAX_WARNINGS: usize = 10;
+
 /// An XML file, or the `.xml` files under a folder, as one source. They are read again when they change.
 pub struct Folder(Arc<Watcher>);
 
 #[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
 struct Options {
     mapping: Option<PathBuf>,
+    #[serde(default)]
+    lenient: bool,
+    #[serde(default)]
+    list_unread: bool,
 }
 
 struct Watcher {
     root: PathBuf,
     mapping: Mapping,
+    options: Options,
     latest: Mutex<Option<Arc<Snapshot>>>,
 }
 
@@ -64,14 +76,14 @@ impl Folder {
     /// When the mapping is wrong, or a file is missing or is not well-formed.
     pub async fn open(source: &SourceConfig, context: &Context) -> Result<Self> {
         let source = with_mapping_option(source);
-        let Options { mapping } = source.parse_options()?;
+        let options: Options = source.parse_options()?;
         let root = match source.url.split_once(':') {
             Some((_, path)) if !path.is_empty() => source.resolve(path),
             _ => return Err(Error::config("`xml:` needs a path, as in `xml:records`")),
         };
         let open = move |context: &Context| {
-            let mapping = read_mapping(mapping.as_deref(), &source)?;
-            let watcher = Watcher { root, mapping, latest: Mutex::default() };
+            let mapping = read_mapping(options.mapping.as_deref(), &source)?;
+            let watcher = Watcher { root, mapping, options, latest: Mutex::default() };
             watcher.current(context)?;
             Ok(Self(Arc::new(watcher)))
         };
@@ -124,71 +136,69 @@ impl Watcher {
     }
 
     fn load(&self, files: Vec<FileVersion>, context: &Context) -> Result<Snapshot> {
-        let (mut builder, mut without_records) = (StoreBuilder::default(), Vec::new());
-        let mut warnings = self.mapping.warnings().to_vec();
+        let (mut builder, mut catalogue) = (StoreBuilder::default(), Catalogue::default());
+        let (mut warnings, mut without_records) = (Vec::new(), Vec::new());
         for (index, FileVersion { path, .. }) in files.iter().enumerate() {
             context.check()?;
             context.report_progress(&format!("Reading XML file {} of {}", index + 1, files.len()));
-            if read(path, index, &self.mapping, *context.limits(), &mut builder, &mut warnings)?
-                == 0
-            {
-                without_records.push(path.display());
-            }
+            let (name, plain) = (path.display(), self.plain_xml(path, context)?);
+            let iri = Input::file(path)
+                .map_err(|why| Error::new(ErrorKind::Unavailable, why.to_string()))?;
+            let mut origin = Origin::new(iri.iri(), &format!("r{index}"));
+            (origin.source, origin.position, origin.limits) =
+                (SOURCE.to_owned(), index, *context.limits());
+            let mut reader = Reader::new(&self.mapping, origin);
+            reader
+                .read(&plain.text, |batch| catalogue.add(batch, &mut builder))
+                .map_err(|why| Error::new(ErrorKind::Data, format!("{name}: {why}")))?;
+            warnings.extend(plain.warnings.iter().map(|problem| format!("{name}:{problem}")));
+            warnings.extend(reader.warnings().iter().map(|warning| format!("{name}: {warning}")));
+            without_records
+                .extend(reader.unknown_root().map(|root| format!("the root {root} of {name}")));
         }
+        if let Some(more @ 1..) = warnings.len().checked_sub(MAX_WARNINGS) {
+            warnings.truncate(MAX_WARNINGS);
+            warnings.push(format!("{more} more warnings about the files are not shown"));
+        }
+        let root = self.root.display();
         if files.is_empty() {
-            warnings.push(format!("{} holds no .xml file", self.root.display()));
-        } else if let Some(first) = without_records.first() {
-            let others = if without_records.len() > 1 {
-                format!(" and {} more", without_records.len() - 1)
-            } else {
+            warnings.push(format!("{root} holds no .xml file"));
+        } else if let Some((first, others)) = without_records.split_first() {
+            let others = if others.is_empty() {
                 String::new()
+            } else {
+                format!(" and {} more", others.len())
             };
-            warnings.push(format!("{first}{others}: no record fits the mapping"));
+            warnings.push(format!("under {first}{others}: no record fits the mapping"));
         }
+        let omissions = catalogue.finish(&mut builder).warnings(self.options.list_unread);
+        warnings.extend(omissions.iter().map(|warning| format!("{root}: {warning}")));
+        warnings.extend_from_slice(self.mapping.warnings());
         let store = Store::build(vec![builder]).map_err(|error| error.in_call(context))?;
         Ok(Snapshot { files, store, summary: OnceLock::new(), warnings })
     }
-}
 
-/// Adds the records of the file at `path`, which is number `index`, and counts them.
-fn read(
-    path: &Path,
-    index: usize,
-    mapping: &Mapping,
-    limits: Limits,
-    builder: &mut StoreBuilder,
-    warnings: &mut Vec<String>,
-) -> Result<usize> {
-    let name = path.display();
-    let plain = File::open(path).map_err(decode::Error::Io);
-    let plain = plain.and_then(|file| Normalizer::with_limits(file, limits).into_text()).map_err(
-        |error| match error {
+    fn plain_xml(&self, path: &Path, context: &Context) -> Result<decode::Decoded> {
+        let (name, limits, mut bytes) = (path.display(), *context.limits(), Vec::new());
+        let read =
+            File::open(path).and_then(|file| decompressed(file, limits)?.read_to_end(&mut bytes));
+        let plain = read
+            .map_err(decode::Error::from)
+            .and_then(|_| catalogue::normalize(&bytes, limits, self.options.lenient));
+        plain.map_err(|error| match error {
             decode::Error::Io(why) => unreadable(path, why),
             decode::Error::Limit(problem) => {
                 Error::new(ErrorKind::Limit, format!("{name}:{problem}"))
             }
             other => Error::new(ErrorKind::Data, format!("{name}:{other}")),
-        },
-    )?;
-    warnings.extend(plain.warnings.iter().map(|problem| format!("{name}:{problem}")));
-    let document = roxmltree::Document::parse(&plain.text)
-        .map_err(|why| Error::new(ErrorKind::Data, format!("{name}: {why}")))?;
-    let mut count = 0;
-    for record in mapping.records(&document) {
-        let subject = record.subject().unwrap_or_else(|| {
-            BlankNode::new_unchecked(format!("r{index}_{}", record.element().id().get())).into()
-        });
-        for (property, value) in record.values() {
-            builder.insert([subject.as_ref(), property.into(), value.as_ref()]);
-        }
-        count += 1;
+        })
     }
-    Ok(count)
 }
 
 fn list(root: &Path) -> Result<Vec<FileVersion>> {
     let is_wanted = |entry: &DirEntry| {
-        let is_xml = entry.path().extension().is_some_and(|end| end.eq_ignore_ascii_case("xml"));
+        let name = entry.file_name().to_string_lossy().to_ascii_lowercase();
+        let is_xml = EXTENSIONS.iter().any(|extension| name.ends_with(extension));
         let is_hidden = entry.file_name().as_encoded_bytes().starts_with(b".");
         entry.depth() == 0 || (!is_hidden && (is_xml || entry.file_type().is_dir()))
     };

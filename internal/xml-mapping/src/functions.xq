@@ -15,3 +15,13 @@ declare function local:full-name($vcard) {
   let $lines := (tokenize($vcard, '[\r\n]') ! local:trim(.))[matches(., '^(FN|fn)(;[^:]*)?:')]
   return head((($lines ! local:trim(substring-after(., ':')))[. != ''], $vcard))
 };
+declare function local:join($parts) {
+  let $filled := $parts[.(2) != '']
+  return string-join((head($filled) ! .(2), tail($filled) ! (.(1) || .(2))))
+};
+declare function local:normalize($text) {
+  normalize-unicode(normalize-space(translate($text, '&#x98;&#x9C;', '')))
+};
+declare function local:strip-punctuation($text) {
+  replace(replace($text, '[ /:;,=]+$', ''), '([\p{L}\p{N}]{3}|[)\]])\.$', '$1')
+};

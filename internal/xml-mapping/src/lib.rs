@@ -1,5 +1,6 @@
 #![doc = include_str!("../README.md")]
 
+pub mod catalogue;
 mod file;
 mod mapping;
 mod path;
@@ -7,6 +8,7 @@ mod record;
 mod value;
 pub mod xquery;
 
-pub use file::Error;
+pub use file::{Error, expand_iri};
 pub use mapping::Mapping;
 pub use record::Record;
+pub use value::is_iri;

@@ -5,34 +5,37 @@ use qel_model::oxrdf::{NamedNodeRef, Term};
 use roxmltree::Node;
 
 use crate::mapping::RecordRule;
+use crate::path::Item;
 
 /// An element that a [`Mapping`](crate::Mapping) takes for a record.
 #[derive(Debug, Clone, Copy)]
 pub struct Record<'a> {
-    rule: &'a RecordRule,
-    element: Node<'a, 'a>,
+    pub(crate) rule: &'a RecordRule,
+    pub(crate) element: Node<'a, 'a>,
 }
 
 impl<'a> Record<'a> {
-    pub(crate) fn new(rule: &'a RecordRule, element: Node<'a, 'a>) -> Self {
-        Self { rule, element }
-    }
-
-    /// The element.
-    pub fn element(self) -> Node<'a, 'a> {
-        self.element
-    }
-
-    /// The IRI or blank node that the record describes, if the mapping finds one.
+    /// The first IRI or blank node that the mapping finds for the record. A
+    /// [`Catalogue`](crate::catalogue::Catalogue) also checks that no other record has it.
     pub fn subject(self) -> Option<Term> {
-        self.rule.subject.iter().find_map(|value| value.terms(self.element).next())
+        let first =
+            |value: &crate::value::Value| value.terms(self.element, &mut |_| {}).into_iter().next();
+        self.rule.subject.iter().find_map(first)
     }
 
     /// Each property with each of its values.
     pub fn values(self) -> impl Iterator<Item = (NamedNodeRef<'a>, Term)> {
+        self.read(&mut |_| {}).into_iter()
+    }
+
+    /// Like [`values`](Self::values), and passes each item that gave one to `on_read`.
+    pub(crate) fn read(self, on_read: &mut dyn FnMut(Item<'a>)) -> Vec<(NamedNodeRef<'a>, Term)> {
         let class = self.rule.class.iter().map(|class| (rdf::TYPE, class.clone().into()));
-        class.chain(self.rule.fields.iter().flat_map(move |(property, value)| {
-            value.terms(self.element).map(|term| (property.as_ref(), term))
-        }))
+        let mut values: Vec<_> = class.collect();
+        for (property, value) in &self.rule.fields {
+            let terms = value.terms(self.element, on_read);
+            values.extend(terms.into_iter().map(|term| (property.as_ref(), term)));
+        }
+        values
     }
 }

@@ -13,8 +13,8 @@ use qel_model::oxrdf::{NamedNode, NamedNodeRef};
 
 use crate::Mapping;
 use crate::mapping::RecordRule;
-use crate::path::{Name, Path, Predicate, Step};
-use crate::value::{TermKind, Value};
+use crate::path::{Condition, Name, Path, Predicate, Step};
+use crate::value::{Part, Substring, TermKind, Value};
 
 /// The declarations that the expressions of this module call.
 pub const FUNCTIONS: &str = include_str!("functions.xq");
@@ -29,19 +29,28 @@ pub fn triples(
     documents: &str,
     unnamed: &str,
 ) -> String {
+    // Each path costs a pass over the documents, and they have few of the built-in formats.
+    let records = |one: &Path| match one.steps.first().map(|step| &step.names[..]) {
+        Some(names @ [_, ..]) if mapping.is_built_in => {
+            let names = list(names.iter().map(|name| string(&name.local)), ", ");
+            format!("(if ($names = ({names})) then {documents}//{} else ())", path(one))
+        }
+        _ => format!("{documents}//{}", path(one)),
+    };
     let of_rule = |rule: &RecordRule| {
         let values = values(rule, property);
         let subjects: Vec<_> = rule.subject.iter().map(terms).chain([unnamed.to_owned()]).collect();
         (!values.is_empty()).then(|| {
             format!(
-                "\n  for $record in {documents}//{}\n  let $subject := head((\n    {}))\n  return (\n    {})",
-                path(&rule.path),
+                "\n  for $record in ({})\n  let $subject := head((\n    {}))\n  return (\n    {})",
+                list(rule.paths.iter().map(records), " | "),
                 subjects.join(",\n    "),
                 values.join(",\n    ")
             )
         })
     };
-    format!("({})", list(mapping.rules.iter().filter_map(of_rule), ","))
+    let rules = list(mapping.rules.iter().filter_map(of_rule), ",");
+    format!("(let $names := distinct-values({documents}//*/local-name()) return ({rules}))")
 }
 
 /// Whether `text` is made of characters that XML and XQuery have.
@@ -91,9 +100,49 @@ fn terms(value: &Value) -> String {
         TermKind::Iri => "local:iri($text)".to_owned(),
         TermKind::Prefixed(prefix) => prefixed(prefix),
         TermKind::Blank => "'_:v' || string-join(string-to-codepoints($text), '_')".to_owned(),
+        TermKind::Local => "()".to_owned(),
     };
-    let text = if value.verbatim { "string($node)" } else { "local:trim($node) where $text != ''" };
-    format!("(for $node in $record/{} let $text := {text} return {term})", path(&value.path))
+    let filter = if value.verbatim { "" } else { " where $text != ''" };
+    format!(
+        "(for $node in $record/{} for $text in {}{filter} return {term})",
+        path(&value.path),
+        text(value)
+    )
+}
+
+/// An expression for the text of `$node` after the steps of `value`, which may leave none.
+fn text(value: &Value) -> String {
+    let part = |Part { path: own, separator }: &Part| {
+        format!("$node/{} ! [{}, local:trim(.)]", path(own), string(separator))
+    };
+    let mut text = match &value.parts[..] {
+        [] => "string($node)".to_owned(),
+        parts => format!("local:join(({}))", list(parts.iter().map(part), ", ")),
+    };
+    if let Some(Substring { start, length }) = value.substring {
+        text = format!("substring({text}, {}, {length})", u64::from(start) + 1);
+    }
+    if value.normalizes {
+        text = format!("local:normalize({text})");
+    }
+    if !value.verbatim {
+        text = format!("local:trim({text})");
+    }
+    if let Some(pattern) = &value.pattern {
+        text = format!(
+            "(analyze-string({text}, {})/*:match[1] ! string(.))",
+            string(pattern.as_str())
+        );
+    }
+    if !value.lookup.is_empty() {
+        let entries =
+            value.lookup.iter().map(|(key, value)| format!("{}: {}", string(key), string(value)));
+        text = format!("({text} ! map {{ {} }}(.))", list(entries, ", "));
+    }
+    if value.strips_punctuation {
+        text = format!("({text} ! local:strip-punctuation(.))");
+    }
+    text
 }
 
 fn prefixed(prefix: &NamedNode) -> String {
@@ -112,9 +161,9 @@ fn path(path: &Path) -> String {
 }
 
 fn step(step: &Step) -> String {
-    let axis = if step.is_ancestor_axis { "ancestor::" } else { "" };
+    let axis = step.axis.prefix();
     let names = list(step.names.iter().map(|one| format!("{axis}{}", name(one, "*:"))), " | ");
-    let predicates = list(step.predicates.iter().map(test), "");
+    let predicates = list(step.predicates.iter().map(predicate), "");
     match step.names.len() {
         0 => format!("{axis}*{predicates}"),
         1 => format!("{names}{predicates}"),
@@ -122,13 +171,21 @@ fn step(step: &Step) -> String {
     }
 }
 
-fn test(test: &Predicate) -> String {
-    let mut condition = path(&test.path);
-    if !test.texts.is_empty() {
-        let texts = list(test.texts.iter().map(|text| string(text)), ", ");
-        condition = format!("{condition} ! local:trim(.) = ({texts})");
-    }
-    if test.negated { format!("[not({condition})]") } else { format!("[{condition}]") }
+fn predicate(predicate: &Predicate) -> String {
+    let path = path(&predicate.path);
+    let condition = match &predicate.condition {
+        Condition::Exists => path,
+        Condition::OneOf(texts) => {
+            format!(
+                "{path} ! local:trim(.) = ({})",
+                list(texts.iter().map(|text| string(text)), ", ")
+            )
+        }
+        Condition::Matches(regex) => {
+            format!("{path} ! matches(local:trim(.), {}, 'i') = true()", string(regex.as_str()))
+        }
+    };
+    if predicate.negated { format!("[not({condition})]") } else { format!("[{condition}]") }
 }
 
 fn name(name: &Name, without_namespace: &str) -> String {

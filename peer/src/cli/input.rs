@@ -80,7 +80,10 @@ impl QueryArgs {
     fn read_file(&self, path: &Path) -> Outcome<Input> {
         let name = path.display().to_string();
         let has_language = self.lang.or_else(|| Language::from_path(path)).is_some();
-        if path.is_dir() || (!has_language && rdf::Format::of_path(path).is_some()) {
+        if path.is_dir()
+            || (!has_language
+                && rdf::Format::of_path(path).or(rdf::Format::suggested_by(path)).is_some())
+        {
             return Err(Failure::Usage(format!("{name} is not a query: data goes after --data")));
         }
         if name.contains(['(', '{']) && !path.exists() {
@@ -95,7 +98,7 @@ impl QueryArgs {
 #[derive(clap::Args)]
 #[group(skip)]
 pub(super) struct RuleArgs {
-    /// A file of rules that the query may call
+    /// A file of rules that the query may call, or a table whose rows are facts
     #[arg(long, value_name = "FILE")]
     rules: Vec<PathBuf>,
     /// A peer.toml with sources and rules. Other arguments add to it

@@ -11,13 +11,13 @@ use qel_formats::rdf;
 use super::input::read_config;
 use super::outcome::{Failure, Outcome};
 use super::progress::Bar;
-use super::sources::{ReadingArgs, StateArgs};
+use super::sources::{ReadingArgs, StateArgs, is_url};
 use super::{limits, report};
 use crate::{Config, Peer, PeerBuilder, SourceSpec};
 
 #[derive(clap::Args)]
 pub(super) struct Args {
-    /// RDF files, folders of them, or - for standard input
+    /// Files of RDF, records or tables, folders of them, URLs, or - for standard input
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
     #[command(flatten)]
@@ -33,20 +33,21 @@ pub(super) async fn run(args: Args) -> Outcome {
     let started = Instant::now();
     let context = Context::default().with_timeout(args.timeout.unwrap_or(Duration::MAX));
     // Opening may create the store, which a mistyped file name should not.
-    if rdf::Input::find(&args.files).map_err(|error| read_error(error, &context))?.is_empty() {
-        return Err(Failure::Usage("there is no RDF file to load".into()));
+    let (urls, paths): (Vec<_>, Vec<_>) = args.files.iter().partition(|path| is_url(path));
+    let inputs = rdf::Input::find(paths).map_err(|error| read_error(error, &context))?;
+    let mut options = args.reading.options(&args.files);
+    if urls.is_empty()
+        && inputs.iter().all(|input| input.is_read_on_request() && !options.all_formats)
+    {
+        let hint = if inputs.is_empty() { "" } else { "; `--all-formats` loads the other files" };
+        return Err(Failure::Usage(format!("there is no RDF file to load{hint}")));
     }
+    options.download_dir = args.store.config()?.state;
     limits::cancel_on_ctrl_c(&context);
     let (peer, name) = args.store.open(&context).await?;
 
     let bar = Bar::default();
-    let loaded = peer
-        .load(
-            &name,
-            bar.watch(crate::files::Data::new(args.reading.options(&args.files))),
-            &context,
-        )
-        .await;
+    let loaded = peer.load(&name, bar.watch(crate::files::Data::new(options)), &context).await;
     drop((bar, peer));
     if loaded.is_err() {
         limits::wind_down(&context).await;

@@ -13,6 +13,7 @@ mod capabilities;
 mod check;
 mod explain;
 mod input;
+mod inspect;
 mod limits;
 mod load;
 #[cfg(any(feature = "http", feature = "network"))]
@@ -70,6 +71,8 @@ enum Command {
     Query(query::Args),
     /// Look for words in all triples, and show what surrounds each hit
     Search(search::Args),
+    /// Show what sources hold: classes, properties with examples, and what was left unread
+    Inspect(inspect::Args),
     /// Ask one query after another, with history and completion
     Shell(shell::Args),
     /// Report a query's errors, or its level and the capabilities that it needs
@@ -115,6 +118,7 @@ impl Command {
         match self {
             Self::Query(args) => query::run(args).await,
             Self::Search(args) => search::run(args).await,
+            Self::Inspect(args) => inspect::run(args).await,
             Self::Shell(args) => shell::run(args).await,
             Self::Check(args) => check::run(&args),
             Self::Explain(args) => explain::run(args).await,

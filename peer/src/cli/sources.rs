@@ -1,6 +1,6 @@
 //! The arguments that say where the data is.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use directories::ProjectDirs;
@@ -14,13 +14,16 @@ use super::progress::Bar;
 use crate::choice::is_database_path;
 use crate::config::units::duration;
 use crate::files::Data;
-use crate::{Config, Peer, PeerBuilder};
+use crate::{Config, Peer, PeerBuilder, SourceSpec};
+
+/// The sources that map XML records.
+const RECORD_SCHEMES: [&str; 3] = ["oai+", "sru+", "xml:"];
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Sources")]
 #[group(skip)]
 pub(super) struct SourceArgs {
-    /// An RDF file, a folder of them, or - for standard input
+    /// A file of RDF, records or a table, a folder of them, a URL, or - for standard input
     #[arg(long, value_name = "PATH")]
     data: Vec<PathBuf>,
     /// A store, such as sqlite:PATH, postgres://... or sparql+https://...
@@ -61,6 +64,8 @@ impl SourceArgs {
             }
         }
         config.sources.extend(self.source.iter().map(Into::into));
+        config.sources =
+            config.sources.into_iter().map(|spec| self.reading.apply_to(spec)).collect();
         config.summary_lifetime = self.summary_lifetime.or(config.summary_lifetime);
         #[cfg(feature = "network")]
         self.join.add_to(&mut config);
@@ -97,14 +102,23 @@ impl SourceArgs {
         // A one-off query leaves no index behind, unless it was told where to keep things.
         let state_dir =
             config.state.clone().filter(|_| paths == Paths::Lasting || self.state.state.is_some());
+        let download_dir = config.state.clone();
         let mut builder = PeerBuilder::from_config(config)?.refreshed(self.refresh);
         builder.is_served = paths == Paths::Lasting;
         for group in data.chunk_by(|_, _| paths != Paths::Apart) {
             let mut options = self.reading.options(group);
             options.state_dir.clone_from(&state_dir);
+            // A query's `FROM` or a configuration file must not make qel contact a host.
+            if group.iter().filter(|path| is_url(path)).all(|url| self.data.contains(url)) {
+                options.download_dir.clone_from(&download_dir);
+            }
             builder = builder.data(bar.watch(Data::new(options)));
         }
         Ok(builder)
+    }
+
+    pub(super) fn list_all_unread(&mut self) {
+        self.reading.list_unread = true;
     }
 
     pub(super) fn reads_stdin(&self) -> bool {
@@ -139,10 +153,10 @@ impl StateArgs {
 }
 
 #[derive(clap::Args)]
-#[command(next_help_heading = "Reading RDF files")]
+#[command(next_help_heading = "Reading data files")]
 #[group(skip)]
 pub(super) struct ReadingArgs {
-    /// Skip bad statements, and report how many
+    /// Skip bad statements and records, also those of a harvest, and report how many
     #[arg(long)]
     lenient: bool,
     /// The files' format [default: by name and contents]
@@ -151,6 +165,15 @@ pub(super) struct ReadingArgs {
     /// The files' encoding, such as windows-1251 [default: detected]
     #[arg(long, value_name = "LABEL")]
     encoding: Option<String>,
+    /// Also read the records, tables, web pages and archives in a folder
+    #[arg(long)]
+    all_formats: bool,
+    /// How XML records or a table's columns become properties: a mapping, or CSVW metadata
+    #[arg(long, value_name = "FILE")]
+    mapping: Option<PathBuf>,
+    /// Name every element that no mapping reads, and not only the most frequent
+    #[arg(long)]
+    list_unread: bool,
     /// What relative IRIs start from [default: each file's own IRI]
     #[arg(long, value_name = "IRI")]
     base: Option<String>,
@@ -166,9 +189,25 @@ pub(super) struct ReadingArgs {
 }
 
 impl ReadingArgs {
+    /// `spec` with those of these arguments that a source of records takes too.
+    fn apply_to(&self, mut spec: SourceSpec) -> SourceSpec {
+        if RECORD_SCHEMES.iter().any(|scheme| spec.url_starts_with(scheme)) {
+            for (option, _) in [("lenient", self.lenient), ("list-unread", self.list_unread)]
+                .into_iter()
+                .filter(|(_, is_set)| *is_set)
+            {
+                spec = spec.with_option(option, true);
+            }
+        }
+        spec
+    }
+
     pub(super) fn options(&self, paths: &[PathBuf]) -> Options {
         let mut options = Options::new(paths);
         options.lenient = self.lenient;
+        options.all_formats = self.all_formats;
+        options.mapping.clone_from(&self.mapping);
+        options.list_unread = self.list_unread;
         options.format = self.data_format;
         options.encoding.clone_from(&self.encoding);
         options.base.clone_from(&self.base);
@@ -177,6 +216,10 @@ impl ReadingArgs {
         options.fetch_contexts = self.fetch_contexts;
         options
     }
+}
+
+pub(super) fn is_url(path: &Path) -> bool {
+    path.to_str().is_some_and(|path| path.starts_with("http://") || path.starts_with("https://"))
 }
 
 fn context_file(mapping: &str) -> Result<(String, PathBuf), &'static str> {

@@ -118,6 +118,12 @@ impl SourceSpec {
         }
     }
 
+    /// False also if the URL is in an environment variable.
+    #[cfg(feature = "cli")]
+    pub(crate) fn url_starts_with(&self, start: &str) -> bool {
+        self.url.get_ref().as_str().is_some_and(|url| url.trim_start().starts_with(start))
+    }
+
     /// Whether both open the same store in the same way.
     pub(crate) fn repeats(&self, other: &Self) -> bool {
         (&self.url, &self.name, &self.options, &self.mappings, &self.base_dir)

@@ -16,8 +16,13 @@ pub(super) const ROWS: &[Output] = &[
 ];
 
 /// For triples, the preferred first.
-pub(super) const GRAPHS: &[Output] =
-    &[Document(Format::Turtle), Document(Format::NTriples), Document(Format::RdfXml), Events];
+pub(super) const GRAPHS: &[Output] = &[
+    Document(Format::Turtle),
+    Document(Format::NTriples),
+    Document(Format::RdfXml),
+    Document(Format::JsonLd),
+    Events,
+];
 
 /// The offer that `accept` values most. A tie goes to the one that it names most exactly, then to the first.
 pub(super) fn choose(accept: &str, offers: &[Output]) -> Result<Output, Problem> {

@@ -11,6 +11,7 @@ mod postgres;
 mod process;
 mod qel;
 mod virtuoso;
+mod zebra;
 
 pub use basex::BaseX;
 pub use installed::is_installed;
@@ -22,6 +23,7 @@ pub use pgbouncer::PgBouncer;
 pub use postgres::Postgres;
 pub use qel::Qel;
 pub use virtuoso::Virtuoso;
+pub use zebra::Zebra;
 
 /// A name that no other call in this process gets.
 fn fresh_name() -> String {

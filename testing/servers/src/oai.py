@@ -13,7 +13,7 @@ from urllib.parse import parse_qsl, unquote, urlsplit
 
 from lxml import etree
 from oai_repo.interface import DataInterface
-from oai_repo.interfacedata import Identify, MetadataFormat, RecordHeader
+from oai_repo.interfacedata import Identify, MetadataFormat, RecordHeader, Set
 from oai_repo.repository import OAIRepository
 
 OAI_DC = "http://www.openarchives.org/OAI/2.0/oai_dc/"
@@ -62,6 +62,14 @@ class Data(DataInterface):
         etree.SubElement(metadata, f"{{{DC}}}title").text = self.records[identifier].title
         etree.SubElement(metadata, f"{{{DC}}}subject").text = self.records[identifier].subject
         return metadata
+
+    def list_set_specs(
+        self, identifier: str | None = None, cursor: int = 0
+    ) -> tuple[list[str], None, None]:
+        return sorted({record.set_spec for record in self.records.values()}), None, None
+
+    def get_set(self, setspec: str) -> Set:
+        return Set(spec=setspec, name=setspec.title(), description=[])
 
     def get_record_abouts(self, identifier: str) -> list[etree._Element]:
         return []

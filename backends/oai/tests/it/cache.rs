@@ -31,6 +31,18 @@ async fn version_1_opens_with_its_unfinished_pass() {
 }
 
 #[tokio::test]
+async fn text_that_the_first_release_may_have_garbled_is_harvested_again() {
+    let sql = include_str!("../samples/cache-1.sql").replace("[]", r#"["read as Windows-1252"]"#);
+    let (server, mut harvester) = with_cache(&sql).await;
+    let url = format!("{}?refresh=100y&reconcile=100y", server.url);
+    server.then(page("", "")).then(page("sound", ""));
+    for _ in 0..2 {
+        assert_eq!(harvester.titles(&url).await.unwrap(), "sound");
+    }
+    assert_eq!(server.requests(), ["resumptionToken=t2", "metadataPrefix=oai_dc"]);
+}
+
+#[tokio::test]
 async fn a_newer_version_is_refused() {
     let (server, mut harvester) = with_cache("PRAGMA user_version = 2").await;
     assert_holds(harvester.titles(&server.url).await.unwrap_err(), "version 2 of the format");

@@ -3,6 +3,7 @@
 
 mod cache;
 mod faults;
+mod losses;
 mod real;
 mod scripted;
 

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::sync::{Arc, Mutex};
 
 use axum::Router;
-use axum::http::header::{REFERER, USER_AGENT};
+use axum::http::header::{FROM, REFERER, USER_AGENT};
 use axum::http::{HeaderMap, StatusCode, Uri};
 use axum::response::{IntoResponse, Response};
 use percent_encoding::percent_decode_str;
@@ -36,7 +36,10 @@ impl Scripted {
                 return envelope(&body).into_response();
             }
             let mut script = shared.lock().unwrap();
-            script.requests.push(query.replace("verb=ListRecords&", ""));
+            let contact = headers.get(FROM).map(|it| format!(" by {}", it.to_str().unwrap()));
+            script
+                .requests
+                .push(query.replace("verb=ListRecords&", "") + &contact.unwrap_or_default());
             script.replies.pop_front().unwrap_or_else(|| StatusCode::GONE.into_response())
         };
         let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
@@ -77,7 +80,7 @@ pub(crate) fn error(code: &str) -> String {
     envelope(&format!("<error code='{code}'/>"))
 }
 
-fn envelope(body: &str) -> String {
+pub(crate) fn envelope(body: &str) -> String {
     format!(
         "<OAI-PMH xmlns='http://www.openarchives.org/OAI/2.0/' \
          xmlns:o='http://www.openarchives.org/OAI/2.0/oai_dc/' xmlns:dc='http://purl.org/dc/elements/1.1/'>\

@@ -46,6 +46,39 @@ async fn basex_and_a_folder_make_the_same_triples() {
     }
 }
 
+/// Joins, substrings, patterns and the other steps of a value are written once in Rust and once in XQuery.
+#[tokio::test]
+async fn basex_and_a_folder_read_the_formats_of_catalogues_alike() {
+    let Some(server) = BaseX::shared() else { return };
+    let records =
+        Path::new(env!("CARGO_MANIFEST_DIR")).join("../../internal/xml-mapping/tests/records");
+    let urls = [server.database_of(&records), format!("xml:{}", records.display())];
+    let query = "?(O) :- qel:s(_, _, O) .";
+    let (there, here) = (rows(&urls[0], query).await, rows(&urls[1], query).await);
+    // Only qel itself reads RDF inside a record as RDF.
+    let outside_rdf = |rows: Vec<String>| {
+        Vec::from_iter(rows.into_iter().filter(|row| row.starts_with('"') && !row.contains("/edm")))
+    };
+    assert!(there.contains(&"\"Marées -- Maps\" ".to_owned()), "{there:?}");
+    assert_eq!(outside_rdf(there), outside_rdf(here));
+}
+
+#[tokio::test]
+async fn a_folder_reads_compressed_pages_as_a_harvest_would() {
+    let folder = tempfile::tempdir().unwrap();
+    let page = |status: &str, id| {
+        format!(
+            "<record><header {status}><identifier>oai:a.example:{id}</identifier></header><metadata><dc><title>T\u{b}{id}</title></dc></metadata></record>"
+        )
+    };
+    let mut gzip = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+    std::io::Write::write_all(&mut gzip, (page("", 1) + &page("", 2)).as_bytes()).unwrap();
+    fs::write(folder.path().join("1.xml.gz"), gzip.finish().unwrap()).unwrap();
+    fs::write(folder.path().join("2.xml"), page("status='deleted'", 1)).unwrap();
+    let titles = rows(&format!("xml:{}", folder.path().display()), "?- dc:title(X, T) .").await;
+    assert_eq!(titles, ["<oai:a.example:2> \"T\u{FFFD}2\" "]);
+}
+
 #[tokio::test]
 async fn basex_answers_rules_keeps_text_as_text_and_names_what_is_wrong() {
     let Some(server) = BaseX::shared() else { return };

@@ -25,7 +25,10 @@ pub(crate) use reader::{Chunk, TextReader};
 /// # Errors
 /// When `bytes` are not text in the encoding that they announce.
 pub fn text(bytes: &[u8]) -> Result<Decoded, Error> {
-    let mut reader = TextReader::new(bytes, usize::MAX);
+    whole(TextReader::new(bytes, usize::MAX))
+}
+
+pub(crate) fn whole(mut reader: TextReader<impl io::Read>) -> Result<Decoded, Error> {
     let text = reader.next(|_| None)?.map(|chunk| chunk.text.to_owned()).unwrap_or_default();
     Ok(Decoded { text, warnings: reader.take_warnings() })
 }
@@ -56,7 +59,8 @@ pub enum Error {
 }
 
 impl Error {
-    pub(crate) fn malformed(position: Position, message: impl Into<String>) -> Self {
+    /// The text breaks the rules of its format at `position`.
+    pub fn malformed(position: Position, message: impl Into<String>) -> Self {
         Self::Malformed(Problem::new(position, message))
     }
 
@@ -93,7 +97,8 @@ pub struct Problem {
 }
 
 impl Problem {
-    pub(crate) fn new(position: Position, message: impl Into<String>) -> Self {
+    /// The problem `message` at `position`.
+    pub fn new(position: Position, message: impl Into<String>) -> Self {
         Self { position, message: printable(&message.into()) }
     }
 }

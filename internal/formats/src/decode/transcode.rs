@@ -42,8 +42,13 @@ impl Transcoder {
         }
         match str::from_utf8(block) {
             Ok(text) => out.push_str(text),
+            // A harvested page may be one line, whose records were each saved in their own way.
             Err(_) => block
-                .split_inclusive(|byte| matches!(byte, b'\n' | b'\r'))
+                .split_inclusive(|&byte| {
+                    matches!(byte, b'\n' | b'\r') || (self.repairs && byte == b'<')
+                })
+                .collect::<Vec<_>>()
+                .into_iter()
                 .try_for_each(|line| self.push_line(line, out))?,
         }
         Ok(used)
@@ -69,13 +74,7 @@ impl Transcoder {
     }
 
     fn push_line(&mut self, line: &[u8], out: &mut String) -> Result<(), String> {
-        let (mut valid, mut invalid) = (0, 0);
-        for chunk in line.utf8_chunks() {
-            valid += chunk.valid().chars().filter(|c| !c.is_ascii()).count();
-            invalid += usize::from(!chunk.invalid().is_empty());
-        }
-        // A pair of Windows-1252 characters, such as `ß“`, is now and then valid UTF-8 by chance.
-        if invalid > 0 && invalid >= valid {
+        if is_windows_1252(line, self.repairs) {
             self.push_windows_1252(line, out);
             return Ok(());
         }
@@ -113,6 +112,28 @@ impl Transcoder {
         out.push(char::REPLACEMENT_CHARACTER);
         Ok(())
     }
+}
+
+/// Whether a line that may not be valid UTF-8 is more likely Windows-1252 than damaged. With
+/// `expects_damage`, the first bytes of a common character count as that character, cut short.
+fn is_windows_1252(line: &[u8], expects_damage: bool) -> bool {
+    let (mut valid, mut invalid) = (0, 0);
+    for chunk in line.utf8_chunks() {
+        // A pair of Windows-1252 characters, such as `ß“`, is now and then valid UTF-8 by chance.
+        // The pairs `Ã©` and `â€`, which give accents and punctuation, never are.
+        let is_certain = |c| matches!(c, '\u{a0}'..='\u{ff}' | '\u{2000}'..='\u{20ff}');
+        let is_cut = match chunk.invalid() {
+            [0xE2, 0x80] => true,
+            [0xC3] => !chunk.valid().ends_with(|c: char| c.is_ascii_uppercase()),
+            _ => false,
+        };
+        if chunk.valid().contains(is_certain) || (expects_damage && is_cut) {
+            return false;
+        }
+        valid += chunk.valid().chars().filter(|c| !c.is_ascii()).count();
+        invalid += usize::from(!chunk.invalid().is_empty());
+    }
+    invalid > 0 && invalid >= valid
 }
 
 /// The length of the whole lines in `block` or, if there is none, of its whole characters.

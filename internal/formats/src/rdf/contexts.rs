@@ -7,12 +7,13 @@ use std::{fs, io};
 
 use percent_encoding::percent_decode_str;
 
-use super::{Input, json_ld};
+use super::{Input, json_ld, schema_org};
 use crate::decode;
 
 type Fetch = dyn Fn(&str) -> io::Result<Vec<u8>> + Send + Sync;
 
-/// The sources of remote JSON-LD contexts. By default, only files in or below the document's folder.
+/// The sources of remote JSON-LD contexts. By default, only files in or below the document's folder,
+/// and a built-in copy of schema.org's.
 ///
 /// Each context is loaded once, and clones share what was loaded.
 #[derive(Clone, Default)]
@@ -53,6 +54,7 @@ impl Contexts {
             self.files.get(url.trim_end_matches('/')).cloned().or_else(|| self.local_file(url));
         let is_web = url.starts_with("http://") || url.starts_with("https://");
         let bytes = match (path, self.fetch.as_ref().filter(|_| is_web), loaded.get(url)) {
+            (None, None, _) if schema_org::is_context(url) => return Ok(schema_org::context()),
             (None, None, _) => {
                 let remedy = "give one with `--context URL=FILE`, or allow `--fetch-contexts`";
                 return Err(format!("it has no local copy; {remedy}"));

@@ -1,14 +1,15 @@
-//! The RDF formats, and how to tell them apart.
+//! The formats of data files, and their names.
 
 use std::fmt;
 use std::path::Path;
 use std::str::FromStr;
 
-use qel_model::vocab;
+use super::Error;
 
-use super::{Error, lines};
+/// What a compressed file's name ends in.
+const COMPRESSION_SUFFIXES: [&str; 4] = [".gz", ".xz", ".bz2", ".zst"];
 
-/// A way to write RDF. It parses from its name or its usual extension.
+/// A format of data files. It parses from its name or its usual extension.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Deserialize)]
 #[serde(try_from = "String")]
 #[non_exhaustive]
@@ -25,12 +26,39 @@ pub enum Format {
     RdfXml,
     /// JSON-LD: `.jsonld`.
     JsonLd,
+    /// The JSON-LD in a web page: `.html`.
+    Html,
+    /// XML records, such as MARCXML, MODS or a saved OAI-PMH reply.
+    XmlRecords,
+    /// MARC records in ISO 2709: `.mrc`.
+    Marc,
+    /// BibTeX and BibLaTeX: `.bib`.
+    BibTex,
+    /// RIS: `.ris`.
+    Ris,
+    /// A table as text, with any separator: `.csv` and `.tsv`.
+    Csv,
+    /// An Excel or OpenDocument workbook: `.xlsx`, `.xls` and `.ods`.
+    Workbook,
 }
 
 impl Format {
     /// Every format.
-    pub const ALL: &[Self] =
-        &[Self::Turtle, Self::NTriples, Self::NQuads, Self::TriG, Self::RdfXml, Self::JsonLd];
+    pub const ALL: &[Self] = &[
+        Self::Turtle,
+        Self::NTriples,
+        Self::NQuads,
+        Self::TriG,
+        Self::RdfXml,
+        Self::JsonLd,
+        Self::Html,
+        Self::XmlRecords,
+        Self::Marc,
+        Self::BibTex,
+        Self::Ris,
+        Self::Csv,
+        Self::Workbook,
+    ];
 
     /// The name in options.
     pub fn name(self) -> &'static str {
@@ -41,15 +69,17 @@ impl Format {
             Self::TriG => "trig",
             Self::RdfXml => "rdfxml",
             Self::JsonLd => "jsonld",
+            Self::Html => "html",
+            Self::XmlRecords => "records",
+            Self::Marc => "marc",
+            Self::BibTex => "bibtex",
+            Self::Ris => "ris",
+            Self::Csv => "csv",
+            Self::Workbook => "workbook",
         }
     }
 
-    /// The format of the file `name` that starts with `head`.
-    pub(super) fn of(name: &Path, head: &str) -> Self {
-        Self::of_path(name).unwrap_or_else(|| Self::of_text(head))
-    }
-
-    /// The format that the extension settles. `.rdf` and `.owl` do not: many such files are Turtle.
+    /// The RDF format that the extension settles. `.rdf` and `.owl` do not: many such files are Turtle.
     pub fn of_path(name: &Path) -> Option<Self> {
         match extension(name).as_str() {
             "ttl" | "turtle" | "n3" => Some(Self::Turtle),
@@ -61,20 +91,18 @@ impl Format {
         }
     }
 
-    fn of_text(head: &str) -> Self {
-        let text = head.trim_start();
-        let after = |opening| text.strip_prefix(opening).map(str::trim_start);
-        if after('{').is_some_and(|rest| rest.starts_with(['"', '}']))
-            || after('[').is_some_and(|rest| rest.starts_with('{') || rest == "]")
-        {
-            Self::JsonLd
-        } else if text.strip_prefix('<').is_some_and(is_markup) {
-            Self::RdfXml
-        } else if lines::looks_like_lines(text) {
-            Self::NQuads
-        } else {
-            // It includes Turtle.
-            Self::TriG
+    /// The format other than RDF's own that the extension suggests.
+    #[doc(hidden)]
+    pub fn suggested_by(name: &Path) -> Option<Self> {
+        match extension(name).as_str() {
+            "html" | "htm" | "xhtml" => Some(Self::Html),
+            "marcxml" | "mods" => Some(Self::XmlRecords),
+            "mrc" | "marc" | "marc21" | "iso2709" => Some(Self::Marc),
+            "bib" | "bibtex" => Some(Self::BibTex),
+            "ris" => Some(Self::Ris),
+            "csv" | "tsv" | "tab" => Some(Self::Csv),
+            "xlsx" | "xlsm" | "xlsb" | "xls" | "ods" => Some(Self::Workbook),
+            _ => None,
         }
     }
 }
@@ -90,13 +118,14 @@ impl FromStr for Format {
 
     fn from_str(text: &str) -> Result<Self, Error> {
         let word = text.to_ascii_lowercase().replace(['-', '/'], "");
-        let rdf_xml = ["rdfxml", "rdf", "xml"].contains(&word.as_str()).then_some(Self::RdfXml);
-        rdf_xml.or_else(|| Self::of_path(&Path::new("file").with_extension(word))).ok_or_else(
-            || {
+        let file = Path::new("file").with_extension(&word);
+        (Self::ALL.iter().copied().find(|format| format.name() == word))
+            .or_else(|| ["rdf", "xml"].contains(&word.as_str()).then_some(Self::RdfXml))
+            .or_else(|| Self::of_path(&file).or_else(|| Self::suggested_by(&file)))
+            .ok_or_else(|| {
                 let names: Vec<_> = Self::ALL.iter().map(|format| format.name()).collect();
-                Error::Option(format!("`{text}` is not an RDF format; use {}", names.join(", ")))
-            },
-        )
+                Error::Option(format!("`{text}` is not a format of data; use {}", names.join(", ")))
+            })
     }
 }
 
@@ -111,48 +140,36 @@ impl TryFrom<String> for Format {
 /// What a file in a folder is, going by its name.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum FileKind {
+    /// RDF, or any file that the user has named.
     Rdf,
     /// XML or JSON, which is read if it shows signs of RDF.
     MaybeRdf,
-    /// An archive, which may hold RDF that is not read.
-    Archive,
+    /// Records, a table, a web page or an archive, which is read if the user asks for all formats.
+    OnRequest,
+    /// An archive of a kind that is never read.
+    Unsupported,
     Other,
 }
 
 impl FileKind {
     pub(super) fn of(name: &Path) -> Self {
+        let last = name.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase();
         match extension(name).as_str() {
+            "7z" | "tar" | "tgz" | "hdt" => Self::Unsupported,
+            _ if ["zip", "xz", "bz2", "zst"].contains(&last.as_str()) => Self::OnRequest,
             "rdf" | "rdfs" | "owl" | "daml" => Self::Rdf,
             "xml" | "json" | "rss" => Self::MaybeRdf,
-            "zip" | "bz2" | "xz" | "zst" | "7z" | "tar" | "tgz" => Self::Archive,
             _ if Format::of_path(name).is_some() => Self::Rdf,
+            _ if Format::suggested_by(name).is_some() => Self::OnRequest,
             _ => Self::Other,
         }
     }
 }
 
-/// Whether the XML or JSON that starts with `head` is meant as RDF.
-pub(super) fn looks_like_rdf(head: &str) -> bool {
-    if head.trim_start().starts_with('<') {
-        // A saved OAI-PMH answer often mentions RDF in its records.
-        return head.contains(vocab::RDF) && !head.contains("<OAI-PMH");
-    }
-    ["\"@context\"", "\"@id\"", "\"@graph\""].iter().any(|key| head.contains(key))
-}
-
-/// The extension in lower case, looking past `.gz`.
-fn extension(name: &Path) -> String {
+/// The extension in lower case, looking past that of a compression.
+pub(super) fn extension(name: &Path) -> String {
     let lower = name.file_name().unwrap_or_default().to_string_lossy().to_ascii_lowercase();
-    let unpacked = lower.strip_suffix(".gz").unwrap_or(&lower);
-    unpacked.rsplit_once('.').map(|(_, extension)| extension.to_owned()).unwrap_or_default()
-}
-
-/// Whether what follows a `<` is XML. An RDF/XML root declares a namespace, and an IRI has no space.
-fn is_markup(rest: &str) -> bool {
-    rest.starts_with(['?', '!'])
-        || rest.starts_with("html>")
-        || rest
-            .split('>')
-            .next()
-            .is_some_and(|tag| tag.contains("xmlns") && tag.contains(char::is_whitespace))
+    let inner =
+        COMPRESSION_SUFFIXES.iter().find_map(|suffix| lower.strip_suffix(suffix)).unwrap_or(&lower);
+    inner.rsplit_once('.').map(|(_, extension)| extension.to_owned()).unwrap_or_default()
 }

@@ -31,6 +31,8 @@ const NOT_IN_IRI: &AsciiSet = &CONTROLS
     .add(b'|')
     .add(b'}');
 
+const NOT_IN_URL: &AsciiSet = &NOT_IN_IRI.remove(b'%').remove(b'?').remove(b'[').remove(b']');
+
 /// One document. Two inputs for a file are equal while its size and time of change stay the same.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Input {
@@ -38,6 +40,8 @@ pub struct Input {
     iri: String,
     pub(super) kind: FileKind,
     origin: Origin,
+    /// Whether it was found in a folder or an archive.
+    is_incidental: bool,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -46,6 +50,8 @@ enum Origin {
     Pipe(PathBuf),
     Stdin,
     Bytes(Arc<[u8]>),
+    /// A file in an archive, which the archive's job reads.
+    Member,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -71,7 +77,7 @@ impl FileVersion {
 
 impl Input {
     /// The documents at `paths`, each once. `-` is standard input. A folder gives the files below it
-    /// that have an RDF extension and are not hidden, in the order of their names.
+    /// that have the extension of a known format and are not hidden, in the order of their names.
     ///
     /// # Errors
     /// When a path does not exist, or a folder cannot be listed.
@@ -105,7 +111,7 @@ impl Input {
         let path = path.as_ref();
         let name = path.display().to_string();
         if name.starts_with("http://") || name.starts_with("https://") {
-            let cause = io::Error::other("data is read from files; download this one first");
+            let cause = io::Error::other("a URL is read only when it is given on the command line");
             return Err(Error::Io { name, cause });
         }
         let metadata =
@@ -117,20 +123,57 @@ impl Input {
         } else {
             Origin::Pipe(path.to_owned())
         };
-        Ok(Self { name, iri, kind: FileKind::Rdf, origin })
+        Ok(Self { name, iri, kind: FileKind::Rdf, origin, is_incidental: false })
     }
 
     /// Standard input, whose IRI is `file:///dev/stdin`.
     pub fn stdin() -> Self {
         let (name, iri) = ("standard input".into(), "file:///dev/stdin".into());
-        Self { name, iri, kind: FileKind::Rdf, origin: Origin::Stdin }
+        Self { name, iri, kind: FileKind::Rdf, origin: Origin::Stdin, is_incidental: false }
     }
 
     /// A document in memory, read as if it were the file `name`.
     pub fn bytes(name: impl Into<String>, bytes: impl AsRef<[u8]>) -> Self {
         let name = name.into();
         let iri = file_iri(Path::new(&name));
-        Self { name, iri, kind: FileKind::Rdf, origin: Origin::Bytes(bytes.as_ref().into()) }
+        Self {
+            name,
+            iri,
+            kind: FileKind::Rdf,
+            origin: Origin::Bytes(bytes.as_ref().into()),
+            is_incidental: false,
+        }
+    }
+
+    /// The document at `url`, of which this file is a copy.
+    #[must_use]
+    pub fn downloaded_from(self, url: &str) -> Self {
+        let iri = percent_encode(url.as_bytes(), NOT_IN_URL).to_string();
+        Self { name: url.split('?').next().unwrap_or(url).to_owned(), iri, ..self }
+    }
+
+    /// The file `name` in this archive.
+    pub(super) fn member(&self, name: &str) -> Self {
+        Self {
+            name: name.to_owned(),
+            iri: format!("{}/{}", self.iri, percent_encode(name.as_bytes(), NOT_IN_IRI)),
+            kind: FileKind::of(Path::new(name)),
+            origin: Origin::Member,
+            is_incidental: true,
+        }
+    }
+
+    pub(super) fn is_member(&self) -> bool {
+        self.origin == Origin::Member
+    }
+
+    pub(super) fn is_incidental(&self) -> bool {
+        self.is_incidental
+    }
+
+    /// Whether it is read only by a [`Reader`](super::Reader) that is asked for all formats.
+    pub fn is_read_on_request(&self) -> bool {
+        self.kind == FileKind::OnRequest
     }
 
     /// The name in messages.
@@ -148,12 +191,12 @@ impl Input {
         match &self.origin {
             Origin::File(_, version) => Some(version.size),
             Origin::Bytes(bytes) => Some(bytes.len() as u64),
-            Origin::Pipe(_) | Origin::Stdin => None,
+            Origin::Pipe(_) | Origin::Stdin | Origin::Member => None,
         }
     }
 
     /// The real path of a regular file.
-    pub(super) fn path(&self) -> Option<&Path> {
+    pub fn path(&self) -> Option<&Path> {
         match &self.origin {
             Origin::File(path, _) => Some(path),
             _ => None,
@@ -165,6 +208,7 @@ impl Input {
             Origin::File(path, _) | Origin::Pipe(path) => Box::new(File::open(path)?),
             Origin::Stdin => Box::new(io::stdin().lock()),
             Origin::Bytes(bytes) => Box::new(&bytes[..]),
+            Origin::Member => Box::new(io::empty()),
         })
     }
 
@@ -187,7 +231,11 @@ impl Input {
                 Ok(entry) => {
                     let kind = FileKind::of(entry.path());
                     if entry.file_type().is_file() && kind != FileKind::Other {
-                        inputs.push(Self { kind, ..Self::file(entry.path())? });
+                        inputs.push(Self {
+                            kind,
+                            is_incidental: true,
+                            ..Self::file(entry.path())?
+                        });
                     }
                 }
                 Err(error) if is_ignorable_link(&error) => {}

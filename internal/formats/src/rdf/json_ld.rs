@@ -27,14 +27,29 @@ pub(super) fn read(
     output: &mut Output<'_>,
 ) -> Result<(), Error> {
     let document = text.next(|_| None)?.unwrap_or(Chunk { text: "", start: Position::START });
-    check(document.text)?;
-    thread::scope(|scope| {
-        let parser = thread::Builder::new().stack_size(STACK_BYTES);
-        let parser = parser.spawn_scoped(scope, || convert(document, &contexts, base, output))?;
-        parser.join().unwrap_or_else(|cause| panic::resume_unwind(cause))
-    })?;
+    read_document(document, &contexts, base, output)?;
     output.report.warnings.extend(text.take_warnings());
     Ok(())
+}
+
+/// Reads one JSON document, which may be a part of a file.
+pub(super) fn read_document(
+    document: Chunk<'_>,
+    contexts: &Contexts,
+    base: &str,
+    output: &mut Output<'_>,
+) -> Result<(), Error> {
+    check(document.text).map_err(|mut error| {
+        if let Error::Malformed(problem) | Error::Limit(problem) = &mut error {
+            problem.position.line += document.start.line - 1;
+        }
+        error
+    })?;
+    thread::scope(|scope| {
+        let parser = thread::Builder::new().stack_size(STACK_BYTES);
+        let parser = parser.spawn_scoped(scope, || convert(document, contexts, base, output))?;
+        parser.join().unwrap_or_else(|cause| panic::resume_unwind(cause))
+    })
 }
 
 /// Refuses what is not JSON, and what would overflow the stack of the JSON-LD processor.

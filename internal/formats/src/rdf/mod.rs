@@ -3,6 +3,9 @@
 //! The fourth term of a statement is its named graph, or else the IRI of its document. A blank node
 //! belongs to its document, and has the same label each time that document is read.
 //!
+//! A file in a format that is not RDF is opened, unpacked and recognised here, and then given to an
+//! [`Importer`].
+//!
 //! ```
 //! use qel_formats::rdf::{Input, Reader};
 //!
@@ -13,8 +16,12 @@
 //! # Ok::<(), qel_formats::rdf::Error>(())
 //! ```
 
+mod archive;
 mod contexts;
+mod detect;
 mod format;
+mod html;
+mod import;
 mod input;
 mod job;
 mod json_ld;
@@ -24,11 +31,14 @@ pub mod rdf_xml;
 mod reader;
 mod report;
 mod schedule;
+mod schema_org;
 mod stream;
 mod turtle;
 
 pub use contexts::Contexts;
 pub use format::Format;
+pub use import::{Document, Imported, Importer};
 pub use input::Input;
 pub use reader::{Progress, Reader};
 pub use report::{Error, Report};
+pub use stream::decompressed;

@@ -25,6 +25,10 @@ impl BlankNodeScope {
         let hash = Sha256::new().chain_update(input.iri()).chain_update(size).chain_update(head);
         Self(hash.finalize()[..8].iter().fold(0, |scope, byte| scope << 8 | u64::from(*byte)))
     }
+
+    pub(super) fn label_prefix(self) -> String {
+        format!("b{:016x}", self.0)
+    }
 }
 
 pub(super) struct Output<'a> {
@@ -50,7 +54,7 @@ impl<'a> Output<'a> {
             lenient,
             sink,
             source: format!("<{source}>"),
-            blank_prefix: format!("_:b{:016x}", scope.0),
+            blank_prefix: format!("_:{}", scope.label_prefix()),
             numbers: HashMap::new(),
             buffers: Default::default(),
         }

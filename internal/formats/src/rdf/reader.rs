@@ -1,11 +1,14 @@
 //! The reader and its options.
 
+use std::sync::Arc;
+
 use encoding_rs::Encoding;
 use oxiri::Iri;
 use oxrdf::{NamedOrBlankNode, Term, Triple};
 use qel_model::{EncodedTerm, Limits, QuadSink};
 
-use super::{Contexts, Error, Format, Input, Report, schedule};
+use super::import::Counting;
+use super::{Contexts, Error, Format, Importer, Input, Report, schedule};
 
 /// Reads RDF documents. By default it is strict, detects formats and encodings, and fetches nothing.
 #[derive(Clone, Default)]
@@ -17,6 +20,8 @@ pub struct Reader<'a> {
     pub(super) lenient: bool,
     pub(super) limits: Limits,
     pub(super) contexts: Contexts,
+    pub(super) importer: Option<Arc<dyn Importer>>,
+    pub(super) reads_all_formats: bool,
     pub(super) threads: Option<usize>,
     pub(super) progress: Option<&'a (dyn Fn(Progress) + Sync)>,
     pub(super) interrupt: Option<&'a (dyn Fn() -> bool + Sync)>,
@@ -90,6 +95,18 @@ impl<'a> Reader<'a> {
         Self { contexts, ..self }
     }
 
+    /// Gives the files that are not RDF to `importer`. Without one they are refused.
+    #[must_use]
+    pub fn with_importer(self, importer: impl Importer + 'static) -> Self {
+        Self { importer: Some(Arc::new(importer)), ..self }
+    }
+
+    /// Says whether to read the files in a folder that are not RDF, or only to name them in a warning.
+    #[must_use]
+    pub fn all_formats(self, reads_all_formats: bool) -> Self {
+        Self { reads_all_formats, ..self }
+    }
+
     /// Uses at most `threads` threads and sinks, not one for each core.
     #[must_use]
     pub fn with_threads(self, threads: usize) -> Self {
@@ -121,7 +138,12 @@ impl<'a> Reader<'a> {
         let schedule = schedule::Schedule::new(self, inputs)?;
         let mut sinks: Vec<S> =
             std::iter::repeat_with(make_sink).take(schedule.threads()).collect();
-        let report = schedule.run(sinks.iter_mut().map(|sink| sink as _).collect())?;
+        let mut report = schedule.run(sinks.iter_mut().map(|sink| sink as _).collect())?;
+        if let (Some(importer), Some(sink)) = (&self.importer, sinks.first_mut()) {
+            let mut sink = Counting { sink, statements: 0 };
+            report.warnings.extend(importer.finish(&mut sink));
+            report.statements += sink.statements;
+        }
         Ok((sinks, report))
     }
 

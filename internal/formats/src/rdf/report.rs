@@ -8,6 +8,8 @@ use crate::decode::{self, Problem};
 /// How many warnings, and how many skipped statements, are reported one by one.
 pub(super) const MAX_REPORTED: usize = 10;
 
+const MAX_NAMED_FILES: usize = 8;
+
 /// What was read.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -84,6 +86,25 @@ pub(super) struct JobReport {
     pub(super) prefixes: BTreeMap<String, String>,
     /// The line ends in a part.
     pub(super) lines: u64,
+    /// Whether the file was not read, because it is not RDF and the user has not asked for all formats.
+    pub(super) is_left_for_request: bool,
+}
+
+impl JobReport {
+    pub(super) fn left_for_request() -> Self {
+        Self { is_left_for_request: true, ..Self::default() }
+    }
+
+    /// Adds the report of an archive's member, whose problems `locate` puts in that member.
+    pub(super) fn append(&mut self, member: Self, locate: impl Fn(Problem) -> Problem) {
+        self.statements += member.statements;
+        self.skipped += member.skipped;
+        self.first_skipped.extend(member.first_skipped.into_iter().map(&locate));
+        self.warnings.extend(member.warnings.into_iter().map(&locate));
+        for (prefix, namespace) in member.prefixes {
+            self.prefixes.entry(prefix).or_insert(namespace);
+        }
+    }
 }
 
 /// Merges job reports, in the order of the input.
@@ -93,11 +114,13 @@ pub(super) struct ReportBuilder {
     first_skipped: Vec<String>,
     /// The file that was last warned about, so that its other parts do not repeat the warning.
     warned: Option<String>,
+    left_for_request: Vec<String>,
 }
 
 impl ReportBuilder {
     pub(super) fn add(&mut self, name: &str, lines_before: u64, report: JobReport) {
         let located = |problem| format!("{name}:{}", shifted_down(problem, lines_before));
+        self.left_for_request.extend(report.is_left_for_request.then(|| name.to_owned()));
         self.report.statements += report.statements;
         self.report.skipped += report.skipped;
         let room = MAX_REPORTED - self.first_skipped.len();
@@ -112,10 +135,23 @@ impl ReportBuilder {
     }
 
     pub(super) fn finish(self) -> Report {
-        let Self { mut report, first_skipped, .. } = self;
+        let Self { mut report, first_skipped, left_for_request, .. } = self;
         if let Some(more @ 1..) = report.warnings.len().checked_sub(MAX_REPORTED) {
             report.warnings.truncate(MAX_REPORTED);
             report.warnings.push(format!("{more} more warnings about the data are not shown"));
+        }
+        if !left_for_request.is_empty() {
+            let (named, others) =
+                left_for_request.split_at(left_for_request.len().min(MAX_NAMED_FILES));
+            let more = if others.is_empty() {
+                String::new()
+            } else {
+                format!(" and {} more", others.len())
+            };
+            let files = named.join(", ");
+            report.warnings.push(format!(
+                "{files}{more}: not plain RDF, and not read; `--all-formats` reads such files"
+            ));
         }
         report.warnings.extend(first_skipped);
         match report.skipped {

@@ -77,7 +77,7 @@ impl<'a> Schedule<'a> {
                 return outcomes;
             }
             let outcome =
-                self.jobs[index].run(self.reader, &|bytes| self.on_read(index, bytes), sink);
+                self.jobs[index].run(self.reader, index, &|bytes| self.on_read(index, bytes), sink);
             if outcome.is_err() {
                 self.first_failure.fetch_min(index, Relaxed);
             }

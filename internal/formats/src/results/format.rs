@@ -33,6 +33,8 @@ pub enum Format {
     NTriples,
     /// A graph in RDF/XML.
     RdfXml,
+    /// A graph in JSON-LD.
+    JsonLd,
 }
 
 impl Format {
@@ -50,6 +52,7 @@ impl Format {
         Self::Turtle,
         Self::NTriples,
         Self::RdfXml,
+        Self::JsonLd,
     ];
 
     /// The format that a media type asks for, parameters aside.
@@ -81,7 +84,7 @@ impl Format {
 
     /// Whether it writes triples rather than rows.
     pub fn is_graph(self) -> bool {
-        matches!(self, Self::Turtle | Self::NTriples | Self::RdfXml)
+        matches!(self, Self::Turtle | Self::NTriples | Self::RdfXml | Self::JsonLd)
     }
 
     fn facts(self) -> (&'static str, &'static str, &'static str) {
@@ -98,6 +101,7 @@ impl Format {
             Self::Turtle => ("turtle", "text/turtle; charset=utf-8", "ttl"),
             Self::NTriples => ("ntriples", "application/n-triples", "nt"),
             Self::RdfXml => ("rdfxml", "application/rdf+xml", "rdf"),
+            Self::JsonLd => ("jsonld", "application/ld+json", "jsonld"),
         }
     }
 }

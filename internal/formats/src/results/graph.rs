@@ -1,8 +1,11 @@
 //! Rows of subject, property and object, as an RDF graph.
 
-use qel_model::oxrdf::vocab::rdf;
+use std::collections::BTreeMap;
+
+use qel_model::oxrdf::vocab::{rdf, xsd};
 use qel_model::oxrdf::{NamedOrBlankNodeRef, TermRef, TripleRef};
 use qel_model::{Prefixes, Row, RowBatch, vocab};
+use serde_json::json;
 
 use super::{Encoder, Error};
 use crate::constants::Constants;
@@ -55,6 +58,53 @@ impl Encoder for Turtle {
         }
         out.extend([self.0.declarations([]), statements]);
         Ok(())
+    }
+}
+
+/// The expanded form, which needs no context, with one node on a line.
+pub(super) struct JsonLd {
+    separator: &'static str,
+}
+
+impl JsonLd {
+    pub(super) fn begin(out: &mut String) -> Self {
+        out.push('[');
+        Self { separator: "\n" }
+    }
+
+    fn value(term: TermRef<'_>) -> serde_json::Value {
+        match term {
+            TermRef::NamedNode(iri) => json!({ "@id": iri.as_str() }),
+            TermRef::BlankNode(node) => json!({ "@id": node.to_string() }),
+            TermRef::Literal(literal) => match literal.language() {
+                Some(tag) => json!({ "@value": literal.value(), "@language": tag }),
+                None if literal.datatype() == xsd::STRING => json!({ "@value": literal.value() }),
+                None => json!({ "@value": literal.value(), "@type": literal.datatype().as_str() }),
+            },
+        }
+    }
+}
+
+impl Encoder for JsonLd {
+    fn rows(&mut self, batch: &RowBatch, out: &mut String) -> Result<(), Error> {
+        for about in triples(batch)?.chunk_by(|a, b| a.subject == b.subject) {
+            let mut values = BTreeMap::<_, Vec<_>>::new();
+            for triple in about {
+                let value = Self::value(triple.object);
+                match value.get("@id").filter(|_| triple.predicate == rdf::TYPE) {
+                    Some(class) => values.entry("@type").or_default().push(class.clone()),
+                    None => values.entry(triple.predicate.as_str()).or_default().push(value),
+                }
+            }
+            let mut node = Self::value(about[0].subject.into());
+            values.into_iter().for_each(|(key, values)| node[key] = values.into());
+            out.extend([std::mem::replace(&mut self.separator, ",\n"), &node.to_string()]);
+        }
+        Ok(())
+    }
+
+    fn end(&mut self, out: &mut String) {
+        out.push_str("\n]\n");
     }
 }
 

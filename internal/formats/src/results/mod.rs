@@ -260,6 +260,7 @@ impl Layout {
             Format::Rssdb => Box::new(rssdb::Rssdb::begin(self.nesting.as_ref(), out)),
             Format::Turtle => Box::new(graph::Turtle::new(self.prefixes())),
             Format::NTriples => Box::new(graph::NTriples),
+            Format::JsonLd => Box::new(graph::JsonLd::begin(out)),
             Format::RdfXml => Box::new(graph::RdfXml::begin(&self.prefixes(), out)?),
         })
     }

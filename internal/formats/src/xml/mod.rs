@@ -13,6 +13,7 @@
 
 mod document;
 mod entities;
+mod namespaces;
 mod token;
 
 use std::io::{self, BufRead, Read};
@@ -21,7 +22,12 @@ use qel_model::{Limit, Limits};
 
 use self::document::Document;
 pub(crate) use self::document::{Content, Rewrite, StartTag};
+pub(crate) use self::namespaces::{Namespaces, declared_prefix};
 use crate::decode::{Decoded, Error, Position, Problem, TextReader};
+
+/// The empty element that [`Normalizer::recovering`] puts where tags did not balance. Its attribute
+/// `cause` says how.
+pub const DAMAGE_MARK: &str = "qel-damage";
 
 /// Reads an XML document in any encoding, and gives its plain form, in bounded memory.
 ///
@@ -44,13 +50,26 @@ impl<R: Read> Normalizer<R> {
         Self::over(TextReader::new(input, limits.get(Limit::RecordSize)), limits, None)
     }
 
-    /// Repairs what careless servers send, with a warning for each kind of repair. Damaged and forbidden
-    /// characters become U+FFFD, an `&` that starts no known reference is text, and whatever
-    /// follows the root element is ignored.
+    /// Repairs what careless servers send, with a warning for each kind of repair:
+    ///
+    /// | Fault | Repair |
+    /// | --- | --- |
+    /// | A damaged or forbidden character | U+FFFD |
+    /// | An `&` that starts no known reference, or a `<` that starts no tag | It is text. |
+    /// | An undeclared prefix, or a well-known namespace without its last character | The usual namespace |
+    /// | Several roots of one name, as from `cat` | [`into_text`](Self::into_text) puts one around them. |
+    /// | Anything else after the root | It is ignored. |
     #[must_use]
     pub fn repairing(mut self) -> Self {
         self.input = self.input.with_repairs(true);
         self.document.repairs = true;
+        self
+    }
+
+    /// Says whether to go on when tags do not balance, and leave a [`DAMAGE_MARK`] there.
+    #[must_use]
+    pub fn recovering(mut self, recovers: bool) -> Self {
+        self.document.recovers = recovers;
         self
     }
 
@@ -62,7 +81,13 @@ impl<R: Read> Normalizer<R> {
         while self.step()? {}
         let warnings = self.take_warnings();
         let consumed = self.document.output.ceil_char_boundary(self.consumed);
-        Ok(Decoded { text: self.document.output.split_off(consumed), warnings })
+        let mut text = self.document.output;
+        text.drain(..consumed);
+        if self.document.roots > 1 {
+            text.insert_str(0, "<records>");
+            text.push_str("</records>");
+        }
+        Ok(Decoded { text, warnings })
     }
 
     /// The guesses and repairs made so far.

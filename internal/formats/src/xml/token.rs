@@ -59,8 +59,12 @@ pub(super) fn length(text: &str) -> Option<usize> {
         }
     }
     let (bytes, mut at) = (text.as_bytes(), 1);
+    let is_declaration = *bytes.get(1)? == b'!';
     loop {
         match *bytes.get(at)? {
+            // What starts with a stray `<`, as in `p < 0.05`, must not swallow the tags after it.
+            b'<' if !is_declaration => return Some(at),
+            b'"' | b'\'' if !is_declaration && !text[..at].trim_ascii_end().ends_with('=') => {}
             quote @ (b'"' | b'\'') => at += 1 + memchr(quote, &bytes[at + 1..])?,
             b'>' => return Some(at + 1),
             b'[' if is_doctype(text) => return Some(at + 1),

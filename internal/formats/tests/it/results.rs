@@ -55,6 +55,10 @@ fn read_graph(format: Format, text: &str) -> Option<HashSet<Triple>> {
     match format {
         Format::Turtle => oxttl::TurtleParser::new().for_slice(text).map(Result::ok).collect(),
         Format::NTriples => oxttl::NTriplesParser::new().for_slice(text).map(Result::ok).collect(),
+        Format::JsonLd => oxjsonld::JsonLdParser::new()
+            .for_slice(text)
+            .map(|quad| Some(quad.ok()?.into()))
+            .collect(),
         _ => oxrdfxml::RdfXmlParser::new().for_slice(text).map(Result::ok).collect(),
     }
 }
@@ -157,7 +161,7 @@ fn an_independent_parser_reads_the_same_graph() {
         row.cells().flatten().map(|term| term.to_string()).collect::<Vec<_>>().join(" ")
     };
     let expected: HashSet<_> = first.rows().chain(second.rows()).map(spell).collect();
-    for format in [Format::Turtle, Format::NTriples, Format::RdfXml] {
+    for format in [Format::Turtle, Format::NTriples, Format::RdfXml, Format::JsonLd] {
         let text =
             written_with(format, &[], &[&first, &second], |it| it.with_prefixes(prefixes.clone()));
         let read = read_graph(format, &text).expect(&text);

@@ -21,8 +21,8 @@ use qel_model::{
 };
 
 use super::COLUMNS;
+use super::matching::{self, regex};
 use super::tree::{Piece, Place, Reach, Search, Sources, Word};
-use crate::words::push_regex_char;
 
 /// The variables of a triple with its source, and of the hit that it belongs to.
 const QUAD: [&str; 4] = ["S", "P", "O", "G"];
@@ -97,13 +97,15 @@ impl Rules {
             Place::Resources => (&QUAD[..3], Some(NodeType::Resource)),
             Place::Literals => (&QUAD[2..3], Some(NodeType::Literal)),
         };
-        let (builtin, pattern) = matcher(word);
+        let matchers = matching::tests(word);
         for &position in positions {
             let test = |builtin, right: Arg| {
                 BuiltinCall::new(builtin, Variable::new(position), right).at(word.span.clone())
             };
             let mut body = quads(&word.reach.sources);
-            body.push(test(builtin, oxrdf::Literal::from(&*pattern).into()).into());
+            for (builtin, pattern) in &matchers {
+                body.push(test(*builtin, oxrdf::Literal::from(&**pattern).into()).into());
+            }
             // Only an object can be a literal.
             let kind = kind.filter(|_| position == "O");
             body.extend(kind.map(|kind| test(Builtin::NodeType, kind.iri().into()).into()));
@@ -193,35 +195,6 @@ fn quads(sources: &[Sources]) -> Vec<Literal> {
         if sources.are_wanted { is_listed } else { Literal::Not(vec![is_listed]) }
     });
     [call(&Predicate::Quad, &QUAD)].into_iter().chain(tests).collect()
-}
-
-/// The test for a word. It is `like`, which more sources can evaluate, unless a `?` needs a regex.
-fn matcher(word: &Word) -> (Builtin, String) {
-    if word.text.contains(&Piece::AnyChar) {
-        let flags = if word.is_case_sensitive { "(?s)" } else { "(?si)" };
-        return (Builtin::Regex, [flags, &regex(&word.text)].concat());
-    }
-    let mut pattern = "%".to_owned();
-    for piece in &word.text {
-        match *piece {
-            Piece::Char(c @ ('%' | '\\')) => pattern.extend(['\\', c]),
-            Piece::Char(c) => pattern.push(c),
-            Piece::AnyChar | Piece::AnyText => pattern.push('%'),
-        }
-    }
-    (if word.is_case_sensitive { Builtin::Like } else { Builtin::Ilike }, pattern + "%")
-}
-
-fn regex(pieces: &[Piece]) -> String {
-    let mut pattern = String::new();
-    for piece in pieces {
-        match *piece {
-            Piece::Char(c) => push_regex_char(&mut pattern, c),
-            Piece::AnyChar => pattern.push('.'),
-            Piece::AnyText => pattern.push_str(".*"),
-        }
-    }
-    pattern
 }
 
 fn encoded(name: &[Piece]) -> Vec<Piece> {

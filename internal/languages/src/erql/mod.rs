@@ -14,6 +14,7 @@
 
 mod listing;
 mod lower;
+mod matching;
 mod parse;
 mod tree;
 

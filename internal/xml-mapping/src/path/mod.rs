@@ -2,46 +2,63 @@
 
 mod parse;
 
+use std::borrow::Cow;
+
+use regex::Regex;
 use roxmltree::{ExpandedName, Node};
 
 use crate::value::trim;
 
 /// Steps from an element, of which the last may be to an attribute.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(crate) struct Path {
     pub(crate) steps: Vec<Step>,
     pub(crate) attribute: Option<Name>,
 }
 
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(crate) struct Step {
-    /// To the ancestors, not the children.
-    pub(crate) is_ancestor_axis: bool,
+    pub(crate) axis: Axis,
     /// Any of these, or any element if there is none.
     pub(crate) names: Vec<Name>,
     pub(crate) predicates: Vec<Predicate>,
 }
 
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Axis {
+    Child,
+    Ancestor,
+    Descendant,
+}
+
 /// Without a namespace, an element is in any, and an attribute in none.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(crate) struct Name {
     pub(crate) namespace: Option<String>,
     pub(crate) local: String,
 }
 
-/// Holds when `path` leads to one of `texts`, or anywhere if there is none.
-#[derive(Debug)]
+/// Holds when `path` leads to an item whose trimmed text meets `condition`.
+#[derive(Debug, Clone)]
 pub(crate) struct Predicate {
     pub(crate) negated: bool,
     pub(crate) path: Path,
-    pub(crate) texts: Vec<String>,
+    pub(crate) condition: Condition,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) enum Condition {
+    Exists,
+    OneOf(Vec<String>),
+    /// Ignores case.
+    Matches(Regex),
 }
 
 /// An element, or the value of one of its attributes.
 #[derive(Clone, Copy)]
 pub(crate) struct Item<'a> {
     pub(crate) node: Node<'a, 'a>,
-    attribute: Option<&'a str>,
+    pub(crate) attribute: Option<&'a str>,
 }
 
 impl Path {
@@ -50,37 +67,57 @@ impl Path {
         &self,
         starts: impl IntoIterator<Item = Node<'a, 'a>>,
     ) -> Vec<Item<'a>> {
-        let mut nodes: Vec<_> = starts.into_iter().collect();
-        for step in &self.steps {
-            nodes = if step.is_ancestor_axis {
-                let above = nodes.iter().flat_map(|node| node.ancestors().skip(1));
-                above.filter(|&node| step.accepts(node)).collect()
-            } else {
-                nodes.iter().flat_map(Node::children).filter(|&node| step.accepts(node)).collect()
-            };
-            nodes.sort_unstable_by_key(|node| node.id().get());
-            nodes.dedup();
-        }
-        let item = |node: Node<'a, 'a>| {
-            let Some(name) = &self.attribute else { return Some(Item { node, attribute: None }) };
-            let found = node.attributes().find(|attribute| {
-                attribute.name() == name.local && attribute.namespace() == name.namespace.as_deref()
-            })?;
-            Some(Item { node, attribute: Some(found.value()) })
+        let Some((first, later)) = self.steps.split_first() else {
+            return starts.into_iter().filter_map(|node| self.item(node)).collect();
         };
-        nodes.into_iter().filter_map(item).collect()
+        let nodes = later.iter().fold(first.select(starts), |nodes, step| step.select(nodes));
+        nodes.into_iter().filter_map(|node| self.item(node)).collect()
     }
 
     pub(crate) fn can_select_records(&self) -> bool {
-        self.attribute.is_none() && self.steps.first().is_some_and(|step| !step.is_ancestor_axis)
+        self.attribute.is_none() && self.steps.first().is_some_and(|step| step.axis == Axis::Child)
+    }
+
+    /// `node`, or its attribute if the path ends in one.
+    fn item<'a>(&self, node: Node<'a, 'a>) -> Option<Item<'a>> {
+        let Some(name) = &self.attribute else { return Some(Item { node, attribute: None }) };
+        let found = node.attributes().find(|attribute| {
+            attribute.name() == name.local && attribute.namespace() == name.namespace.as_deref()
+        })?;
+        Some(Item { node, attribute: Some(found.value()) })
     }
 }
 
 impl Step {
+    fn select<'a>(&self, starts: impl IntoIterator<Item = Node<'a, 'a>>) -> Vec<Node<'a, 'a>> {
+        let (mut nodes, accepts) = (Vec::new(), |node: &Node<'_, '_>| self.accepts(*node));
+        for start in starts {
+            match self.axis {
+                Axis::Child => nodes.extend(start.children().filter(accepts)),
+                Axis::Ancestor => nodes.extend(start.ancestors().skip(1).filter(accepts)),
+                Axis::Descendant => nodes.extend(start.descendants().skip(1).filter(accepts)),
+            }
+        }
+        nodes.sort_unstable_by_key(|node| node.id().get());
+        nodes.dedup();
+        nodes
+    }
+
     fn accepts(&self, node: Node<'_, '_>) -> bool {
         node.is_element()
             && (self.names.is_empty() || self.names.iter().any(|name| name.is(node.tag_name())))
-            && self.predicates.iter().all(|test| test.holds(node))
+            && self.predicates.iter().all(|predicate| predicate.holds(node))
+    }
+}
+
+impl Axis {
+    /// What a step on this axis starts with, here and in XQuery.
+    pub(crate) fn prefix(self) -> &'static str {
+        match self {
+            Self::Child => "",
+            Self::Ancestor => "ancestor::",
+            Self::Descendant => "descendant::",
+        }
     }
 }
 
@@ -93,18 +130,32 @@ impl Name {
 
 impl Predicate {
     fn holds(&self, node: Node<'_, '_>) -> bool {
-        let is_wanted = |item: &Item<'_>| {
-            let found = item.text();
-            self.texts.is_empty() || self.texts.iter().any(|text| text == trim(&found))
+        let is_met = |item: Item<'_>| match &self.condition {
+            Condition::Exists => true,
+            Condition::OneOf(texts) => {
+                let found = item.text();
+                texts.iter().any(|text| text == trim(&found))
+            }
+            Condition::Matches(regex) => regex.is_match(trim(&item.text())),
         };
-        self.path.select([node]).iter().any(is_wanted) != self.negated
+        // A test of the element's own attribute, as of a MARC tag, is common enough to spare it a `Vec`.
+        let is_found = if self.path.steps.is_empty() {
+            self.path.item(node).is_some_and(is_met)
+        } else {
+            self.path.select([node]).into_iter().any(is_met)
+        };
+        is_found != self.negated
     }
 }
 
-impl Item<'_> {
+impl<'a> Item<'a> {
     /// All the text inside.
-    pub(crate) fn text(&self) -> String {
-        let inside = || self.node.descendants().filter(Node::is_text).filter_map(|n| n.text());
-        self.attribute.map_or_else(|| inside().collect(), str::to_owned)
+    pub(crate) fn text(&self) -> Cow<'a, str> {
+        if let Some(value) = self.attribute {
+            return value.into();
+        }
+        let mut texts = self.node.descendants().filter(Node::is_text).filter_map(|n| n.text());
+        let first = Cow::Borrowed(texts.next().unwrap_or_default());
+        texts.fold(first, |all, text| (all.into_owned() + text).into())
     }
 }

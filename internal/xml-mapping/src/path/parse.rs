@@ -1,8 +1,10 @@
 //! The syntax of paths.
 
 use qel_model::Prefixes;
+use regex::RegexBuilder;
 
-use super::{Name, Path, Predicate, Step};
+use super::{Axis, Condition, Name, Path, Predicate, Step};
+use crate::value::trim;
 use crate::xquery;
 
 /// How deep predicates may nest.
@@ -42,20 +44,45 @@ impl<'a> Parser<'a> {
     }
 
     fn step(&mut self, depth: usize) -> Result<Step> {
-        let is_ancestor_axis = self.eat("ancestor::");
+        let axis =
+            [Axis::Ancestor, Axis::Descendant].into_iter().find(|axis| self.eat(axis.prefix()));
         let names = if self.eat("*") { Vec::new() } else { self.one_or_more("|", Self::name)? };
         let mut predicates = Vec::new();
         while self.eat("[") {
             let negated = self.eat("not(");
-            let path = self.path(depth + 1)?;
-            let texts = if self.eat("=") { self.one_or_more(",", Self::text)? } else { Vec::new() };
+            let (path, condition) = self.condition(depth + 1)?;
             if negated {
                 self.expect(")")?;
             }
             self.expect("]")?;
-            predicates.push(Predicate { negated, path, texts });
+            predicates.push(Predicate { negated, path, condition });
         }
-        Ok(Step { is_ancestor_axis, names, predicates })
+        Ok(Step { axis: axis.unwrap_or(Axis::Child), names, predicates })
+    }
+
+    fn condition(&mut self, depth: usize) -> Result<(Path, Condition)> {
+        let is_regex = self.eat("matches(");
+        let path = self.path(depth)?;
+        let condition = if is_regex {
+            self.expect(",")?;
+            let pattern = self.text()?;
+            self.expect(")")?;
+            let regex = RegexBuilder::new(&pattern).case_insensitive(true).build();
+            Condition::Matches(
+                regex.map_err(|_| format!("`{pattern}` is not a regular expression"))?,
+            )
+        } else if self.eat("=") {
+            // Trimmed as the texts in a record are, so that `' '` finds MARC's blank indicator.
+            Condition::OneOf(
+                self.one_or_more(",", Self::text)?
+                    .iter()
+                    .map(|text| trim(text).to_owned())
+                    .collect(),
+            )
+        } else {
+            Condition::Exists
+        };
+        Ok((path, condition))
     }
 
     /// One item, or several in parentheses.

@@ -125,6 +125,12 @@ fn toml(text: &str) -> Outcome {
         let run = sandbox
             .run("query -e '?- dc:title(X, _) .' --source xml:record.xml?mapping=mapping.toml");
         ensure(run.status == Some(0), &run.stderr)
+    } else if table.contains_key("table") {
+        let sandbox = Sandbox::new();
+        sandbox.write("mapping.toml", text).write("none.ttl", "# No table");
+        let run =
+            sandbox.run("query -e '?- dc:title(X, _) .' --data none.ttl --mapping mapping.toml");
+        ensure(run.status == Some(0), &run.stderr)
     } else {
         Config::parse(Input::new("peer.toml", text), Path::new(""))?;
         table.get("source").and_then(Value::as_array).into_iter().flatten().try_for_each(options)

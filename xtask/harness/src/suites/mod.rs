@@ -11,6 +11,7 @@ mod qel_2007;
 mod r2rml;
 mod rdf;
 mod rdql;
+mod records;
 mod rql_thesis;
 mod shared;
 mod solutions;
@@ -39,6 +40,7 @@ const SUITES: &[(&str, Suite)] = &[
     ("r2rml", r2rml::run),
     ("rdf", rdf::run),
     ("rdql", rdql::run),
+    ("records", records::run),
     ("rql-thesis", rql_thesis::run),
     ("sparql", sparql::run),
     ("triple", triple::run),

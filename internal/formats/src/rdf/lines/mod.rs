@@ -14,8 +14,8 @@ use oxttl::{NQuadsParser, NTriplesParser, TurtleSyntaxError};
 use qel_model::encode_term;
 
 use self::scan::Scanner;
-use super::Format;
 use super::output::{self, Output};
+use super::{Format, detect};
 use crate::decode::{Chunk, Error, Problem, TextReader};
 
 pub(super) fn read(
@@ -72,7 +72,7 @@ fn read_lines(
                 let column = error.location().start.offset as usize;
                 Problem::new(
                     lines.position(lines.text.len() - rest.len() + column),
-                    error.message(),
+                    detect::explain(line, error.message()),
                 )
             })?,
         }

@@ -8,7 +8,8 @@
 use oxrdf::vocab::rdf;
 use qel_model::vocab;
 
-use crate::xml::{Content, Rewrite, StartTag};
+use crate::rdf::detect::RDF_12;
+use crate::xml::{Content, Namespaces, Rewrite, StartTag, declared_prefix};
 
 /// `xml:lang=""` is taken for a bad tag, so this one stands in for it.
 pub(super) const NO_LANGUAGE: &str = "x-qel-none";
@@ -103,6 +104,7 @@ impl LegacySyntax {
         Ok(match value.as_str() {
             "Resource" => Role::Property,
             "Collection" => Role::Node,
+            "Triple" => return Err(RDF_12.to_owned()),
             _ => {
                 *name = name.replace(":parseType", ":datatype");
                 rdf::XML_LITERAL.as_str().clone_into(value);
@@ -121,7 +123,7 @@ impl LegacySyntax {
             *name = format!("{OWN_PREFIX}:{name}");
         }
         tag.push((format!("xmlns:{OWN_PREFIX}"), vocab::RDF.into()));
-        self.declared.0.push((depth, OWN_PREFIX.into(), vocab::RDF.into()));
+        self.declared.declare(OWN_PREFIX, vocab::RDF, depth);
     }
 
     /// On a property, `rdf:type` alone makes a blank node, which the parser sees only if it has a label.
@@ -167,30 +169,4 @@ impl LegacySyntax {
         let (prefix, local) = name.split_once(':')?;
         (self.declared.get(prefix) == vocab::RDF).then_some(local)
     }
-}
-
-/// The declarations of the open elements: the depth, the prefix and the namespace.
-#[derive(Default)]
-struct Namespaces(Vec<(usize, String, String)>);
-
-impl Namespaces {
-    fn enter(&mut self, tag: &[(String, String)], depth: usize) {
-        self.0.truncate(self.0.partition_point(|(declared, ..)| *declared < depth));
-        let declaration = |(name, value): &(String, String)| {
-            Some((depth, declared_prefix(name)?.to_owned(), value.clone()))
-        };
-        self.0.extend(tag.iter().filter_map(declaration));
-    }
-
-    /// The namespace of `prefix`, which is empty if there is none.
-    fn get(&self, prefix: &str) -> &str {
-        self.0
-            .iter()
-            .rfind(|(_, declared, _)| declared == prefix)
-            .map_or("", |(.., namespace)| namespace)
-    }
-}
-
-fn declared_prefix(attribute: &str) -> Option<&str> {
-    if attribute == "xmlns" { Some("") } else { attribute.strip_prefix("xmlns:") }
 }

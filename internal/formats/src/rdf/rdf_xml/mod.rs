@@ -77,7 +77,14 @@ fn parse(
         let mut triple = match triple {
             Ok(triple) => triple,
             Err(RdfXmlParseError::Io(cause)) => return Err(cause.into()),
-            Err(cause) => return Err(Error::malformed(position(), cause.to_string())),
+            Err(cause) => {
+                let cause = cause.to_string();
+                let is_about_term = ["error while parsing IRI", "error while parsing language tag"]
+                    .iter()
+                    .any(|start| cause.starts_with(start));
+                let hint = if is_about_term { "; `--lenient` skips such statements" } else { "" };
+                return Err(Error::malformed(position(), cause + hint));
+            }
         };
         if let Term::Literal(literal) = &triple.object
             && literal.language() == Some(NO_LANGUAGE)

@@ -13,8 +13,8 @@ use oxttl::TriGParser;
 use oxttl::trig::LowLevelTriGParser;
 
 use self::split::{Terminator, skip_comments};
-use super::Format;
 use super::output::Output;
+use super::{Format, detect};
 use crate::decode::{Chunk, Error, Position, Problem, TextReader};
 
 pub(super) fn read(
@@ -97,7 +97,7 @@ impl StatementParser {
                 let offset = error.location().start.offset.saturating_sub(start) as usize;
                 let cause = match error.message() {
                     "Unexpected end of file" => "this string or IRI is not closed",
-                    cause => cause,
+                    cause => detect::explain(skip_comments(chunk.text), cause),
                 };
                 Problem::new(chunk.position(offset), cause)
             })?);

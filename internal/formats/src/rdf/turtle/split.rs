@@ -29,6 +29,9 @@ fn measure(text: &[u8], ends_with_iri: bool, end: &mut Terminator) -> Option<usi
         let rest = text.get(at..)?;
         at += 1;
         match *rest.first()? {
+            // These bracket an annotation of RDF 1.2, which is refused as one statement.
+            b'{' if rest.starts_with(b"{|") => {}
+            b'|' => at += usize::from(rest.starts_with(b"|}")),
             b'{' => *end = Terminator::OpenGraph,
             b'}' => *end = Terminator::CloseGraph,
             b'.' if !continues_name(*rest.get(1)?) => *end = Terminator::Complete,

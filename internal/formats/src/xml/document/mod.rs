@@ -1,5 +1,6 @@
 //! Checking a document's tokens and writing their plain form.
 
+mod repair;
 mod text;
 
 use std::collections::BTreeSet;
@@ -8,8 +9,10 @@ use qel_model::{Limit, Limits};
 use quick_xml::escape::partial_escape;
 use quick_xml::events::attributes::Attributes;
 
+use self::repair::{STRAY_BRACKET, is_stray_bracket};
 use self::text::TextContext;
 use super::entities::Entities;
+use super::namespaces::Namespaces;
 use super::token::Token;
 use crate::decode::{Chunk, Error, Position, Problem};
 
@@ -36,6 +39,12 @@ pub(super) struct Document {
     pub(super) output: String,
     pub(super) warnings: Vec<Problem>,
     pub(super) repairs: bool,
+    pub(super) recovers: bool,
+    /// How many root elements have started, and the name of the first.
+    pub(super) roots: usize,
+    root_name: String,
+    /// Kept up only when repairing.
+    namespaces: Namespaces,
     /// Where the last tag whose `>` is in the output starts.
     pub(super) closed_tag: Position,
     limits: Limits,
@@ -76,6 +85,10 @@ impl Document {
             output: String::new(),
             warnings: Vec::new(),
             repairs: false,
+            recovers: false,
+            roots: 0,
+            root_name: String::new(),
+            namespaces: Namespaces::default(),
             closed_tag: Position::START,
             limits,
             rewrite,
@@ -121,6 +134,15 @@ impl Document {
 
     fn token(&mut self, chunk: &str) -> Result<(), Error> {
         match (self.section, Token::new(chunk)) {
+            (Section::Root, token) if is_stray_bracket(chunk, token, self.repairs) => {
+                self.repair(STRAY_BRACKET, "each such `<` was read as text")?;
+                self.expand(chunk, TextContext::Content)?;
+            }
+            (Section::Epilog, Some(Token::Start { content, is_empty }))
+                if self.repairs && element_name(content) == self.root_name =>
+            {
+                self.start_tag(content, is_empty)?;
+            }
             (_, Some(Token::Ignorable)) => {}
             (Section::Root, Some(Token::Text(text))) => self.expand(text, TextContext::Content)?,
             (Section::Root, Some(Token::CData(text))) => self.escape(text, TextContext::Content)?,
@@ -164,13 +186,20 @@ impl Document {
     }
 
     fn start_tag(&mut self, content: &str, is_empty: bool) -> Result<(), Error> {
-        let name = content.split(|c: char| c.is_ascii_whitespace()).next().unwrap_or_default();
+        let name = element_name(content);
         if name.is_empty() || name.contains(['<', '"', '\'', '=', '/', '&']) {
-            return Err(self.malformed("a `<` that starts no tag must be written `&lt;`"));
+            return Err(self.malformed(STRAY_BRACKET));
         }
         self.check(Limit::XmlDepth, self.open.len() + 1)?;
         let depth = self.open.len();
         let mut attributes = self.attributes(content, name)?;
+        if self.repairs {
+            self.repair_namespaces(name, &mut attributes, depth)?;
+        }
+        if depth == 0 {
+            self.roots += 1;
+            name.clone_into(&mut self.root_name);
+        }
         let content = self.rewrite.as_mut().map(|hook| hook.rewrite(name, &mut attributes, depth));
         let content = content.transpose().map_err(|cause| self.malformed(cause))?;
         if !is_empty {
@@ -207,11 +236,11 @@ impl Document {
     }
 
     fn end_tag(&mut self, name: &str) -> Result<(), Error> {
-        if let Some((open, line)) = self.open.pop().filter(|(open, _)| open != name) {
-            return Err(
-                self.malformed(format!("</{name}> does not close the <{open}> of line {line}"))
-            );
+        if let Some((open, line)) = self.open.last().filter(|(open, _)| open != name) {
+            let cause = format!("</{name}> does not close the <{open}> of line {line}");
+            return self.recover(name, &cause);
         }
+        self.open.pop();
         if self.quoting.take_if(|depth| *depth == self.open.len()).is_some() {
             self.text = partial_escape(self.text.as_str()).into_owned();
         } else if self.quoting.is_some() {
@@ -259,6 +288,10 @@ impl Document {
     fn malformed(&self, cause: impl Into<String>) -> Error {
         Error::malformed(self.position, cause)
     }
+}
+
+fn element_name(tag_content: &str) -> &str {
+    tag_content.split(|c: char| c.is_ascii_whitespace()).next().unwrap_or_default()
 }
 
 fn write_start(out: &mut String, name: &str, attributes: &StartTag) {
