@@ -70,7 +70,9 @@ def value_of(element: etree._Element, kind: str) -> str:
     texts = [str(text) for text in element.itertext() if text.strip()]
     if kind != "link":
         return texts[0] if texts else ""
-    links = texts + [str(it) for key, it in element.attrib.items() if re.search("href|resource", str(key))]
+    links = texts + [
+        str(it) for key, it in element.attrib.items() if re.search("href|resource", str(key))
+    ]
     return next((it.strip() for it in links if it.strip().startswith("http")), "")
 
 
@@ -104,7 +106,8 @@ def by_marc(record: pymarc.Record) -> Record:
 
 def xml_records(path: Path) -> Iterator[Record]:
     if b"datafield" in path.read_bytes():
-        yield from (by_marc(it) for it in pymarc.parse_xml_to_array(str(path)) if it is not None)
+        records = pymarc.parse_xml_to_array(str(path))  # type: ignore[no-untyped-call]
+        yield from (by_marc(it) for it in records if it is not None)
         return
     root = etree.parse(str(path), etree.XMLParser(recover=True)).getroot()
     headers = [it for it in root.iter() if local_name(it) in {"header", "recordData"}]
@@ -123,14 +126,22 @@ def independent_reading(path: Path) -> Iterator[Record]:
     elif path.suffix == ".csv":
         for row in csv.DictReader(path.read_text(encoding="utf-8").splitlines()):
             year = row["original_publication_year"].removesuffix(".0")
-            yield {"title": row["title"], "creator": row["authors"], "date": year, "link": row["image_url"]}
+            yield {
+                "title": row["title"],
+                "creator": row["authors"],
+                "date": year,
+                "link": row["image_url"],
+            }
     elif path.suffix == ".ris":
         tags = {"title": "T1", "creator": "A1", "date": "Y1", "link": "UR"}
         for entry in path.read_text(encoding="utf-8").split("TY  -")[1:]:
-            matches = {kind: re.search(f"^{tag}  - (.*)", entry, re.M) for kind, tag in tags.items()}
+            matches = {
+                kind: re.search(f"^{tag}  - (.*)", entry, re.MULTILINE)
+                for kind, tag in tags.items()
+            }
             yield {kind: match[1] for kind, match in matches.items() if match}
     elif path.suffix in {".html", ".jsonld"}:
-        match = re.search(r'"isbn".*?"name": "(.*?)"', path.read_text(encoding="utf-8"), re.S)
+        match = re.search(r'"isbn".*?"name": "(.*?)"', path.read_text(encoding="utf-8"), re.DOTALL)
         yield {"title": match[1]} if match else {}
     else:
         yield from xml_records(path)
