@@ -8,7 +8,7 @@ use qel_model::oxrdf::NamedNode;
 use qel_model::oxrdf::vocab::rdf;
 use roxmltree::Document;
 
-use crate::path::Path;
+use crate::path::{Path, local_names};
 use crate::value::Value;
 use crate::{Error, Record, file};
 
@@ -116,8 +116,10 @@ impl Mapping {
 
     /// The records in `document`. An element comes once for each rule that selects it.
     pub fn records<'a>(&'a self, document: &'a Document<'a>) -> impl Iterator<Item = Record<'a>> {
-        self.rules.iter().flat_map(|rule| {
-            let items = rule.paths.iter().flat_map(|path| path.select(document.descendants()));
+        let names = local_names(document.descendants());
+        self.rules.iter().flat_map(move |rule| {
+            let paths = rule.paths.iter().filter(|path| path.may_start_at(&names));
+            let items = paths.flat_map(|path| path.select(document.descendants()));
             let mut elements: Vec<_> = items.map(|item| item.node).collect();
             elements.sort_unstable_by_key(|element| element.id().get());
             elements.dedup();

@@ -64,8 +64,11 @@ impl SourceArgs {
             }
         }
         config.sources.extend(self.source.iter().map(Into::into));
-        config.sources =
-            config.sources.into_iter().map(|spec| self.reading.apply_to(spec)).collect();
+        config.sources = config
+            .sources
+            .into_iter()
+            .map(|spec| self.reading.apply_to(spec, self.data.is_empty()))
+            .collect();
         config.summary_lifetime = self.summary_lifetime.or(config.summary_lifetime);
         #[cfg(feature = "network")]
         self.join.add_to(&mut config);
@@ -189,14 +192,20 @@ pub(super) struct ReadingArgs {
 }
 
 impl ReadingArgs {
-    /// `spec` with those of these arguments that a source of records takes too.
-    fn apply_to(&self, mut spec: SourceSpec) -> SourceSpec {
+    /// `spec` with those of these arguments that a source of records takes too. `--mapping` is for
+    /// the files of `--data`, unless there is `no_data`.
+    fn apply_to(&self, mut spec: SourceSpec, no_data: bool) -> SourceSpec {
         if RECORD_SCHEMES.iter().any(|scheme| spec.url_starts_with(scheme)) {
             for (option, _) in [("lenient", self.lenient), ("list-unread", self.list_unread)]
                 .into_iter()
                 .filter(|(_, is_set)| *is_set)
             {
                 spec = spec.with_option(option, true);
+            }
+            if let Some(Ok(path)) =
+                self.mapping.as_ref().filter(|_| no_data).map(std::path::absolute)
+            {
+                spec = spec.with_option("mapping", path.display().to_string());
             }
         }
         spec

@@ -43,13 +43,12 @@ impl Transcoder {
         match str::from_utf8(block) {
             Ok(text) => out.push_str(text),
             // A harvested page may be one line, whose records were each saved in their own way.
-            Err(_) => block
-                .split_inclusive(|&byte| {
-                    matches!(byte, b'\n' | b'\r') || (self.repairs && byte == b'<')
-                })
-                .collect::<Vec<_>>()
-                .into_iter()
-                .try_for_each(|line| self.push_line(line, out))?,
+            Err(_) => {
+                let ends: &[u8] = if self.repairs { b"\n\r<" } else { b"\n\r" };
+                block
+                    .split_inclusive(|byte| ends.contains(byte))
+                    .try_for_each(|line| self.push_line(line, out))?;
+            }
         }
         Ok(used)
     }
@@ -74,14 +73,17 @@ impl Transcoder {
     }
 
     fn push_line(&mut self, line: &[u8], out: &mut String) -> Result<(), String> {
-        if is_windows_1252(line, self.repairs) {
+        let damage = Damage::of(line, self.repairs);
+        if damage == Damage::AllWindows1252 {
             self.push_windows_1252(line, out);
             return Ok(());
         }
         for chunk in line.utf8_chunks() {
             out.push_str(chunk.valid());
-            if !chunk.invalid().is_empty() {
-                self.damaged("UTF-8", out)?;
+            match chunk.invalid() {
+                [] => {}
+                stray if damage == Damage::SomeWindows1252 => self.push_windows_1252(stray, out),
+                _ => self.damaged("UTF-8", out)?,
             }
         }
         Ok(())
@@ -114,26 +116,41 @@ impl Transcoder {
     }
 }
 
-/// Whether a line that may not be valid UTF-8 is more likely Windows-1252 than damaged. With
-/// `expects_damage`, the first bytes of a common character count as that character, cut short.
-fn is_windows_1252(line: &[u8], expects_damage: bool) -> bool {
-    let (mut valid, mut invalid) = (0, 0);
-    for chunk in line.utf8_chunks() {
-        // A pair of Windows-1252 characters, such as `ß“`, is now and then valid UTF-8 by chance.
-        // The pairs `Ã©` and `â€`, which give accents and punctuation, never are.
-        let is_certain = |c| matches!(c, '\u{a0}'..='\u{ff}' | '\u{2000}'..='\u{20ff}');
-        let is_cut = match chunk.invalid() {
-            [0xE2, 0x80] => true,
-            [0xC3] => !chunk.valid().ends_with(|c: char| c.is_ascii_uppercase()),
-            _ => false,
-        };
-        if chunk.valid().contains(is_certain) || (expects_damage && is_cut) {
-            return false;
+/// The likeliest cause of the bytes in a line that are not valid UTF-8.
+#[derive(PartialEq, Eq)]
+enum Damage {
+    AllWindows1252,
+    /// Text in Windows-1252 was pasted beside UTF-8.
+    SomeWindows1252,
+    BrokenUtf8,
+}
+
+impl Damage {
+    /// With `expects_cuts`, the first bytes of a common character count as that character, cut short.
+    fn of(line: &[u8], expects_cuts: bool) -> Self {
+        let (mut valid, mut invalid, mut has_utf8, mut has_cut) = (0, 0, false, false);
+        for chunk in line.utf8_chunks() {
+            // A pair of Windows-1252 characters, such as `ß“`, is now and then valid UTF-8 by chance.
+            // The pairs `Ã©` and `â€`, which give accents and punctuation, never are.
+            has_utf8 |= chunk
+                .valid()
+                .contains(|c| matches!(c, '\u{a0}'..='\u{ff}' | '\u{2000}'..='\u{20ff}'));
+            has_cut |= match chunk.invalid() {
+                [0xE2, 0x80] => true,
+                [0xC3] => !chunk.valid().ends_with(|c: char| c.is_ascii_uppercase()),
+                _ => false,
+            };
+            valid += chunk.valid().chars().filter(|c| !c.is_ascii()).count();
+            invalid += usize::from(!chunk.invalid().is_empty());
         }
-        valid += chunk.valid().chars().filter(|c| !c.is_ascii()).count();
-        invalid += usize::from(!chunk.invalid().is_empty());
+        if invalid == 0 || invalid < valid || (has_cut && (expects_cuts || has_utf8)) {
+            Self::BrokenUtf8
+        } else if has_utf8 {
+            Self::SomeWindows1252
+        } else {
+            Self::AllWindows1252
+        }
     }
-    invalid > 0 && invalid >= valid
 }
 
 /// The length of the whole lines in `block` or, if there is none, of its whole characters.

@@ -19,6 +19,7 @@
 mod archive;
 mod contexts;
 mod detect;
+mod dispatch;
 mod format;
 mod html;
 mod import;

@@ -37,6 +37,12 @@ fn a_guessed_code_page_is_told() {
 }
 
 #[test]
+fn a_stray_legacy_byte_leaves_the_utf8_beside_it_alone() {
+    let decoded = decode::text(b"Caf\xC3\xA9, M\xFCller").unwrap();
+    assert_eq!((&*decoded.text, decoded.warnings.len()), ("Café, Müller", 1));
+}
+
+#[test]
 fn damage_is_an_error_with_its_place() {
     let error = |bytes: &[u8]| {
         let error = decode::text(bytes).unwrap_err().to_string();

@@ -132,8 +132,8 @@ impl Conventions {
         Self {
             decimal_mark: schema
                 .decimal_mark
-                .or(in_workbook)
-                .or(marks.winner(MARKS).filter(|_| marks.only.contains(&0))),
+                .or(marks.winner(MARKS).filter(|_| marks.only.contains(&0)))
+                .or(in_workbook),
             date_order: schema
                 .date_order
                 .or(orders.winner(ORDERS).filter(|_| orders.only.contains(&0))),
@@ -218,6 +218,13 @@ impl Conventions {
                     "may have a decimal mark or a thousands separator, so the column was read as text; set `decimal` in a `--mapping`",
                 );
                 return ColumnType::Text;
+            }
+            (None, Some(cell)) => {
+                warn(
+                    cell,
+                    "was read with a decimal point; if it has a thousands separator, set `decimal` in a `--mapping`",
+                );
+                DecimalMark::Point
             }
             (mark, _) => mark.unwrap_or(DecimalMark::Point),
         };

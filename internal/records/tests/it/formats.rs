@@ -99,6 +99,15 @@ fn a_bad_marc_record_costs_only_itself() {
 }
 
 #[test]
+fn marc_authorities_are_counted_wherever_they_stand() {
+    let authority = iso_2709('a', &[("100", format!("1 $a{}", "x".repeat(9000)).as_bytes())]);
+    let read =
+        read("a.mrc", [authority.repeat(40), iso_2709('a', &[("245", b"00$aTides")])].concat());
+    assert_eq!((&*read.dc("title"), &*read.dc("creator")), ("Tides", ""));
+    assert_has(&read.warnings, "collection/record (40)");
+}
+
+#[test]
 fn a_large_collection_is_read_in_parts_without_loss() {
     let note = "x".repeat(200_000);
     let one = |n| {

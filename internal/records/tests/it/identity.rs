@@ -56,6 +56,18 @@ fn repositories_that_kept_a_default_name_stay_apart() {
 }
 
 #[test]
+fn a_repository_that_copied_anothers_name_replaces_none_of_its_records() {
+    let of = |url, title| page(url, &[record("oai:a.example:1", "2020-01-01", &titled(title))]);
+    let moved = read_all(&[of("http://a.example/oai", "Old"), of("https://a.example/oai", "New")]);
+    assert_eq!((moved.dc("title"), &*moved.subjects()[0]), ("New".into(), "<oai:a.example:1>"));
+    let copied = read_all(&[of("https://a.example/oai", "A"), of("https://b.example/oai", "B")]);
+    assert_eq!(
+        copied.subjects(),
+        ["a", "b"].map(|host| format!("<https://{host}.example/oai#oai%3Aa%2Eexample%3A1>"))
+    );
+}
+
+#[test]
 fn an_identifier_that_different_records_share_names_none_of_them() {
     let article = |title: &str, identifiers: &str| {
         let elements: String =

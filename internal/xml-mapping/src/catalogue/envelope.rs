@@ -1,7 +1,10 @@
 //! What OAI-PMH and SRU put around records. Names are matched in any namespace, because servers get
 //! those wrong.
 
+use qel_model::Limits;
 use roxmltree::Node;
+
+use super::{is_globally_unique, normalize};
 
 /// The elements of a reply that hold records, and otherwise only the protocol's own data.
 const CONTAINERS: [&str; 4] = ["OAI-PMH", "ListRecords", "GetRecord", "searchRetrieveResponse"];
@@ -69,7 +72,35 @@ pub(super) fn payload<'a>(envelope: Node<'a, 'a>) -> Option<Node<'a, 'a>> {
         .find(|child| child.is_element() && !["header", "about"].contains(&child.tag_name().name()))
 }
 
-pub(super) fn is_record_data(node: Node<'_, '_>) -> bool {
+/// Whether `node` is an OAI-PMH `record` or an SRU `recordData`.
+pub(super) fn is_envelope(node: Node<'_, '_>) -> bool {
+    Header::of(node).is_some() || is_record_data(node)
+}
+
+pub(super) fn is_reply(root: Node<'_, '_>) -> bool {
+    ["OAI-PMH", "searchRetrieveResponse"].contains(&root.tag_name().name())
+}
+
+/// The base URL of the repository whose saved reply `node` is in, unless it is one such as `localhost`.
+pub(super) fn repository<'a>(node: Node<'a, 'a>) -> Option<&'a str> {
+    let reply = node.ancestors().find(|it| it.tag_name().name() == "OAI-PMH")?;
+    let url = texts(reply, "request").next()?.split(['?', '#']).next()?;
+    (url.starts_with("http") && is_globally_unique(url)).then_some(url)
+}
+
+/// The plain XML of a record that SRU has sent as escaped text. What is escaped twice stays text.
+pub(super) fn escaped_record(envelope: Node<'_, '_>, limits: Limits) -> Option<String> {
+    let is_packed = is_record_data(envelope)
+        && envelope.parent_element().is_some()
+        && envelope.first_element_child().is_none();
+    let text = envelope.text().filter(|text| {
+        is_packed && text.trim_start().starts_with('<') && !text.contains("recordData")
+    })?;
+    let document = format!("\u{feff}<recordData>{text}</recordData>");
+    Some(normalize(document.as_bytes(), limits, false).ok()?.text)
+}
+
+fn is_record_data(node: Node<'_, '_>) -> bool {
     node.tag_name().name() == "recordData"
 }
 

@@ -111,11 +111,8 @@ fn is_unique_name(name: &str) -> bool {
     }
 }
 
-/// The IRI of the OAI-PMH record `identifier` of the repository `base`.
-pub(super) fn item_iri(identifier: &str, base: &str) -> NamedNode {
-    if is_globally_unique(identifier) {
-        return NamedNode::new_unchecked(identifier);
-    }
+/// The IRI of the OAI-PMH record `identifier` under the repository `base`.
+pub(super) fn scoped_iri(identifier: &str, base: &str) -> NamedNode {
     NamedNode::new_unchecked(format!(
         "{base}#{}",
         utf8_percent_encode(identifier, NON_ALPHANUMERIC)
@@ -125,19 +122,19 @@ pub(super) fn item_iri(identifier: &str, base: &str) -> NamedNode {
 /// Gives IRIs to the keys that are meant to be unique in one file: `BASE#key`, and `BASE#key~2`
 /// if the key comes again.
 #[derive(Debug)]
-pub struct LocalNames {
+pub(super) struct LocalNames {
     base: String,
     uses: HashMap<String, u64>,
 }
 
 impl LocalNames {
     /// Names under `base`, less any fragment.
-    pub fn new(base: &str) -> Self {
+    pub(super) fn new(base: &str) -> Self {
         Self { base: base.split('#').next().unwrap_or(base).to_owned(), uses: HashMap::new() }
     }
 
     /// A name that no earlier call has given.
-    pub fn next(&mut self, key: &str) -> NamedNode {
+    pub(super) fn next(&mut self, key: &str) -> NamedNode {
         let uses = self.uses.entry(key.to_owned()).or_default();
         *uses += 1;
         let repeat = if *uses > 1 { format!("~{uses}") } else { String::new() };
@@ -160,8 +157,11 @@ pub(super) fn shared_guesses<'a>(
         for guess in &resource.guesses {
             let earlier = claims.entry(guess.as_str()).or_default();
             let differs = |other: &&Resource| {
-                other.title.zip(resource.title).is_some_and(|(a, b)| a != b)
-                    || (other.rule == resource.rule && other.guesses != resource.guesses)
+                let has_other_title = other.title.zip(resource.title).is_some_and(|(a, b)| a != b);
+                let has_other_identifiers =
+                    other.rule == resource.rule && other.guesses != resource.guesses;
+                // Otherwise they are one OAI-PMH record in two formats.
+                other.subject != resource.subject && (has_other_title || has_other_identifiers)
             };
             if earlier.iter().any(differs) {
                 shared.insert(guess.as_str());

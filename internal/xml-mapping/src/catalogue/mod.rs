@@ -5,7 +5,7 @@
 //! | Module | Sees to it that |
 //! | --- | --- |
 //! | `envelope` | OAI-PMH headers name, date and delete records |
-//! | `identity` | different records never share a subject |
+//! | `subjects`, `identity` | different records never share a subject |
 //! | `rdf`, `edm` | RDF inside a record is read as RDF |
 //! | `unread` | what no rule reads is counted and named |
 //!
@@ -36,6 +36,7 @@ mod identity;
 mod rdf;
 mod reader;
 mod resource;
+mod subjects;
 mod text;
 mod unread;
 
@@ -45,7 +46,7 @@ use std::sync::Arc;
 
 use qel_model::QuadSink;
 
-pub use self::identity::{LocalNames, is_globally_unique};
+pub use self::identity::is_globally_unique;
 pub use self::reader::{Origin, Reader};
 use self::resource::Resource;
 pub use self::text::normalize;
@@ -71,7 +72,8 @@ struct Item {
 /// Which OAI-PMH record an item is, and how recent.
 #[derive(Debug)]
 struct Version {
-    iri: String,
+    record: String,
+    /// Empty for a deletion.
     metadata_format: String,
     /// The datestamp, then the place of the document in its source. The greatest holds.
     recency: (String, usize),
@@ -116,16 +118,17 @@ fn current_items(items: &[Item]) -> Vec<&Item> {
     // A deletion has no format, so it is the latest of a kind of its own.
     let mut latest = HashMap::new();
     for (index, item) in items.iter().enumerate() {
-        let Some(Version { iri, metadata_format, recency }) = &item.version else { continue };
-        match latest.entry((iri.as_str(), metadata_format.as_str())) {
+        let Some(Version { record, metadata_format, recency }) = &item.version else { continue };
+        match latest.entry((record.as_str(), metadata_format.as_str())) {
             Entry::Occupied(mut known) => *known.get_mut() = (recency, index).max(*known.get()),
             Entry::Vacant(unknown) => _ = unknown.insert((recency, index)),
         }
     }
     let is_current = |(index, item): &(usize, &Item)| {
-        item.version.as_ref().is_none_or(|Version { iri, metadata_format, recency }| {
+        item.version.as_ref().is_none_or(|Version { record, metadata_format, recency }| {
             let kinds = [metadata_format.as_str(), ""];
-            let mut rivals = kinds.into_iter().filter_map(|kind| latest.get(&(iri.as_str(), kind)));
+            let mut rivals =
+                kinds.into_iter().filter_map(|kind| latest.get(&(record.as_str(), kind)));
             rivals.all(|rival| *rival <= (recency, *index))
         })
     };

@@ -1,20 +1,19 @@
-//! The records of one document.
+//! The records of one document: which envelope each is in, and what that makes of it.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use qel_formats::xml::DAMAGE_MARK;
 use qel_model::Limits;
-use qel_model::oxrdf::{BlankNode, LiteralRef, NamedNode, NamedNodeRef, Term};
+use qel_model::oxrdf::{LiteralRef, NamedNodeRef};
 use roxmltree::{Document, Node, NodeId};
 
 use super::envelope::{self, Header, texts};
-use super::identity::{self, LocalNames, is_globally_unique};
-use super::resource::{Resource, encoded};
-use super::unread::{Coverage, describe};
+use super::resource::Resource;
+use super::subjects::{Contents, OaiItem, Subjects};
+use super::unread::{Coverage, Omissions, describe};
 use super::{Batch, Item, Version, rdf, text};
-use crate::value::TermKind;
 use crate::{Mapping, Record};
 
 /// The elements of a record's header that become properties.
@@ -23,6 +22,7 @@ const HEADER: [(&str, NamedNodeRef<'_>); 2] = [
     ("setSpec", NamedNodeRef::new_unchecked("http://www.openarchives.org/OAI/2.0/setSpec")),
 ];
 const MAX_WARNINGS: usize = 10;
+const MAX_WARNING_CHARS: usize = 400;
 
 /// Where a document comes from.
 #[derive(Debug, Clone)]
@@ -61,20 +61,13 @@ pub struct Reader {
     mapping: Mapping,
     origin: Origin,
     source: Arc<str>,
-    local_names: LocalNames,
-    documents: u64,
-    blank_nodes: u64,
-    records: u64,
+    subjects: Subjects,
+    has_records: bool,
     skipped: u64,
-    unknown_root: Option<String>,
+    /// The root of a document without records, and what is in such documents. That is reported as
+    /// unread only if another document of this origin has records.
+    without_records: Option<(String, Omissions)>,
     warnings: Vec<String>,
-}
-
-/// The records and graphs within one envelope, or outside all.
-#[derive(Default)]
-struct Contents<'a> {
-    records: Vec<Record<'a>>,
-    graphs: Vec<rdf::Graph>,
 }
 
 impl Reader {
@@ -83,13 +76,11 @@ impl Reader {
         Self {
             mapping: mapping.clone(),
             source: format!("<{}>", origin.source).into(),
-            local_names: LocalNames::new(&origin.base),
+            subjects: Subjects::new(mapping, &origin),
             origin,
-            documents: 0,
-            blank_nodes: 0,
-            records: 0,
+            has_records: false,
             skipped: 0,
-            unknown_root: None,
+            without_records: None,
             warnings: Vec::new(),
         }
     }
@@ -103,11 +94,14 @@ impl Reader {
         plain: &str,
         mut take: impl FnMut(Batch),
     ) -> Result<(), roxmltree::Error> {
-        // A user's paths may lead from one record to another.
+        // A user's paths may lead from one record to another, so the document stays whole for them.
         let whole = || Box::new([plain.into()].into_iter()) as Box<dyn Iterator<Item = _>>;
         for part in if self.mapping.is_built_in { text::parts(plain) } else { whole() } {
             let mut batch = Batch::default();
             self.read_document(&Document::parse(&part)?, &mut batch);
+            if let Some((_, unread)) = self.without_records.take_if(|_| self.has_records) {
+                batch.omissions.merge(unread);
+            }
             take(batch);
         }
         Ok(())
@@ -115,7 +109,7 @@ impl Reader {
 
     /// The name of the document's root, if nothing so far was a record or a protocol's reply.
     pub fn unknown_root(&self) -> Option<&str> {
-        self.unknown_root.as_deref().filter(|_| self.records == 0 && self.skipped == 0)
+        self.without_records.as_ref().filter(|_| self.skipped == 0).map(|(root, _)| root.as_str())
     }
 
     /// What the user should know about the documents so far.
@@ -125,79 +119,80 @@ impl Reader {
         self.warnings.iter().cloned().chain(total).collect()
     }
 
-    fn warn(&mut self, warning: String) {
+    fn warn(&mut self, warning: &str) {
         if self.warnings.len() < MAX_WARNINGS {
-            self.warnings.push(
-                warning.chars().map(|c| if c.is_control() { ' ' } else { c }).take(400).collect(),
-            );
+            let printable = warning.chars().map(|c| if c.is_control() { ' ' } else { c });
+            self.warnings.push(printable.take(MAX_WARNING_CHARS).collect());
         }
     }
 
     fn read_document(&mut self, document: &Document<'_>, batch: &mut Batch) {
-        let mapping = self.mapping.clone();
-        self.documents += 1;
-        let (root, mut coverage) = (document.root_element(), Coverage::new(document));
+        let (mapping, root) = (self.mapping.clone(), document.root_element());
         for error in envelope::errors(root) {
-            self.warn(format!("this reply reports an error: {error}"));
+            self.warn(&format!("this reply reports an error: {error}"));
         }
-        let is_envelope =
-            |node: &Node<'_, '_>| Header::of(*node).is_some() || envelope::is_record_data(*node);
-        let envelopes: Vec<_> = document.descendants().filter(is_envelope).collect();
-        let envelope_ids: HashSet<_> = envelopes.iter().map(Node::id).collect();
-        let envelope_of = |node| innermost(node, &envelope_ids);
+        let envelopes: Vec<_> =
+            document.descendants().filter(|node| envelope::is_envelope(*node)).collect();
+        let mut coverage = Coverage::new(document);
+        let (mut contents, damaged) = self.contents(&mapping, document, &envelopes, &mut coverage);
+        if envelopes.is_empty() && contents.is_empty() {
+            if envelope::is_reply(root) {
+                return self.warn("this reply holds no record");
+            }
+            let (_, unread) =
+                self.without_records.get_or_insert_with(|| (describe(root), Omissions::default()));
+            return coverage.count_unread(document, unread);
+        }
+        self.has_records = true;
+        for envelope in envelopes.into_iter().filter(|it| !damaged.contains(&it.id())) {
+            let contents = contents.remove(&Some(envelope.id())).unwrap_or_default();
+            self.read_envelope(envelope, contents, &mut coverage, batch);
+        }
+        let outside = self.subjects.resources(
+            contents.remove(&None).unwrap_or_default(),
+            None,
+            &mut coverage,
+        );
+        batch.items.extend(outside.into_iter().map(|resource| self.item(None, vec![resource])));
+        coverage.count_unread(document, &mut batch.omissions);
+    }
 
+    /// The sound records and graphs in each envelope and outside all, and the elements that are damaged.
+    fn contents<'a>(
+        &mut self,
+        mapping: &'a Mapping,
+        document: &'a Document<'a>,
+        envelopes: &[Node<'a, 'a>],
+        coverage: &mut Coverage,
+    ) -> (HashMap<Option<NodeId>, Contents<'a>>, HashSet<NodeId>) {
+        let envelopes: HashSet<_> = envelopes.iter().map(Node::id).collect();
         let mut records: Vec<_> = mapping.records(document).collect();
         records.sort_by_key(|record| record.element.id().get());
-        let mut done = self.damaged(document, &records, &envelope_ids);
-        let mut contents = HashMap::<Option<NodeId>, Contents<'_>>::new();
+        let damaged = self.damaged(document, &records, &envelopes);
+        // A missing end tag puts the next records inside a damaged one, but their envelopes are sound.
+        let is_inside = |node: Node<'_, '_>, elements: &HashSet<NodeId>| {
+            let mut around = node.ancestors().map(|it| it.id());
+            around
+                .find(|id| elements.contains(id) || envelopes.contains(id))
+                .is_some_and(|id| elements.contains(&id))
+        };
+        let (mut contents, mut done) = (HashMap::<_, Contents<'_>>::new(), damaged.clone());
         for root in document.descendants().filter(|node| mapping.is_built_in && rdf::is_root(*node))
         {
-            if innermost(root, &done).is_none()
-                && let Some(graph) = self.graph(root, envelope_of(root))
+            let envelope = innermost(root, &envelopes);
+            if !is_inside(root, &done)
+                && let Some(graph) = self.graph(root, envelope)
             {
                 done.insert(root.id());
-                contents.entry(envelope_of(root).map(|it| it.id())).or_default().graphs.push(graph);
+                contents.entry(envelope.map(|it| it.id())).or_default().graphs.push(graph);
             }
+        }
+        for record in records.into_iter().filter(|record| !is_inside(record.element, &done)) {
+            let envelope = innermost(record.element, &envelopes);
+            contents.entry(envelope.map(|it| it.id())).or_default().records.push(record);
         }
         done.iter().filter_map(|id| document.get_node(*id)).for_each(|node| coverage.skip(node));
-        for record in records {
-            let envelope = envelope_of(record.element);
-            // An envelope that a missing end tag has put inside a damaged one is sound itself.
-            let mut around = record
-                .element
-                .ancestors()
-                .take_while(|it| Some(*it) != envelope.and_then(|it| it.parent()));
-            if !around.any(|it| done.contains(&it.id())) {
-                contents.entry(envelope.map(|it| it.id())).or_default().records.push(record);
-            }
-        }
-
-        for envelope in envelopes.iter().filter(|it| !done.contains(&it.id())) {
-            let contents = contents.remove(&Some(envelope.id())).unwrap_or_default();
-            self.read_envelope(*envelope, contents, &mut coverage, batch);
-        }
-        match contents.remove(&None) {
-            Some(contents) => {
-                let resources = self.resources(contents, None, &mut coverage);
-                let item = |resource| Item {
-                    version: None,
-                    resources: vec![resource],
-                    source: Arc::clone(&self.source),
-                };
-                batch.items.extend(resources.into_iter().map(item));
-            }
-            None if envelopes.is_empty() => {
-                let is_reply =
-                    ["OAI-PMH", "searchRetrieveResponse"].contains(&root.tag_name().name());
-                match is_reply {
-                    true => self.warn("this reply holds no record".to_owned()),
-                    false => self.unknown_root = Some(describe(root)),
-                }
-                return;
-            }
-            None => {}
-        }
-        coverage.count_unread(document, &mut batch.omissions);
+        (contents, damaged)
     }
 
     /// The records in which the normaliser has marked tags that do not balance.
@@ -207,22 +202,16 @@ impl Reader {
         records: &[Record<'_>],
         envelopes: &HashSet<NodeId>,
     ) -> HashSet<NodeId> {
+        let records: HashSet<_> = records.iter().map(|record| record.element.id()).collect();
         let mut damaged = HashSet::new();
-        let mut marks =
-            document.descendants().filter(|node| node.tag_name().name() == DAMAGE_MARK).peekable();
-        let records: HashSet<_> =
-            records.iter().filter(|_| marks.peek().is_some()).map(|it| it.element.id()).collect();
-        for mark in marks {
-            let around = |ids: &HashSet<NodeId>| mark.ancestors().find(|it| ids.contains(&it.id()));
-            let Some(record) = around(envelopes).or_else(|| around(&records)) else { continue };
-            if damaged.insert(record.id()) {
+        for mark in document.descendants().filter(|node| node.tag_name().name() == DAMAGE_MARK) {
+            let record = innermost(mark, envelopes).or_else(|| innermost(mark, &records));
+            if let Some(record) = record.filter(|record| damaged.insert(record.id())) {
+                let name =
+                    Header::of(record).map(|header| format!("the record {}", header.identifier));
+                let cause = mark.attribute("cause").unwrap_or_default();
+                self.warn(&format!("skipped {}: {cause}", name.as_deref().unwrap_or("a record")));
                 self.skipped += 1;
-                let name = Header::of(record)
-                    .map_or("a record".to_owned(), |it| format!("the record {}", it.identifier));
-                self.warn(format!(
-                    "skipped {name}: {}",
-                    mark.attribute("cause").unwrap_or_default()
-                ));
             }
         }
         damaged
@@ -230,29 +219,23 @@ impl Reader {
 
     /// The RDF in `root`. If it is not RDF/XML after all, the mapping's paths are applied to it.
     fn graph(&mut self, root: Node<'_, '_>, envelope: Option<Node<'_, '_>>) -> Option<rdf::Graph> {
-        let header = envelope.and_then(Header::of);
+        let (header, label) = (envelope.and_then(Header::of), self.subjects.next_blank_node());
         // `rdf:about=""` and `#agent` mean something else in each record.
-        let base = match (header, envelope) {
-            (Some(header), _) => {
-                format!(
-                    "{}?identifier={}",
-                    self.repository(root),
-                    utf8_percent_encode(header.identifier, NON_ALPHANUMERIC)
-                )
+        let base = match envelope {
+            Some(envelope) => {
+                let record = header.map_or(label.as_str(), |header| header.identifier);
+                let repository = envelope::repository(envelope).unwrap_or(&self.origin.base);
+                format!("{repository}?identifier={}", utf8_percent_encode(record, NON_ALPHANUMERIC))
             }
-            (None, Some(_)) => {
-                format!("{}?record={}", self.origin.base, self.blank_nodes + 1)
-            }
-            (None, None) => self.origin.base.clone(),
+            None => self.origin.base.clone(),
         };
-        match rdf::read(root, &base, self.next_blank_node().as_str(), self.origin.limits) {
-            Ok(graph) => Some(graph),
-            Err(cause) => {
-                let name = header.map_or("a record", |header| header.identifier);
-                self.warn(format!("only Dublin Core was read from the RDF of {name}: {cause}"));
-                None
-            }
-        }
+        let name = header.map_or("a record", |header| header.identifier);
+        let graph = rdf::read(root, &base, label.as_str(), self.origin.limits);
+        graph
+            .inspect_err(|cause| {
+                self.warn(&format!("only Dublin Core was read from the RDF of {name}: {cause}"))
+            })
+            .ok()
     }
 
     fn read_envelope<'a>(
@@ -262,212 +245,56 @@ impl Reader {
         coverage: &mut Coverage,
         batch: &mut Batch,
     ) {
-        self.records += 1;
-        let (header, payload) = (Header::of(envelope), envelope::payload(envelope));
-        let is_deleted = header.is_some_and(Header::is_deleted);
-        let is_unmapped = contents.records.is_empty() && contents.graphs.is_empty();
-        match (is_deleted || is_unmapped, header) {
-            (true, _) => coverage.skip(envelope),
-            (false, header) => {
-                coverage.root(
-                    envelope.parent_element().filter(|_| header.is_none()).unwrap_or(envelope),
-                );
-                header
-                    .iter()
-                    .filter(|it| it.element != envelope)
-                    .for_each(|it| coverage.skip(it.element));
+        let item = Header::of(envelope).map(|header| OaiItem::new(header, &self.origin.base));
+        let payload = envelope::payload(envelope);
+        if let Some(item) = item.as_ref().filter(|item| item.header.is_deleted()) {
+            coverage.skip(envelope);
+            return batch.items.push(self.item(self.version(item, String::new()), Vec::new()));
+        }
+        if contents.is_empty() {
+            coverage.skip(envelope);
+            let unescaped = envelope::escaped_record(envelope, self.origin.limits);
+            match unescaped.as_deref().and_then(|plain| Document::parse(plain).ok()) {
+                Some(document) => return self.read_document(&document, batch),
+                None => batch.omissions.add_unmapped(payload),
             }
         }
-        // SRU may send a record as escaped text.
-        let escaped = envelope.text().filter(|text| {
-            header.is_none() && payload.is_none() && text.trim_start().starts_with('<')
-        });
-        let plain = escaped.and_then(|text| {
-            text::normalize(
-                format!("\u{feff}<recordData>{text}</recordData>").as_bytes(),
-                self.origin.limits,
-                false,
-            )
-            .ok()
-        });
-        if let Some(document) = plain.as_ref().and_then(|plain| Document::parse(&plain.text).ok()) {
-            return self.read_document(&document, batch);
+        let mut resources = self.subjects.resources(contents, item.as_ref(), coverage);
+        let Some(item) = item else {
+            // SRU's `extraRecordData` stands beside the envelope.
+            coverage.root(envelope.parent_element().unwrap_or(envelope));
+            return batch.items.push(self.item(None, resources));
+        };
+        coverage.root(envelope);
+        if item.header.element != envelope {
+            coverage.skip(item.header.element);
         }
-        if is_unmapped && !is_deleted {
-            batch.omissions.add_unmapped(payload);
-        }
-        let item = header.map(|header| {
-            (header, identity::item_iri(header.identifier, &self.repository(envelope)))
-        });
-        let mut resources =
-            if is_deleted { Vec::new() } else { self.resources(contents, item.as_ref(), coverage) };
-        if let Some((header, iri)) = item.as_ref().filter(|_| !is_deleted) {
-            resources.extend(resources.is_empty().then(|| Resource::named(iri.into())));
-            for (name, property) in HEADER {
-                for text in texts(header.element, name) {
-                    resources[0].add(property, LiteralRef::new_simple_literal(text).into());
-                }
+        resources.extend(resources.is_empty().then(|| Resource::named(item.iri.as_ref().into())));
+        for (name, property) in HEADER {
+            for text in texts(item.header.element, name) {
+                resources[0].add(property, LiteralRef::new_simple_literal(text).into());
             }
         }
-        let version = item.filter(|_| !self.origin.is_harvested).map(|(header, iri)| Version {
-            iri: iri.into_string(),
-            metadata_format: if is_deleted {
-                String::new()
-            } else {
-                payload.map_or("none".into(), describe)
-            },
-            recency: (
-                texts(header.element, "datestamp").next().unwrap_or_default().to_owned(),
-                self.origin.position,
-            ),
-        });
-        batch.items.push(Item { version, resources, source: Arc::clone(&self.source) });
+        batch.items.push(
+            self.item(self.version(&item, payload.map_or("none".into(), describe)), resources),
+        );
     }
 
-    /// The base URL of the repository, as a saved reply gives it if it does, so that its records
-    /// have the IRIs that a harvest gives them.
-    fn repository(&self, node: Node<'_, '_>) -> String {
-        let reply = node.ancestors().find(|it| it.tag_name().name() == "OAI-PMH");
-        let url = reply.and_then(|reply| texts(reply, "request").next()?.split(['?', '#']).next());
-        url.filter(|url| url.starts_with("http") && is_globally_unique(url))
-            .unwrap_or(&self.origin.base)
-            .to_owned()
+    fn version(&self, item: &OaiItem<'_>, metadata_format: String) -> Option<Version> {
+        let datestamp = texts(item.header.element, "datestamp").next().unwrap_or_default();
+        (!self.origin.is_harvested).then(|| Version {
+            record: item.key(),
+            metadata_format,
+            recency: (datestamp.to_owned(), self.origin.position),
+        })
     }
 
-    /// What `contents` say. The first resource is the one that the OAI-PMH record `item` is about.
-    fn resources<'a>(
-        &mut self,
-        contents: Contents<'a>,
-        item: Option<&(Header<'a>, NamedNode)>,
-        coverage: &mut Coverage,
-    ) -> Vec<Resource> {
-        let mut resources: Vec<Resource> = Vec::new();
-        // For each record so far, the index of its resource and whether it is a wrapper.
-        let mut known = HashMap::<NodeId, (usize, bool)>::new();
-        let mut used_rules = HashSet::new();
-        for record in contents.records {
-            self.records += 1;
-            let rule = std::ptr::from_ref(record.rule).addr();
-            let outer = record.element.ancestors().find_map(|it| Some((it, *known.get(&it.id())?)));
-            // Of the built-in formats, several may describe one thing: side by side in an OAI-PMH
-            // record, in a wrapper, or in one element. A second record of a format is another thing.
-            let same = match outer {
-                _ if !self.mapping.is_built_in => None,
-                Some((element, (index, is_wrapper))) => {
-                    (is_wrapper || element == record.element).then_some(index)
-                }
-                None => item.and(resources.first()).map(|_| 0),
-            };
-            let index =
-                same.filter(|index| used_rules.insert((*index, rule))).unwrap_or_else(|| {
-                    let is_item = if self.mapping.is_built_in {
-                        resources.is_empty()
-                    } else {
-                        self.origin.is_harvested
-                    };
-                    let mut resource = self.name(record, item, is_item, coverage);
-                    resource.rule = rule;
-                    resources.push(resource);
-                    used_rules.insert((resources.len() - 1, rule));
-                    resources.len() - 1
-                });
-            known.entry(record.element.id()).or_insert((index, record.rule.is_wrapper));
-            coverage.root(record.element);
-            for (property, value) in record.read(&mut |item| coverage.read(item)) {
-                resources[index].add(property, value.as_ref());
-            }
-            let ignored = record.rule.ignored.iter().flat_map(|path| path.select([record.element]));
-            ignored
-                .filter(|item| item.attribute.is_none())
-                .for_each(|item| coverage.ignore(item.node));
-        }
-        for graph in contents.graphs {
-            self.records += 1;
-            let item = item.map(|(_, iri)| iri).filter(|_| resources.is_empty());
-            resources.extend(graph_resources(graph, item));
-        }
-        resources
-    }
-
-    /// An empty resource with the subject of `record`. `is_item` says that it may take the name of
-    /// the OAI-PMH record around it.
-    fn name<'a>(
-        &mut self,
-        record: Record<'a>,
-        item: Option<&(Header<'a>, NamedNode)>,
-        is_item: bool,
-        coverage: &mut Coverage,
-    ) -> Resource {
-        let own_item = item.filter(|_| is_item).map(|(_, iri)| Term::from(iri.clone()));
-        let (mut guesses, mut subject) = (Vec::new(), None);
-        for value in &record.rule.subject {
-            for term in value.terms(record.element, &mut |item| coverage.read(item)) {
-                let iri = match &term {
-                    Term::NamedNode(iri) => iri.as_str(),
-                    _ => "",
-                };
-                match item.filter(|(header, _)| header.identifier == iri) {
-                    Some(_) if self.mapping.is_built_in && !is_item => {}
-                    Some((_, item)) => subject = subject.or(Some(item.clone().into())),
-                    None if value.is_guess => {
-                        guesses.extend(is_globally_unique(iri).then(|| encoded(term.as_ref())))
-                    }
-                    None => subject = subject.or(Some(term)),
-                }
-            }
-            if matches!(value.term_kind, TermKind::Local) && own_item.is_none() {
-                subject =
-                    value.first_text(record.element).map(|key| self.local_names.next(&key).into());
-            }
-            if subject.is_some() {
-                break;
-            }
-        }
-        let subject = subject.or(own_item).unwrap_or_else(|| match self.mapping.is_built_in {
-            true => self.next_blank_node().into(),
-            // Two of a user's rules may select one element, and then describe one thing.
-            false => self.element_node(record.element).into(),
-        });
-        let mut resource = Resource::named(subject.as_ref());
-        resource.guesses = guesses;
-        resource
-    }
-
-    fn next_blank_node(&mut self) -> BlankNode {
-        self.blank_nodes += 1;
-        BlankNode::new_unchecked(format!("{}_{}", self.origin.blank_prefix, self.blank_nodes))
-    }
-
-    fn element_node(&self, element: Node<'_, '_>) -> BlankNode {
-        BlankNode::new_unchecked(format!(
-            "{}_{}e{}",
-            self.origin.blank_prefix,
-            self.documents,
-            element.id().get()
-        ))
+    fn item(&self, version: Option<Version>, resources: Vec<Resource>) -> Item {
+        Item { version, resources, source: Arc::clone(&self.source) }
     }
 }
 
 /// The nearest of `elements` that is `node`, or is around it.
 fn innermost<'a>(node: Node<'a, 'a>, elements: &HashSet<NodeId>) -> Option<Node<'a, 'a>> {
     node.ancestors().find(|it| elements.contains(&it.id()))
-}
-
-/// The graph by subject, with its topic first. A topic that is a blank node becomes `item`.
-fn graph_resources(graph: rdf::Graph, item: Option<&NamedNode>) -> Vec<Resource> {
-    let topic = graph.topic.map(Term::from);
-    let rename = |term: Term| match item {
-        Some(item) if term.is_blank_node() && Some(&term) == topic.as_ref() => item.clone().into(),
-        _ => term,
-    };
-    let mut resources = BTreeMap::new();
-    for triple in graph.triples {
-        let subject = Term::from(triple.subject);
-        let (is_topic, subject) = (Some(&subject) == topic.as_ref(), rename(subject));
-        let resource = resources
-            .entry((!is_topic, encoded(subject.as_ref())))
-            .or_insert_with(|| Resource::named(subject.as_ref()));
-        resource.add(triple.predicate.as_ref(), rename(triple.object).as_ref());
-    }
-    resources.into_values().collect()
 }

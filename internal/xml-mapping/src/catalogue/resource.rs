@@ -27,6 +27,10 @@ impl Resource {
         Self { subject: encoded(subject), ..Self::default() }
     }
 
+    pub(super) fn guessed(guesses: Vec<String>, otherwise: TermRef<'_>, rule: usize) -> Self {
+        Self { guesses, rule, ..Self::named(otherwise) }
+    }
+
     pub(super) fn has_guesses(&self) -> bool {
         !self.guesses.is_empty()
     }

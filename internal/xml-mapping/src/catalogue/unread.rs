@@ -146,7 +146,14 @@ impl Coverage {
     }
 
     pub(super) fn count_unread(&self, document: &Document<'_>, omissions: &mut Omissions) {
-        let mut to_visit = vec![document.root_element()];
+        let root = document.root_element();
+        // What is in a collection is counted one by one, also if nothing of it was read.
+        let is_unread_list = self.state(root) == State::Unread;
+        let mut to_visit = if is_unread_list {
+            root.children().filter(Node::is_element).collect()
+        } else {
+            vec![root]
+        };
         while let Some(element) = to_visit.pop() {
             let is_lost = match self.state(element) {
                 State::Wholly => false,

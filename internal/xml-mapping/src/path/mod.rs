@@ -74,6 +74,15 @@ impl Path {
         nodes.into_iter().filter_map(|node| self.item(node)).collect()
     }
 
+    /// False if the path starts with a child whose name is not among `local_names`, and so leads nowhere.
+    pub(crate) fn may_start_at(&self, local_names: &[&str]) -> bool {
+        let first =
+            self.steps.first().filter(|step| step.axis == Axis::Child && !step.names.is_empty());
+        first.is_none_or(|step| {
+            step.names.iter().any(|name| local_names.binary_search(&name.local.as_str()).is_ok())
+        })
+    }
+
     pub(crate) fn can_select_records(&self) -> bool {
         self.attribute.is_none() && self.steps.first().is_some_and(|step| step.axis == Axis::Child)
     }
@@ -86,6 +95,18 @@ impl Path {
         })?;
         Some(Item { node, attribute: Some(found.value()) })
     }
+}
+
+/// The distinct local names of `nodes`, sorted for [`Path::may_start_at`]. Most of the built-in rules and
+/// fields find nothing in a given record, and this spares them a walk through it.
+pub(crate) fn local_names<'a>(nodes: impl Iterator<Item = Node<'a, 'a>>) -> Vec<&'a str> {
+    let mut names = Vec::new();
+    for name in nodes.filter(Node::is_element).map(|element| element.tag_name().name()) {
+        if let Err(place) = names.binary_search(&name) {
+            names.insert(place, name);
+        }
+    }
+    names
 }
 
 impl Step {

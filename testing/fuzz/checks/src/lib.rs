@@ -8,6 +8,7 @@ mod documents;
 mod evaluation;
 mod http;
 mod queries;
+mod records;
 mod settings;
 mod translations;
 
@@ -15,5 +16,6 @@ pub use answers::awkward_answer;
 pub use documents::{json_ld, n_quads, rdf_xml, store_image, text, trig, xml};
 pub use http::http_request;
 pub use queries::{erql, mel, qel, qel_xml, query_json, rdql, rql, sparql, triple};
+pub use records::records;
 pub use settings::{peer_toml, xml_mapping};
 pub use translations::awkward_query;
