@@ -20,7 +20,7 @@ pub struct Peer {
     /// One for each of the mediator's sources, in their order.
     members: Arc<[Member]>,
     /// The same sources with the views over them, as one source.
-    viewed: Option<Mediator>,
+    viewed: Option<(Mediator, Mapping)>,
     preparer: Arc<Preparer>,
     budget: Budget,
     /// Updates take turns.
@@ -60,8 +60,8 @@ impl Peer {
 
     pub(crate) fn with_views(self, views: Mapping) -> Self {
         let own = Source::new("views", Arc::new(self.mediator.clone()));
-        let viewed = Source::new("views", Arc::new(Mapped::new(own, vec![views])));
-        Self { viewed: Some(Mediator::new(vec![viewed])), ..self }
+        let viewed = Source::new("views", Arc::new(Mapped::new(own, vec![views.clone()])));
+        Self { viewed: Some((Mediator::new(vec![viewed]), views)), ..self }
     }
 
     /// The limits that the peer keeps to.
@@ -194,7 +194,7 @@ impl Peer {
 
     /// The peer's own sources with its views.
     pub(crate) fn mediator(&self) -> &Mediator {
-        self.viewed.as_ref().unwrap_or(&self.mediator)
+        self.viewed.as_ref().map_or(&self.mediator, |(viewed, _)| viewed)
     }
 
     /// Closes the connections, but leaves the data in memory to the end of the process, which frees it faster.
@@ -212,11 +212,24 @@ impl Peer {
         found.ok_or_else(|| in_source(name, unknown()))
     }
 
-    /// The only source, if the peer shows just what that stores.
+    /// The only source, without its mappings.
     #[cfg(feature = "network")]
     pub(crate) fn sole_store(&self) -> Option<Source> {
-        let is_plain = matches!(&self.members[..], [only] if only.mappings.is_empty());
-        self.mediator.sources().first().filter(|_| is_plain && self.viewed.is_none()).cloned()
+        let ([only], [source]) = (&self.members[..], self.mediator.sources()) else { return None };
+        Some(only.as_stored(source.name()))
+    }
+
+    /// The mappings of all sources, and then the views.
+    #[cfg(feature = "network")]
+    pub(crate) fn mappings(&self) -> Vec<Mapping> {
+        let views = self.viewed.iter().map(|(_, views)| views);
+        self.members.iter().flat_map(|member| &member.mappings).chain(views).cloned().collect()
+    }
+
+    /// Whether qel, in this process or another, can write to one of the sources.
+    #[cfg(feature = "network")]
+    pub(crate) fn can_be_written_to(&self) -> bool {
+        self.members.iter().any(|member| member.writable || member.backend.replicable().is_some())
     }
 
     /// A peer of the source called `name` as it is stored, without rules, mappings or summaries.

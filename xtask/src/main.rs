@@ -24,6 +24,8 @@ Tasks:
                           Look for wrong rows and cliffs with random queries over DIR's data
   bench-network [--peers N]
                           Compare queries through 10 providers and through 200
+  compatibility [--released FILE]
+                          Run peers of the first release and of this one in one network
   kill-writers            Kill updates at random points, and check the stores
   soak [--minutes N]      Let peers come and go, and check that those that stay do not grow
   test [ARGUMENT...]      Run the tests. Arguments go to `cargo test`, and leave out the browser's

@@ -21,6 +21,8 @@ pub struct Options {
     pub paths: Vec<PathBuf>,
     /// Whether bad statements are skipped and counted.
     pub lenient: bool,
+    /// Whether files that go bad are answered for with their last good data, and a warning.
+    pub keep_last_good: bool,
     /// The format of all the files, if their names and contents should not decide.
     pub format: Option<Format>,
     /// The encoding of files without a byte-order mark, if it should not be detected.

@@ -1,7 +1,7 @@
 //! The files' contents in memory, kept in step with the files.
 
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
-use std::time::Instant;
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::time::{Duration, Instant};
 
 use qel_backend::{Context, Error, ErrorKind, Notice, Result};
 use qel_engine::{Store, StoreBuilder};
@@ -86,6 +86,8 @@ struct State {
     mapping_files: Vec<Input>,
     /// A file that has gone bad fails each query until it is mended: old rows would pass for current.
     latest: Result<Arc<Snapshot>>,
+    /// With `keep_last_good`, the last snapshot that could be read, and when it was last seen to be current.
+    last_good: Option<(Arc<Snapshot>, Instant)>,
     /// `None` when an input is a stream, which cannot be read again.
     next_poll: Option<Instant>,
 }
@@ -102,23 +104,40 @@ impl Watcher {
         let mapping_files = options.mapping_files(&inputs);
         let snapshot = Snapshot::load(&options, &inputs, progress, context)?;
         let report = snapshot.report.clone();
-        let state = Mutex::new(State { inputs, mapping_files, latest: Ok(snapshot), next_poll });
+        let last_good = options.keep_last_good.then(|| (Arc::clone(&snapshot), Instant::now()));
+        let state =
+            Mutex::new(State { inputs, mapping_files, last_good, latest: Ok(snapshot), next_poll });
         Ok((Self { options, state }, report))
     }
 
     /// The snapshot to answer from. Its warnings go to `context`.
     pub(crate) fn current(&self, context: &Context) -> Result<Arc<Snapshot>> {
-        let snapshot = self.refreshed()?.latest.clone()?;
+        let mut state = self.state.lock().unwrap_or_else(PoisonError::into_inner);
+        let snapshot = match (self.refresh(&mut state), &mut state.last_good) {
+            (Ok(snapshot), last_good) => {
+                last_good.iter_mut().for_each(|it| *it = (Arc::clone(&snapshot), Instant::now()));
+                snapshot
+            }
+            (Err(error), Some((snapshot, current_at))) => {
+                let age = humantime::format_duration(Duration::from_secs(
+                    current_at.elapsed().as_secs() + 1,
+                ));
+                let warning =
+                    format!("answered from the last good data, at most {age} old: {error}");
+                context.notify(Notice::Warning(warning));
+                Arc::clone(snapshot)
+            }
+            (Err(error), None) => return Err(error),
+        };
         for warning in &snapshot.report.warnings {
             context.notify(Notice::Warning(warning.clone()));
         }
         Ok(snapshot)
     }
 
-    fn refreshed(&self) -> Result<MutexGuard<'_, State>> {
-        let mut state = self.state.lock().unwrap_or_else(PoisonError::into_inner);
+    fn refresh(&self, state: &mut State) -> Result<Arc<Snapshot>> {
         if state.next_poll.is_none_or(|time| Instant::now() < time) {
-            return Ok(state);
+            return state.latest.clone();
         }
         // A reload outlives the query that caused it. Otherwise queries with short timeouts would
         // each start one and never finish it.
@@ -136,7 +155,7 @@ impl Watcher {
             (state.inputs, state.mapping_files) = (inputs, mapping_files);
         }
         state.next_poll = next_poll;
-        Ok(state)
+        state.latest.clone()
     }
 }
 

@@ -17,9 +17,23 @@ interface Peer {
   offer: { capabilities: Capabilities } | null;
 }
 
-interface Roster {
+/** A line of a named network's roster. */
+interface Member {
+  name: string;
+  id: string | null;
+  role: string;
+  groups: string[];
+  expected: boolean;
+  present: boolean;
+  last_seen: string | null;
+}
+
+interface Topology {
   peers: Peer[];
   missing: { peer: string | null; label: string; cause: string }[];
+  warnings?: string[];
+  network?: string;
+  members?: Member[];
 }
 
 const MAX_NAMES = 10;
@@ -34,7 +48,7 @@ const LEVELS = [
 
 export function Sources() {
   const catalog = useLoad("sources", (signal) => loadSources(true, signal));
-  const roster = useLoad("peers", (signal) => json<Roster>("peers", signal));
+  const topology = useLoad("peers", (signal) => json<Topology>("peers", signal));
   return (
     <>
       <h1>Sources</h1>
@@ -48,8 +62,8 @@ export function Sources() {
         )}
       </Await>
       <h1>Peers</h1>
-      <Await loaded={roster} doing="Asking the hubs">
-        {(roster) => <Peers {...roster} sources={catalog.value?.sources ?? []} />}
+      <Await loaded={topology} doing="Asking the hubs">
+        {(topology) => <Peers {...topology} sources={catalog.value?.sources ?? []} />}
       </Await>
     </>
   );
@@ -103,8 +117,39 @@ function Vocabulary(props: { title: string; counts: Counts; linkTo?: (iri: strin
   );
 }
 
-function Peers({ peers, missing, sources }: Roster & { sources: Source[] }) {
-  if (peers.length + missing.length === 0) {
+function Roster({ network, members }: { network: string; members: Member[] }) {
+  const whereabouts = ({ id, expected, present, last_seen }: Member) => {
+    if (present) return "connected";
+    if (last_seen) return `last seen ${new Date(last_seen).toLocaleString()}`;
+    if (expected) return "absent";
+    return id ? "joined" : "invited";
+  };
+  const facts = (member: Member) => [
+    member.role,
+    ...(member.expected ? ["expected"] : []),
+    whereabouts(member),
+    ...member.groups.map((group) => `in ${group}`),
+  ];
+  return (
+    <li class="card source">
+      <h2 class="row">
+        {network} <span class="chip">roster</span>
+      </h2>
+      <dl>
+        {members.map((member) => (
+          <div key={member.name}>
+            <dt>{member.name}</dt>
+            <dd>{facts(member).join(", ")}</dd>
+          </div>
+        ))}
+      </dl>
+    </li>
+  );
+}
+
+function Peers(props: Topology & { sources: Source[] }) {
+  const { peers, missing, warnings = [], network, members = [], sources } = props;
+  if (peers.length + missing.length + warnings.length + members.length === 0) {
     return (
       <p class="card empty">
         This peer knows no others. <kbd>qel serve --join</kbd> or <kbd>--hub</kbd> connects it.
@@ -123,6 +168,12 @@ function Peers({ peers, missing, sources }: Roster & { sources: Source[] }) {
   });
   return (
     <ul class="cards wide" aria-label="Peers">
+      {network && <Roster network={network} members={members} />}
+      {warnings.map((warning) => (
+        <li key={warning} class="card source">
+          <p class="banner">{warning}</p>
+        </li>
+      ))}
       {missing.map(({ label, cause }) => (
         <li key={label} class="card source">
           <h2 class="row">

@@ -13,11 +13,13 @@
 //!
 //! A pattern whose property is selected whole, like `dc:title` here, stays as it is.
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use qel_model::oxrdf::vocab::rdf;
 use qel_model::oxrdf::{self, NamedNode, Term};
 use qel_model::{
-    Arg, Atom, Builtin, BuiltinCall, Literal, NodeSummary, NodeType, Predicate, Query, Rule,
-    Summary, Variable, encode_term, vocab,
+    Arg, Atom, Builtin, BuiltinCall, Literal, NodeSummary, NodeType, Predicate, PropertySummary,
+    Query, Rule, Summary, Variable, encode_term, vocab,
 };
 use qel_rules::Names;
 
@@ -62,31 +64,59 @@ impl Subset {
         qel_rules::normalize(&query)
     }
 
-    /// Takes what is not selected out of `summary`.
-    pub(crate) fn describe(&self, mut summary: Summary) -> Summary {
+    /// The summary of the selected triples, from that of all. It says nothing about the others.
+    ///
+    /// So an entry is kept only if its property is selected whole, and the entry is exact. That of a
+    /// property which is `filtered` by a rule describes the triples that the rule reads.
+    pub(crate) fn describe(&self, all: Summary, filtered: &BTreeSet<NamedNode>) -> Summary {
+        let is_filtered = |iri: &str| filtered.contains(&NamedNode::new_unchecked(iri));
         let types = rdf::TYPE.as_str();
-        if let Some(classes) = summary.classes.as_mut().filter(|_| !self.has_all_of(types)) {
+        let mut summary = Summary::default();
+        summary.classes = all.classes.filter(|_| !is_filtered(types)).map(|mut classes| {
             let is_named = |class: &str| {
                 self.values(types)
                     .any(|value| matches!(value, Term::NamedNode(iri) if iri == class))
             };
-            classes.retain(|class, _| self.in_schema(class) || is_named(class));
-        }
-        summary.properties.retain(|iri, property| {
-            if self.has_all_of(iri) {
-                return true;
-            }
-            // The lists of the whole property would give away triples that are not offered.
-            property.subjects.values = None;
-            property.objects = NodeSummary::listing();
-            for value in self.values(iri) {
-                property.objects.add(encode_term(value, &mut String::new()));
-            }
-            let schemas = self.schemas().filter(|_| iri == types);
-            let classes = schemas.map(|schema| property.objects.add_prefix(schema)).count();
-            classes > 0 || property.objects.distinct > 0
+            classes.retain(|class, _| {
+                self.has_all_of(types) || self.in_schema(class) || is_named(class)
+            });
+            classes
         });
+        summary.properties = all.properties;
+        summary.properties.retain(|iri, _| self.has_all_of(iri) && !is_filtered(iri));
+
+        let named = filtered.iter().chain(self.patterns().map(|pattern| &pattern.property));
+        for iri in named.map(NamedNode::as_str).chain([types]) {
+            let is_exact = self.has_all_of(iri) && !is_filtered(iri);
+            let classes = summary.classes.as_ref().filter(|_| iri == types);
+            if let Some(bound) = self.upper_bound(iri, classes).filter(|_| !is_exact) {
+                summary.properties.insert(iri.to_owned(), bound);
+            }
+        }
         summary
+    }
+
+    /// What the selected triples of `property` can be, whatever the data is. For `rdf:type`, the
+    /// selected `classes` tell more if they are known.
+    fn upper_bound(
+        &self,
+        property: &str,
+        classes: Option<&BTreeMap<String, u64>>,
+    ) -> Option<PropertySummary> {
+        let mut bound = PropertySummary::default();
+        bound.triples = classes.map_or(1, |classes| classes.values().sum::<u64>().max(1));
+        if self.has_all_of(property) {
+            return Some(bound);
+        }
+        bound.objects = NodeSummary::listing();
+        let listed = classes.into_iter().flat_map(BTreeMap::keys).map(NamedNode::new_unchecked);
+        for value in listed.map(Term::from).chain(self.values(property).cloned()) {
+            bound.objects.add(encode_term(&value, &mut String::new()));
+        }
+        let schemas =
+            self.schemas().filter(|_| property == rdf::TYPE.as_str() && classes.is_none());
+        let prefixes = schemas.map(|schema| bound.objects.add_prefix(schema)).count();
+        (prefixes > 0 || bound.objects.distinct > 0).then_some(bound)
     }
 
     fn schemas(&self) -> impl Iterator<Item = &str> {

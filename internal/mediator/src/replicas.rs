@@ -32,7 +32,7 @@ pub struct ReplicaSet {
     pub origin: Option<Source>,
     /// The copies that follow it.
     pub replicas: Vec<Source>,
-    /// All that any of them holds.
+    /// The origin's summary, if it can be trusted without asking.
     pub summary: Option<Arc<Summary>>,
 }
 
@@ -107,7 +107,7 @@ pub async fn position_of(copy: &Source, context: &Context) -> Result<(Position, 
 
 struct ChosenCopy {
     copies: Arc<ReplicaSet>,
-    /// Made at the first request, so a query that has no use for the store contacts no copy.
+    /// Made when it is first needed.
     choice: OnceCell<Choice>,
 }
 
@@ -120,7 +120,7 @@ struct Choice {
 impl Backend for ChosenCopy {
     fn capabilities(&self) -> Capabilities {
         let each = self.copies.all().map(Source::capabilities);
-        each.fold(Capabilities::all(), |shared, own| shared.intersection(own))
+        each.cloned().reduce(|shared, own| shared.intersection(&own)).unwrap_or_default()
     }
 
     /// Any copy may be chosen, so each must take the query.
@@ -131,10 +131,23 @@ impl Backend for ChosenCopy {
     }
 
     async fn execute(&self, query: &Query, context: &Context) -> Result<RowStream> {
+        self.choice(context).await?.copy.backend().execute(query, context).await
+    }
+
+    async fn describe(&self, context: &Context) -> Result<Option<Summary>> {
+        let Choice { copy, warning } = self.choice(context).await?;
+        let origin = self.copies.origin.as_ref().filter(|_| warning.is_none());
+        origin.unwrap_or(copy).backend().describe(context).await
+    }
+}
+
+impl ChosenCopy {
+    /// An old summary can rule rows out as well as an old answer, so each use repeats any warning.
+    async fn choice(&self, context: &Context) -> Result<&Choice> {
         let choice = self.choice.get_or_try_init(|| self.copies.choose(context)).await?;
         if let Some(warning) = &choice.warning {
             context.notify(Notice::Warning(warning.clone()));
         }
-        choice.copy.backend().execute(query, context).await
+        Ok(choice)
     }
 }

@@ -1,6 +1,7 @@
 //! A node's settings.
 
 use std::collections::BTreeSet;
+use std::path::PathBuf;
 use std::time::Duration;
 
 use libp2p::{Multiaddr, PeerId};
@@ -9,7 +10,7 @@ use qel_backend::{Error, Result};
 use serde::Deserialize;
 
 use crate::Role;
-use crate::address::{id_in, read_addresses, read_grants, read_ids, read_origin};
+use crate::address::{id_in, read_addresses, read_grants, read_ids, read_origin, uses_tls};
 
 /// How a node takes part in a network. The default contacts nobody and listens nowhere.
 #[derive(Debug, Clone, Deserialize)]
@@ -21,12 +22,19 @@ pub struct Config {
     /// The hubs to join. An address that ends in a peer id must lead to that peer.
     #[serde(deserialize_with = "read_addresses")]
     pub join: Vec<Multiaddr>,
+    /// The named network to ask, which the state folder must have joined. Its roster names the hubs.
+    pub member_of: Option<String>,
     /// Where a serving node accepts connections. A provider needs none.
     #[serde(deserialize_with = "read_addresses")]
     pub listen: Vec<Multiaddr>,
+    /// The certificate chain in PEM, for an address in `listen` that ends in `/wss`.
+    pub tls_certificate: Option<PathBuf>,
+    /// That certificate's private key, in PEM.
+    pub tls_key: Option<PathBuf>,
     /// Whether a serving node takes registrations.
     pub hub: bool,
-    /// The only peers that are served, beside the hubs in `join`. `None` serves all.
+    /// The only peers that are served, beside the hubs in `join`. With `None` they are those that
+    /// these hubs serve.
     #[serde(deserialize_with = "read_ids")]
     pub allow: Option<BTreeSet<PeerId>>,
     /// The peers whose updates are applied. By default there are none.
@@ -47,12 +55,22 @@ pub struct Config {
     /// How long a hub keeps a registration that is not renewed.
     #[serde(with = "humantime_serde")]
     pub lease: Duration,
+    /// How long a hub warns of a member that vanished without withdrawing.
+    #[serde(with = "humantime_serde")]
+    pub forget_after: Duration,
     /// How long a hub that has just started holds queries back while providers register.
     #[serde(with = "humantime_serde")]
     pub settle: Duration,
     /// How often a provider checks whether its offer has changed.
     #[serde(with = "humantime_serde")]
     pub refresh: Duration,
+    /// Whether a provider whose store can be written to has planners confirm its summary for each
+    /// query. Without that, a query may miss a write of the last `refresh`.
+    pub confirm_summary: bool,
+    /// A digest of the mappings and views over a replicated store. A peer sets it.
+    #[doc(hidden)]
+    #[serde(skip)]
+    pub mappings: Option<String>,
     /// What others may send. A peer sets them to its own.
     #[doc(hidden)]
     #[serde(skip)]
@@ -64,7 +82,7 @@ impl Config {
 
     /// Whether these settings lead to any other peer.
     pub fn joins(&self) -> bool {
-        !self.join.is_empty() || self.mdns
+        !self.join.is_empty() || self.mdns || self.member_of.is_some()
     }
 
     /// Whether these settings make a serving node an origin or a replica.
@@ -83,8 +101,21 @@ impl Config {
         self.discover || self.mdns
     }
 
-    pub(crate) fn allows(&self, peer: &PeerId) -> bool {
-        self.allow.as_ref().is_none_or(|allowed| allowed.contains(peer))
+    /// Takes from `running` the settings that only a restart changes, and names those that differed.
+    pub(crate) fn keep_fixed(&mut self, running: &Self) -> Vec<&'static str> {
+        fn keep<T: Clone + PartialEq>(wanted: &mut T, running: &T) -> bool {
+            std::mem::replace(wanted, running.clone()) != *running
+        }
+        let differed = [
+            ("hub", keep(&mut self.hub, &running.hub)),
+            ("listen", keep(&mut self.listen, &running.listen)),
+            ("member-of", keep(&mut self.member_of, &running.member_of)),
+            ("discover", keep(&mut self.discover, &running.discover)),
+            ("mdns", keep(&mut self.mdns, &running.mdns)),
+            ("tls-certificate", keep(&mut self.tls_certificate, &running.tls_certificate)),
+            ("tls-key", keep(&mut self.tls_key, &running.tls_key)),
+        ];
+        differed.into_iter().filter_map(|(key, differed)| differed.then_some(key)).collect()
     }
 
     pub(crate) fn check(&self) -> Result<()> {
@@ -93,6 +124,18 @@ impl Config {
         }
         if self.refresh.is_zero() {
             return Err(Error::config("the network's `refresh` must be more than zero"));
+        }
+        if self.member_of.is_some() && self.finds_peers() {
+            return Err(Error::config(
+                "a named network has its hubs in its roster: drop `discover` and `mdns`",
+            ));
+        }
+        if self.tls_certificate.is_some() != self.tls_key.is_some()
+            || self.tls_key.is_none() && self.listen.iter().any(uses_tls)
+        {
+            return Err(Error::config(
+                "to listen with TLS, give both `tls-certificate` and `tls-key`",
+            ));
         }
         match &self.follow {
             Some(origin) if id_in(origin).is_none() => Err(Error::config(
@@ -111,7 +154,10 @@ impl Default for Config {
         Self {
             name: None,
             join: Vec::new(),
+            member_of: None,
             listen: Vec::new(),
+            tls_certificate: None,
+            tls_key: None,
             hub: false,
             allow: None,
             writers: BTreeSet::new(),
@@ -121,8 +167,11 @@ impl Default for Config {
             discover: false,
             mdns: false,
             lease: Duration::from_secs(30),
+            forget_after: Duration::from_secs(7 * 24 * 60 * 60),
             settle: Duration::from_secs(3),
             refresh: Duration::from_secs(1),
+            confirm_summary: true,
+            mappings: None,
             limits: Limits::default(),
         }
     }

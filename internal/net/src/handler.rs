@@ -9,6 +9,7 @@ use qel_backend::model::{Capabilities, Query, Summary};
 use qel_backend::{Backend, Context, Error, Result, RowStream, async_trait};
 use serde::{Deserialize, Serialize};
 
+use crate::wire::is_default;
 use crate::{Network, Update, Updated};
 
 /// Answers the requests of other peers. Only callers that the allow-list admits get this far.
@@ -21,6 +22,11 @@ pub trait Handler: Send + Sync {
     /// Lets a request of any kind in, once its head has come. By default all are.
     async fn admit(&self, _: Caller) -> Result<()> {
         Ok(())
+    }
+
+    /// Whether answers depend on who asks, so that each [`Call`] needs its `asker`. By default they do not.
+    fn needs_asker(&self) -> bool {
+        false
     }
 
     /// Answers a query. `context` is cancelled when the caller leaves.
@@ -46,12 +52,29 @@ pub trait Handler: Send + Sync {
 pub struct Call {
     /// Who sent it.
     pub caller: Caller,
+    /// Who has signed it. That is checked only in a named network, and if the handler
+    /// [needs it](Handler::needs_asker).
+    pub asker: Option<Asker>,
     /// The query, checked and in normal form.
     pub query: Query,
     /// The network to answer from, beside this peer's own data. Only a hub is given one.
     pub network: Option<Network>,
     /// Whether the asker has planned over the network, and chosen this peer among any copies.
     pub is_chosen: bool,
+    /// Whether the asker plans the query itself if a hub declines it as [`Error::unsupported`].
+    pub can_plan: bool,
+}
+
+/// The peer that a query comes from, through however many hubs.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Asker {
+    /// The id, proven by its signature of the query.
+    pub id: PeerId,
+    /// Its name on the roster of a named network.
+    pub name: Option<String>,
+    /// Its groups there.
+    pub groups: BTreeSet<String>,
 }
 
 /// The other end of a connection. For a forwarded request, that is the last hub on its way.
@@ -73,12 +96,18 @@ pub struct Offer {
     pub capabilities: Capabilities,
     /// Its contents. A provider without a summary may hold anything.
     pub summary: Option<Arc<Summary>>,
+    /// Whether the data can be written to at any moment, so that each query must have the summary confirmed.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub volatile: bool,
+    /// Whether its answers depend on who asks.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub personal: bool,
 }
 
 impl Offer {
     /// An offer of the data that `summary` describes.
     pub fn new(capabilities: Capabilities, summary: Option<Arc<Summary>>) -> Self {
-        Self { capabilities, summary }
+        Self { capabilities, summary, volatile: false, personal: false }
     }
 
     /// The namespaces of the properties and classes in the data.

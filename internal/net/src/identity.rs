@@ -1,38 +1,82 @@
 //! A peer's key, and the folder that keeps it.
 
-use std::fs::{self, File, TryLockError};
-use std::io::{self, Write};
+use std::fs::{File, TryLockError};
 use std::path::{Path, PathBuf};
 
-use base64::prelude::{BASE64_STANDARD, Engine};
 use libp2p::PeerId;
 use libp2p::identity::Keypair;
 use qel_backend::{Error, ErrorKind, Result};
 use serde::{Deserialize, Serialize};
 
-/// The version of the key file, and of the rest of the folder with it.
-const VERSION: u32 = 1;
+use crate::stored::{self, Stored, file_error};
 
 /// The key pair behind a [`PeerId`].
 pub struct Identity {
     pub(crate) key: Keypair,
-    /// Whether other processes may have it too.
-    pub(crate) lasting: bool,
-    /// The folder that this identity alone may write to, and the lock that says so.
-    claim: Option<(PathBuf, File)>,
+    /// The `network` folder that keeps it, from which other processes may have it too.
+    pub(crate) folder: Option<PathBuf>,
+    /// The lock which says that this identity alone serves from the folder.
+    claim: Option<File>,
 }
 
+/// A secret key, as files hold it.
 #[derive(Serialize, Deserialize)]
-struct Stored {
-    version: u32,
-    #[serde(default)]
-    key: String,
+pub(crate) struct KeyFile {
+    #[serde(with = "base64_key")]
+    pub key: Keypair,
+}
+
+impl KeyFile {
+    pub(crate) fn generate() -> Self {
+        Self { key: Keypair::generate_ed25519() }
+    }
+
+    pub(crate) fn read(path: &Path) -> Result<Option<Keypair>> {
+        Ok(stored::read::<Self>(path)?.map(|file| file.key))
+    }
+
+    pub(crate) fn read_or_create(path: &Path) -> Result<Keypair> {
+        loop {
+            match Self::read(path)? {
+                Some(key) => return Ok(key),
+                None if path.is_symlink() => {
+                    return Err(file_error(path, &std::io::ErrorKind::NotFound.into()));
+                }
+                None => stored::write_if_absent(path, &Self::generate())?,
+            }
+        }
+    }
+}
+
+impl Stored for KeyFile {
+    const NAME: &str = "identity";
+    /// In `identity.json`, it is also the version of the files of a hub's members.
+    const VERSION: u32 = 1;
+}
+
+pub(crate) mod base64_key {
+    use base64::prelude::{BASE64_STANDARD, Engine};
+    use libp2p::identity::Keypair;
+    use serde::de::Error as _;
+    use serde::ser::Error as _;
+    use serde::{Deserialize, Deserializer, Serializer};
+
+    pub(crate) fn serialize<S: Serializer>(key: &Keypair, output: S) -> Result<S::Ok, S::Error> {
+        let bytes = key.to_protobuf_encoding().map_err(S::Error::custom)?;
+        output.serialize_str(&BASE64_STANDARD.encode(bytes))
+    }
+
+    pub(crate) fn deserialize<'de, D: Deserializer<'de>>(input: D) -> Result<Keypair, D::Error> {
+        let bytes =
+            BASE64_STANDARD.decode(String::deserialize(input)?).map_err(D::Error::custom)?;
+        Keypair::from_protobuf_encoding(&bytes).map_err(D::Error::custom)
+    }
 }
 
 impl Identity {
     /// A new identity that ends with this process.
     pub fn temporary() -> Self {
-        Self { key: Keypair::generate_ed25519(), lasting: false, claim: None }
+        Self { key: Keypair::generate_ed25519(), folder: None, claim: None }
     }
 
     /// The identity kept under `state`, which is made if there is none. Any number of processes may ask with it.
@@ -40,14 +84,12 @@ impl Identity {
     /// # Errors
     /// When the key file cannot be read or written, is damaged, or is from a newer version.
     pub fn open(state: &Path) -> Result<Self> {
-        let path = key_file(state);
-        let key = read_or_create(&path).map_err(|cause| file_error(&path, &cause))?;
-        Ok(Self { key, lasting: true, claim: None })
+        Self::in_folder(&folder(state))
     }
 
     /// Like [`open`](Self::open), but makes none.
     pub fn find(state: &Path) -> Result<Option<Self>> {
-        key_file(state).exists().then(|| Self::open(state)).transpose()
+        key_file(&folder(state)).exists().then(|| Self::open(state)).transpose()
     }
 
     /// Like [`open`](Self::open), for a node that serves: only one may do so under an identity.
@@ -59,7 +101,7 @@ impl Identity {
         let path = folder(state).join("lock");
         let lock = File::create(&path).map_err(|cause| file_error(&path, &cause))?;
         match lock.try_lock() {
-            Ok(()) => Ok(Self { claim: Some((folder(state), lock)), ..identity }),
+            Ok(()) => Ok(Self { claim: Some(lock), ..identity }),
             Err(TryLockError::Error(cause)) => Err(file_error(&path, &cause)),
             Err(TryLockError::WouldBlock) => Err(Error::new(
                 ErrorKind::Unavailable,
@@ -73,8 +115,13 @@ impl Identity {
         self.key.public().to_peer_id()
     }
 
+    pub(crate) fn in_folder(folder: &Path) -> Result<Self> {
+        let key = KeyFile::read_or_create(&key_file(folder))?;
+        Ok(Self { key, folder: Some(folder.to_owned()), claim: None })
+    }
+
     pub(crate) fn claimed_folder(&self) -> Option<&Path> {
-        self.claim.as_ref().map(|(folder, _)| folder.as_path())
+        self.folder.as_deref().filter(|_| self.claim.is_some())
     }
 }
 
@@ -84,49 +131,10 @@ impl std::fmt::Debug for Identity {
     }
 }
 
-pub(crate) fn file_error(path: &Path, cause: &io::Error) -> Error {
-    Error::new(ErrorKind::Failed, format!("{}: {cause}", path.display()))
-}
-
-fn folder(state: &Path) -> PathBuf {
+pub(crate) fn folder(state: &Path) -> PathBuf {
     state.join("network")
 }
 
-fn key_file(state: &Path) -> PathBuf {
-    folder(state).join("identity.json")
-}
-
-fn read_or_create(path: &Path) -> io::Result<Keypair> {
-    if !path.try_exists()? {
-        create(path)?;
-    }
-    // The cause is left out, because it could quote the key.
-    let damaged = || io::Error::other("this is not a qel identity file");
-    let text = qel_formats::decode::text(&fs::read(path)?).map_err(|_| damaged())?.text;
-    let stored: Stored = serde_json::from_str(&text).map_err(|_| damaged())?;
-    if stored.version > VERSION {
-        return Err(io::Error::other(format!(
-            "this identity is in format {}, from a newer qel; this one reads format {VERSION}",
-            stored.version
-        )));
-    }
-    let bytes = BASE64_STANDARD.decode(stored.key).map_err(|_| damaged())?;
-    Keypair::from_protobuf_encoding(&bytes).map_err(|_| damaged())
-}
-
-/// The file appears whole and readable by its owner alone. Of two processes that race, the first wins.
-fn create(path: &Path) -> io::Result<()> {
-    let folder = path.parent().unwrap_or(path);
-    fs::create_dir_all(folder)?;
-    let key = Keypair::generate_ed25519().to_protobuf_encoding().map_err(io::Error::other)?;
-    let stored = Stored { version: VERSION, key: BASE64_STANDARD.encode(key) };
-    let mut file = tempfile::NamedTempFile::new_in(folder)?;
-    writeln!(file, "{}", serde_json::to_string(&stored)?)?;
-    file.as_file().sync_all()?;
-    match file.persist_noclobber(path) {
-        Err(failure) if failure.error.kind() != io::ErrorKind::AlreadyExists => Err(failure.error),
-        // Others will know this peer by the key, so its name in the folder must outlast a power cut too.
-        _ if cfg!(unix) => File::open(folder)?.sync_all(),
-        _ => Ok(()),
-    }
+pub(crate) fn key_file(folder: &Path) -> PathBuf {
+    folder.join("identity.json")
 }

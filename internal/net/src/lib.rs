@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 mod address;
+mod allow;
 mod config;
 mod contact;
 mod directory;
@@ -16,7 +17,11 @@ mod node;
 mod registration;
 mod remote;
 mod replication;
+mod roster;
 mod serve;
+mod signed;
+mod status;
+mod stored;
 mod topology;
 mod transport;
 mod update;
@@ -26,13 +31,16 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub use address::{parse_address, parse_id};
 pub use config::Config;
-pub use handler::{Call, Caller, Handler, Offer};
+pub use handler::{Asker, Call, Caller, Handler, Offer};
 pub use identity::Identity;
 pub use libp2p::{Multiaddr, PeerId};
 pub use network::Network;
 pub use node::Node;
 pub use replication::Role;
-pub use topology::{RemotePeer, Topology};
+pub use roster::{Administrator, Invitation, Invitee, Member, MemberRole, Membership, Roster};
+pub use signed::digest;
+pub use status::Status;
+pub use topology::{Presence, RemotePeer, Topology};
 pub use update::{Update, Updated};
 pub use wire::MissingPeer;
 

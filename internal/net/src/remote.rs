@@ -1,37 +1,43 @@
 //! Another peer as a backend.
 
+use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::Arc;
 use std::time::Duration;
 
 use futures::{StreamExt, stream};
-use qel_backend::model::{Capabilities, Feature, Query, RowBatch, Summary};
+use qel_backend::model::{Capabilities, Feature, Query, Row, RowBatch, Summary};
 use qel_backend::{
     Backend, Context, Error, ErrorKind, Notice, Result, RowStream, Standing, Translation,
     async_trait,
 };
 
 use crate::contact::Contact;
+use crate::signed::Authorship;
 use crate::topology::Route;
 use crate::wire::{
-    Advertisement, Channel, Frame, Head, QueryRequest, Reply, Request, Scope, printable,
+    Advertisement, Channel, Frame, QueryRequest, Reply, Request, Scope, is_in_version_1, printable,
 };
 use crate::{MissingPeer, Network, Offer};
 
+#[derive(Clone)]
 pub(crate) struct RemoteBackend {
     network: Network,
     destination: Destination,
+    /// Whether queries go out in this node's name.
+    signs: bool,
 }
 
+#[derive(Clone)]
 enum Destination {
     /// A hub, asked for all that it can reach.
     Hub(Arc<Contact>),
     /// A provider, asked for its own data.
-    Provider { routes: Vec<Route>, card: Arc<Advertisement> },
+    Provider { routes: Arc<[Route]>, card: Arc<Advertisement> },
 }
 
 impl RemoteBackend {
     pub(crate) fn hub(network: &Network, contact: Arc<Contact>) -> Self {
-        Self { network: network.clone(), destination: Destination::Hub(contact) }
+        Self { network: network.clone(), destination: Destination::Hub(contact), signs: true }
     }
 
     pub(crate) fn provider(
@@ -39,7 +45,12 @@ impl RemoteBackend {
         routes: Vec<Route>,
         card: Arc<Advertisement>,
     ) -> Self {
-        Self { network: network.clone(), destination: Destination::Provider { routes, card } }
+        let destination = Destination::Provider { routes: routes.into(), card };
+        Self { network: network.clone(), destination, signs: true }
+    }
+
+    pub(crate) fn anonymous(self) -> Self {
+        Self { signs: false, ..self }
     }
 
     fn offer(&self) -> Option<&Offer> {
@@ -49,41 +60,73 @@ impl RemoteBackend {
         }
     }
 
-    /// Sends `query`, and waits until it is accepted.
-    async fn ask(&self, query: &Query, context: &Context) -> Result<Channel> {
+    fn routes(&self) -> &[Route] {
+        match &self.destination {
+            Destination::Hub(_) => &[],
+            Destination::Provider { routes, .. } => routes,
+        }
+    }
+
+    /// Sends a query by the routes from `first_route` on, and waits until it is accepted. It returns
+    /// the channel with the number of the next route.
+    async fn ask(
+        &self,
+        query: &Encoded,
+        first_route: usize,
+        context: &Context,
+    ) -> Result<(usize, Channel)> {
         let shared = &self.network.0;
         let timeout_ms = context.remaining().map(Reply::millis);
-        let mut ask =
+        let request =
             QueryRequest { timeout_ms, via: context.via().to_vec(), ..QueryRequest::default() };
+        let signature =
+            |to| self.signs.then(|| Authorship::sign(&query.json, to, &shared.transport().key));
         let (routes, card) = match &self.destination {
-            Destination::Provider { routes, card } => (routes, card),
+            Destination::Provider { routes, card } => (&routes[first_route..], card),
             Destination::Hub(hub) => {
+                let connection = hub.connect(shared).await?;
+                let signature = signature(connection.caller().peer);
                 // Only a hub may give a partial answer, since only the planner can tell whether a gap makes rows wrong.
-                ask.allow_partial = context.allows_partial();
-                let head = Head { route: Vec::new(), request: Request::Query(ask) };
-                let channel = hub.connect(&shared.transport).await?.request(&head).await?;
-                return send(channel, query).await;
+                let request =
+                    QueryRequest { allow_partial: context.allows_partial(), signature, ..request };
+                return Ok((
+                    0,
+                    query.send(connection.request(Request::Query(request)).await?).await?,
+                ));
             }
         };
-        (ask.scope, ask.run) = (Scope::Own, Some(card.run));
-        try_routes(routes, |route| {
-            let request = Request::Query(ask.clone());
-            async move { send(shared.request(route, request).await?, query).await }
-        })
-        .await
+        let signature = routes.first().and_then(|route| signature(*route.last()?));
+        let request = QueryRequest { scope: Scope::Own, run: Some(card.run), signature, ..request };
+        let sending = try_routes(routes, |route| {
+            let request = Request::Query(request.clone());
+            async move { query.send(shared.request(route, request).await?).await }
+        });
+        sending.await.map(|(index, channel)| (first_route + index + 1, channel))
+    }
+
+    /// The first reply to a request without a body.
+    async fn call(&self, request: Request) -> Result<(Reply, Channel)> {
+        let calling = try_routes(self.routes(), |route| {
+            let request = request.clone();
+            async move {
+                let mut channel = self.network.0.request(route, request).await?;
+                Ok((channel.receiver.reply().await?, channel))
+            }
+        });
+        Ok(calling.await?.1)
     }
 }
 
-/// The outcome of `attempt` by the first of `routes` that is available.
+/// The outcome of `attempt` by the first of `routes` that is available, and that route's index.
 async fn try_routes<'a, T, Attempt: Future<Output = Result<T>>>(
     routes: &'a [Route],
     attempt: impl Fn(&'a Route) -> Attempt,
-) -> Result<T> {
+) -> Result<(usize, T)> {
     let mut failure = Error::new(ErrorKind::Unavailable, "no hub leads to it");
-    for route in routes {
+    for (index, route) in routes.iter().enumerate() {
         match attempt(route).await {
             Err(error) if error.kind() == ErrorKind::Unavailable => failure = error,
-            outcome => return outcome,
+            outcome => return outcome.map(|value| (index, value)),
         }
     }
     Err(failure)
@@ -93,16 +136,16 @@ async fn try_routes<'a, T, Attempt: Future<Output = Result<T>>>(
 impl Backend for RemoteBackend {
     fn capabilities(&self) -> Capabilities {
         self.offer().map(|offer| offer.capabilities.clone()).unwrap_or_else(|| {
-            // A hub's members, and so its labels, can change between two requests.
+            // Nothing is known of a hub's release. Its members, and so its labels, can change between two requests.
             let mut all = Capabilities::all();
-            all.features.remove(&Feature::StableBlankNodes);
+            all.features.retain(|&it| is_in_version_1(it) && it != Feature::StableBlankNodes);
             all
         })
     }
 
     fn translate(&self, query: &Query) -> Result<Translation> {
         // The receiver bounds nesting. What it would refuse is better sent in smaller parts.
-        if serde_json::from_slice::<Query>(&encode(query)?)
+        if serde_json::from_slice::<Query>(&Encoded::of(query)?.json)
             .is_err_and(|error| error.to_string().starts_with("recursion limit"))
         {
             return Err(Error::unsupported("the query nests too deeply for one message"));
@@ -111,9 +154,17 @@ impl Backend for RemoteBackend {
     }
 
     async fn execute(&self, query: &Query, context: &Context) -> Result<RowStream> {
-        let channel = context.run(self.ask(query, context)).await?;
-        let answer =
-            Answer { channel, width: query.goal.columns.len(), count: 0, context: context.clone() };
+        let query = Encoded::of(query)?;
+        let (next_route, channel) = context.run(self.ask(&query, 0, context)).await?;
+        let answer = Answer {
+            backend: self.clone(),
+            query,
+            next_route,
+            channel,
+            received: Checksum::default(),
+            delivered: Checksum::default(),
+            context: context.clone(),
+        };
         let rows = stream::try_unfold(answer, |mut answer| async move {
             let context = answer.context.clone();
             Ok(context.run(answer.next()).await?.map(|rows| (rows, answer)))
@@ -121,58 +172,115 @@ impl Backend for RemoteBackend {
         Ok(rows.boxed())
     }
 
-    async fn describe(&self, _: &Context) -> Result<Option<Summary>> {
-        Ok(self.offer().and_then(|offer| offer.summary.as_deref().cloned()))
+    async fn describe(&self, context: &Context) -> Result<Option<Summary>> {
+        let Destination::Provider { card, .. } = &self.destination else { return Ok(None) };
+        let mut summary = self.offer().and_then(|offer| offer.summary.clone());
+        if summary.is_some() && self.offer().is_some_and(|offer| offer.volatile) {
+            let request = Request::Confirm { run: card.run, edition: card.edition };
+            match context.run(self.call(request)).await {
+                Ok((Reply::Confirmation { holds: true, .. }, _)) => {}
+                Ok((Reply::Confirmation { summary: present, .. }, _)) => summary = present,
+                Ok((_, channel)) => {
+                    return Err(channel.receiver.unexpected("a reply that is no confirmation"));
+                }
+                // A hub of the first release is on the way.
+                Err(error) if error.kind() == ErrorKind::Unsupported => summary = None,
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(summary.map(Arc::unwrap_or_clone))
     }
 
     async fn standing(&self, context: &Context) -> Result<Standing> {
-        let Destination::Provider { routes, .. } = &self.destination else {
-            return Ok(Standing::default());
-        };
-        let asking = try_routes(routes, |route| async move {
-            let mut channel = self.network.0.request(route, Request::Position).await?;
-            let Reply::Standing { position, age_ms } = channel.receiver.reply().await? else {
+        let mut standing = Standing::default();
+        if let Destination::Provider { .. } = self.destination {
+            let (reply, channel) = context.run(self.call(Request::Position)).await?;
+            let Reply::Standing { position, age_ms } = reply else {
                 return Err(channel.receiver.unexpected("a reply that is no position"));
             };
-            let mut standing = Standing::default();
             (standing.position, standing.age) = (position, age_ms.map(Duration::from_millis));
-            Ok(standing)
-        });
-        context.run(asking).await
+        }
+        Ok(standing)
     }
 }
 
-fn encode(query: &Query) -> Result<Vec<u8>> {
-    serde_json::to_vec(query).map_err(|cause| Error::caused_by(ErrorKind::Failed, &cause))
+/// A query as it is sent.
+struct Encoded {
+    json: Vec<u8>,
+    width: usize,
 }
 
-async fn send(mut channel: Channel, query: &Query) -> Result<Channel> {
-    match channel.ask(&Frame::Query(encode(query)?)).await? {
-        Reply::Columns(names) if names.len() == query.goal.columns.len() => Ok(channel),
-        _ => Err(channel.receiver.unexpected("an answer to another question")),
+impl Encoded {
+    fn of(query: &Query) -> Result<Self> {
+        let json = serde_json::to_vec(query)
+            .map_err(|cause| Error::caused_by(ErrorKind::Failed, &cause))?;
+        Ok(Self { json, width: query.goal.columns.len() })
+    }
+
+    async fn send(&self, mut channel: Channel) -> Result<Channel> {
+        match channel.ask(&Frame::Query(self.json.clone())).await? {
+            Reply::Columns(names) if names.len() == self.width => Ok(channel),
+            _ => Err(channel.receiver.unexpected("an answer to another question")),
+        }
     }
 }
 
 /// An answer on its way in. Dropping it resets the stream, which cancels the query.
+///
+/// If a hub on its way fails, the query is sent again by the next route, and as many rows are skipped
+/// as have been delivered. That is right only if they are the same rows, which a checksum shows.
 struct Answer {
+    backend: RemoteBackend,
+    query: Encoded,
+    next_route: usize,
     channel: Channel,
-    width: usize,
-    count: u64,
+    /// The rows that have come over `channel`.
+    received: Checksum,
+    /// The rows that had been delivered before `channel` was opened.
+    delivered: Checksum,
     context: Context,
+}
+
+/// Identifies some rows, in any order.
+#[derive(Clone, Copy, Default, PartialEq)]
+struct Checksum {
+    rows: u64,
+    sum: u64,
+}
+
+impl Checksum {
+    fn add(&mut self, row: Row<'_>) {
+        let mut hasher = DefaultHasher::new();
+        row.cells().for_each(|cell| cell.map(|term| term.as_str()).hash(&mut hasher));
+        (self.rows, self.sum) = (self.rows + 1, self.sum.wrapping_add(hasher.finish()));
+    }
 }
 
 impl Answer {
     async fn next(&mut self) -> Result<Option<RowBatch>> {
-        let receiver = &mut self.channel.receiver;
         loop {
-            let reply = receiver.reply().await?;
-            self.context.add_received(receiver.take_received());
-            match reply {
-                Reply::Rows(rows) if rows.width() == self.width => {
-                    self.count += rows.len() as u64;
-                    return Ok(Some(rows));
+            let reply = match self.channel.receiver.reply().await {
+                Err(error) if error.kind() == ErrorKind::Unavailable && self.has_other_route() => {
+                    self.resume().await.map_err(|_| error)?;
+                    continue;
                 }
-                Reply::End { count } if count == self.count => return Ok(None),
+                reply => reply?,
+            };
+            self.context.add_received(self.channel.receiver.take_received());
+            match reply {
+                Reply::Rows(rows) if rows.width() == self.query.width => {
+                    let rows = self.without_delivered(rows)?;
+                    if !rows.is_empty() {
+                        return Ok(Some(rows));
+                    }
+                }
+                Reply::End { count } if count == self.received.rows => {
+                    return if count < self.delivered.rows {
+                        Err(cannot_resume())
+                    } else {
+                        Ok(None)
+                    };
+                }
                 Reply::Notice(Notice::Warning(text)) => {
                     self.context.notify(Notice::Warning(printable(&text, 4096)));
                 }
@@ -182,10 +290,52 @@ impl Answer {
                     let (source, cause) = (printable(&source, 4096), printable(&cause, 4096));
                     self.context.notify(Notice::Partial { source, cause, rows_may_be_wrong });
                 }
-                _ => return Err(receiver.unexpected("an answer that does not add up")),
+                _ => {
+                    return Err(self.channel.receiver.unexpected("an answer that does not add up"));
+                }
             }
         }
     }
+
+    fn has_other_route(&self) -> bool {
+        self.next_route < self.backend.routes().len()
+    }
+
+    async fn resume(&mut self) -> Result<()> {
+        (self.next_route, self.channel) =
+            self.backend.ask(&self.query, self.next_route, &self.context).await?;
+        let received = std::mem::take(&mut self.received);
+        if received.rows >= self.delivered.rows {
+            self.delivered = received;
+        }
+        Ok(())
+    }
+
+    /// Counts `rows`, and takes out those that an earlier route has brought.
+    fn without_delivered(&mut self, mut rows: RowBatch) -> Result<RowBatch> {
+        let to_skip = self.delivered.rows.saturating_sub(self.received.rows) as usize;
+        if to_skip > 0 {
+            rows.rows().take(to_skip).for_each(|row| self.received.add(row));
+            if self.received.rows == self.delivered.rows && self.received != self.delivered {
+                return Err(cannot_resume());
+            }
+            let mut rest = RowBatch::new(rows.width());
+            rows.rows().skip(to_skip).for_each(|row| rest.push(row.cells()));
+            rows = rest;
+        }
+        if self.has_other_route() {
+            rows.rows().for_each(|row| self.received.add(row));
+        } else {
+            self.received.rows += rows.len() as u64;
+        }
+        Ok(rows)
+    }
+}
+
+fn cannot_resume() -> Error {
+    let message =
+        "a hub was lost in mid-answer, and through another the answer began with other rows";
+    Error::new(ErrorKind::Unavailable, message)
 }
 
 /// A missing peer may hold anything, so as a source it is asked every query, and fails it.

@@ -7,7 +7,7 @@ use qel_backend::{Change, Context, Error, ErrorKind, Notice, Result, WriteReport
 
 use crate::contact::{Contact, Target};
 use crate::serve::send_rows;
-use crate::wire::{Channel, Frame, Head, Reply, Request, Sender, UpdateRequest, printable};
+use crate::wire::{Channel, Frame, Reply, Request, Sender, UpdateRequest, printable};
 use crate::{Caller, Handler, Network};
 
 /// A request to change a peer's data.
@@ -56,8 +56,8 @@ impl Network {
         let request = Request::Update(UpdateRequest { language, source, dry_run, timeout_ms });
         let exchange = async {
             let contact = Contact::new(Target::Configured(address.clone()));
-            let connection = contact.connect(&self.0.transport).await?;
-            let mut channel = connection.request(&Head { route: Vec::new(), request }).await?;
+            let connection = contact.connect(&self.0).await?;
+            let mut channel = connection.request(request).await?;
             let first = channel.ask(&Frame::Query(text.into_bytes())).await?;
             receive(first, channel, dry_run, context).await
         };
@@ -103,9 +103,9 @@ pub(crate) async fn serve(
     sender: &mut Sender,
 ) -> Result<()> {
     let (peer, UpdateRequest { language, source, dry_run, timeout_ms }) = (caller.peer, request);
-    if !network.0.config.writers.contains(&peer) {
+    if !network.0.config().writers.contains(&peer) {
         tracing::warn!(%peer, "refused an update from a peer that is not a writer");
-        let message = format!("{peer} is not among the writers of {}", network.0.id);
+        let message = format!("{peer} is not among the writers of {}", network.0.id());
         return Err(Error::new(ErrorKind::Denied, message));
     }
     let text =

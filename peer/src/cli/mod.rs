@@ -22,6 +22,8 @@ mod manual;
 #[cfg(feature = "sql")]
 mod map;
 #[cfg(feature = "network")]
+mod membership;
+#[cfg(feature = "network")]
 mod network;
 mod outcome;
 #[cfg(feature = "network")]
@@ -98,6 +100,9 @@ enum Command {
     /// List the peers of a network, and what they offer
     #[cfg(feature = "network")]
     Peers(peers::Args),
+    /// Create a members-only network, invite to it, join it, revoke members and change keys
+    #[cfg(feature = "network")]
+    Network(membership::Args),
     /// Print this peer's lasting id, for others' allow-lists
     #[cfg(feature = "network")]
     Id(peers::IdArgs),
@@ -133,6 +138,8 @@ impl Command {
             Self::Serve(args) => serve::run(args).await,
             #[cfg(feature = "network")]
             Self::Peers(args) => peers::run(args).await,
+            #[cfg(feature = "network")]
+            Self::Network(args) => membership::run(args).await,
             #[cfg(feature = "network")]
             Self::Id(args) => peers::show_id(&args),
             Self::Backends(args) => backends::run(&args),

@@ -14,6 +14,9 @@ pub(super) struct JoinArgs {
     /// A hub, such as /dns/hub.example/tcp/7400. An id after it (/p2p/ID) is verified
     #[arg(long, value_name = "MULTIADDR", value_parser = parse_address)]
     join: Vec<Multiaddr>,
+    /// A named network that the state folder has joined. Its roster names the hubs
+    #[arg(long = "network", value_name = "NAME")]
+    member_of: Option<String>,
     /// Find further hubs and providers through the joined ones, by Kademlia
     #[arg(long)]
     discover: bool,
@@ -30,6 +33,7 @@ impl JoinArgs {
                 network.join.push(hub.clone());
             }
         }
+        network.member_of = self.member_of.clone().or(network.member_of.take());
         network.discover |= self.discover;
         network.mdns |= self.mdns;
     }

@@ -3,9 +3,10 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
+use humantime::format_rfc3339_seconds;
 use qel_backend::Context;
 use qel_model::{EncodedTerm, Prefixes, Summary};
-use qel_net::{Identity, Offer, RemotePeer, Topology};
+use qel_net::{Identity, Member, Membership, Offer, Presence, RemotePeer, Roster, Topology};
 
 use super::capabilities::{self, lines};
 use super::input::read_config;
@@ -53,6 +54,9 @@ impl IdArgs {
 pub(super) async fn run(args: Args) -> Outcome {
     let mut config = args.own.config()?;
     args.join.add_to(&mut config);
+    if let Some(state) = config.state.as_ref().filter(|_| !config.network.joins()) {
+        config.network.member_of = Membership::of(state).roster()?.map(|it| it.name().to_owned());
+    }
     let context = Context::default().with_timeout(args.timeout);
     let builder =
         config.state.into_iter().fold(Peer::builder(), |builder, dir| builder.state_dir(dir));
@@ -69,11 +73,13 @@ pub(super) async fn run(args: Args) -> Outcome {
         Layout::Text => {
             let texts =
                 in_order(&topology).into_iter().map(|peer| text(peer, &topology, args.long));
-            print(report::printable(&texts.collect::<Vec<_>>().join("\n")))?
+            let members = topology.roster.iter().map(|roster| members(roster, &topology.presence));
+            print(report::printable(&members.chain(texts).collect::<Vec<_>>().join("\n")))?
         }
         Layout::Json => print(format_args!("{:#}", to_json(&topology)))?,
     };
     missing.for_each(|peer| report::warning(format_args!("the list lacks {peer}")));
+    topology.warnings.iter().for_each(report::warning);
     Ok(if topology.missing.is_empty() { Status::Complete } else { Status::Partial })
 }
 
@@ -81,6 +87,27 @@ pub(super) fn show_id(args: &IdArgs) -> Outcome {
     let state = args.config()?.state;
     let state = state.ok_or_else(|| Failure::Usage("no state folder: give --state DIR".into()))?;
     print(Identity::open(&state)?.id())
+}
+
+/// The roster as a table.
+fn members(roster: &Roster, presence: &[Presence]) -> String {
+    let width = roster.members().iter().map(|it| it.name.chars().count()).max().unwrap_or_default();
+    let row = |(member, presence): (&Member, &Presence)| {
+        let seen = match *presence {
+            Presence::Connected => "connected".to_owned(),
+            Presence::LastSeen(time) => format!("last seen at {}", format_rfc3339_seconds(time)),
+            Presence::Unseen if member.id().is_none() => "invited".to_owned(),
+            Presence::Unseen if member.expected => "absent".to_owned(),
+            Presence::Unseen => "joined".to_owned(),
+        };
+        let expected = member.expected.then(|| "expected".to_owned());
+        let groups =
+            (!member.groups.is_empty()).then(|| format!("in {}", list(&member.groups, " and ")));
+        let facts = list(expected.into_iter().chain([seen]).chain(groups), ", ");
+        format!("  {:<width$}  {:<8}  {facts}\n", member.name, member.role)
+    };
+    let rows: String = roster.members().iter().zip(presence).map(row).collect();
+    format!("network {}\n{rows}", roster.name())
 }
 
 fn text(peer: &RemotePeer, topology: &Topology, long: bool) -> String {

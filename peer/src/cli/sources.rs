@@ -162,6 +162,9 @@ pub(super) struct ReadingArgs {
     /// Skip bad statements and records, also those of a harvest, and report how many
     #[arg(long)]
     lenient: bool,
+    /// When a file goes bad, answer from its last good data, and warn how old that is
+    #[arg(long)]
+    keep_last_good: bool,
     /// The files' format [default: by name and contents]
     #[arg(long, value_name = "FORMAT", value_parser = one_of(rdf::Format::ALL, rdf::Format::name))]
     data_format: Option<rdf::Format>,
@@ -217,6 +220,7 @@ impl ReadingArgs {
         options.all_formats = self.all_formats;
         options.mapping.clone_from(&self.mapping);
         options.list_unread = self.list_unread;
+        options.keep_last_good = self.keep_last_good;
         options.format = self.data_format;
         options.encoding.clone_from(&self.encoding);
         options.base.clone_from(&self.base);

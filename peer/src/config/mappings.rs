@@ -36,7 +36,7 @@ pub(crate) fn views(paths: &[PathBuf]) -> Result<Option<Mapping>> {
     Ok((!paths.is_empty()).then(|| Mapping::of_views(rules.concat())).transpose()?)
 }
 
-fn rules(path: &Path) -> Result<Vec<Rule>> {
+pub(crate) fn rules(path: &Path) -> Result<Vec<Rule>> {
     let input = Input::read(path)?;
     // A guessed encoding is an error: a wrong guess would change what other peers are told,
     // and they would not see the warning.

@@ -88,6 +88,17 @@ impl Config {
         for path in config.http.tls_certificate.iter_mut().chain(&mut config.http.tls_key) {
             *path = base_dir.join(&*path);
         }
+        #[cfg(feature = "network")]
+        for path in [
+            &mut config.network.tls_certificate,
+            &mut config.network.tls_key,
+            &mut config.offer.access,
+        ]
+        .into_iter()
+        .flatten()
+        {
+            *path = base_dir.join(&*path);
+        }
         for source in &mut config.sources {
             source.written_in(text, base_dir);
         }

@@ -20,8 +20,11 @@ use crate::Notice;
 const BUCKETS: [f64; 11] = [0.001, 0.005, 0.025, 0.1, 0.25, 1.0, 2.5, 10.0, 30.0, 120.0, 300.0];
 
 pub(super) async fn show(service: Shared) -> Result<Response, Problem> {
-    let mut body = String::new();
-    text::encode(&mut body, &service.metrics.registry())
+    let (mut body, registry) = (String::new(), service.metrics.registry());
+    #[cfg(feature = "network")]
+    let registry =
+        service.peer.network().and_then(|it| it.status()).iter().fold(registry, with_network);
+    text::encode(&mut body, &registry)
         .map_err(|error| Problem::new(StatusCode::INTERNAL_SERVER_ERROR, error))?;
     Ok(super::typed("application/openmetrics-text; version=1.0.0; charset=utf-8", body))
 }
@@ -69,6 +72,50 @@ impl Metrics {
         registry.register("tasks", "Asynchronous tasks that are alive", gauge(tasks));
         registry
     }
+}
+
+/// Adds the state of a peer that serves others.
+#[cfg(feature = "network")]
+fn with_network(mut all: Registry, node: &qel_net::Status) -> Registry {
+    use prometheus_client::metrics::counter::ConstCounter;
+
+    let registry = all.sub_registry_with_prefix("network");
+    registry.register(
+        "hubs",
+        "Hubs that this peer should be registered with",
+        gauge(node.hubs.len()),
+    );
+    registry.register(
+        "registrations",
+        "Hubs that it is registered with",
+        gauge(node.registrations()),
+    );
+    registry.register("members", "Peers that are connected to this hub", gauge(node.members));
+    registry.register(
+        "absent_members",
+        "Peers that should be, and are not",
+        gauge(node.absent_members),
+    );
+    let queries = CounterBy::default();
+    for (outcome, count) in [
+        (Outcome::Complete, node.queries_answered),
+        (Outcome::Failed, node.queries_failed),
+        (Outcome::Cancelled, node.queries_cancelled),
+    ] {
+        queries.get_or_create(&outcome.label()).inc_by(count);
+    }
+    registry.register("queries", "Queries of other peers, by how they ended", queries);
+    registry.register(
+        "forwarded_queries",
+        "Queries passed on to other peers",
+        ConstCounter::new(node.queries_forwarded),
+    );
+    registry.register(
+        "refused_requests",
+        "Requests of peers that are not served",
+        ConstCounter::new(node.requests_refused),
+    );
+    all
 }
 
 fn gauge(value: usize) -> Gauge {

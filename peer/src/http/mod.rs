@@ -18,6 +18,7 @@ mod description;
 mod encode;
 mod graph_store;
 mod guard;
+mod health;
 mod metrics;
 mod negotiate;
 mod parameters;
@@ -99,7 +100,7 @@ fn routes(peer: Peer, guard: Guard, root: Context) -> Router {
     for_readers
         .merge(console::routes())
         .merge(for_writers)
-        .route("/health", get(async || typed("application/json", r#"{"status":"ok"}"#)))
+        .route("/health", get(health::show))
         .route("/openapi.json", get(async || typed("application/json", description::OPENAPI)))
         .fallback(async || {
             Problem::new(StatusCode::NOT_FOUND, "nothing is here: /openapi.json lists the paths")

@@ -71,6 +71,13 @@ impl Server {
         format!("{}://{}/", self.scheme, self.address)
     }
 
+    /// Takes no more requests, and lets the answers under way take their time.
+    #[cfg(feature = "cli")]
+    pub(crate) async fn finish(self) {
+        self.stopping.cancel();
+        let _ = self.task.await;
+    }
+
     /// Takes no more requests, and gives the answers under way a few seconds to end.
     pub async fn stop(mut self) {
         self.stopping.cancel();

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use qel_backend::Context;
 use qel_net::{Identity, Multiaddr, Node};
 
+use super::service::Service;
 use super::{NetworkSources, Selection, Server, Settings};
 use crate::{Peer, PeerBuilder, Result};
 
@@ -44,9 +45,25 @@ impl PeerBuilder {
             (None, Some(state)) => Identity::claim(state)?,
             (None, None) => Identity::temporary(),
         };
+        let (config, service) = self.into_service(context).await?;
+        Ok(context.run(Server::start(config, service, identity)).await?)
+    }
+
+    /// Opens the sources, and gives what a node needs in order to serve them.
+    pub(super) async fn into_service(
+        mut self,
+        context: &Context,
+    ) -> Result<(qel_net::Config, Service)> {
         self.is_served = true;
+        let restriction = self.network.selection.read()?;
         let peer = self.open_sources(context).await?;
-        Ok(context.run(Server::start(peer, self.network, identity)).await?)
+        let Settings { mut config, selection, .. } = self.network;
+        config.limits = *peer.limits();
+        let mappings = Some(peer.mappings()).filter(|it| !it.is_empty() && config.replicates());
+        config.mappings =
+            mappings.map(|it| qel_net::digest(qel_mapping::fingerprint(&it).as_bytes()));
+        let service = Service::new(restriction.apply_to(&peer), peer, &config, selection.narrow);
+        Ok((config, service))
     }
 
     /// Joins `peer` to the network as one that only asks, if the settings lead anywhere.

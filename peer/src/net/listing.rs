@@ -1,6 +1,7 @@
 //! A network's peers, as they are listed.
 
-use qel_net::{Offer, RemotePeer, Topology};
+use humantime::format_rfc3339_seconds;
+use qel_net::{Offer, Presence, RemotePeer, Topology};
 use serde_json::{Value, json};
 
 /// The hubs, then the providers, the nearest first.
@@ -24,5 +25,27 @@ pub(crate) fn to_json(topology: &Topology) -> Value {
             "replication": peer.role(),
         })
     });
-    json!({ "peers": peers.collect::<Vec<_>>(), "missing": topology.missing })
+    let mut listing = json!({
+        "peers": peers.collect::<Vec<_>>(),
+        "missing": topology.missing,
+        "warnings": topology.warnings,
+    });
+    if let Some(roster) = &topology.roster {
+        let members = roster.members().iter().zip(&topology.presence).map(|(member, presence)| {
+            json!({
+                "name": member.name,
+                "id": member.id(),
+                "role": member.role,
+                "groups": member.groups,
+                "expected": member.expected,
+                "present": *presence == Presence::Connected,
+                "last_seen": match *presence {
+                    Presence::LastSeen(time) => Some(format_rfc3339_seconds(time).to_string()),
+                    Presence::Connected | Presence::Unseen => None,
+                },
+            })
+        });
+        (listing["network"], listing["members"]) = (roster.name().into(), members.collect());
+    }
+    listing
 }

@@ -19,22 +19,27 @@
 //! ```
 
 mod builder;
+mod delegation;
 #[cfg(any(feature = "cli", feature = "http"))]
 mod listing;
 mod selection;
 mod server;
+mod service;
 mod sources;
+
+use std::sync::Arc;
 
 use qel_backend::{Context, Result};
 use qel_mediator::{Mediator, Source};
 pub use qel_net::{Config, Identity, Multiaddr, PeerId};
 use qel_net::{Network, Node};
 
+use delegation::Delegating;
 #[cfg(any(feature = "cli", feature = "http"))]
 pub(crate) use listing::{in_order, to_json};
 pub use selection::Selection;
 pub use server::Server;
-use sources::SourceCache;
+use sources::{Principal, SourceCache};
 
 /// All that a builder knows about the network.
 #[derive(Default)]
@@ -47,7 +52,7 @@ pub(crate) struct Settings {
 /// The network that a peer has joined, as more sources beside its own.
 pub(crate) struct NetworkSources {
     network: Network,
-    sources: SourceCache,
+    sources: Arc<SourceCache>,
     /// Present when one hub is all that there is to ask. It then plans, close to the data.
     through_hub: Option<Mediator>,
     /// A node that only asks ends with its peer. One that serves belongs to its [`Server`].
@@ -56,20 +61,20 @@ pub(crate) struct NetworkSources {
 
 impl NetworkSources {
     fn new(network: &Network, own: &Mediator) -> Self {
+        let sources = Arc::new(SourceCache::new(own.clone(), Principal::Own));
         let hub = network.sole_hub().filter(|_| own.sources().is_empty());
-        Self {
-            network: network.clone(),
-            sources: SourceCache::new(own.clone()),
-            through_hub: hub.map(|(name, hub)| Mediator::new(vec![Source::new(name, hub)])),
-            _node: None,
-        }
+        let through_hub = hub.map(|(name, hub)| {
+            let whole = Delegating { hub, network: network.clone(), sources: Arc::clone(&sources) };
+            Mediator::new(vec![Source::new(name, Arc::new(whole))])
+        });
+        Self { network: network.clone(), sources, through_hub, _node: None }
     }
 
     /// A mediator over all sources. Unless providers are to be told `apart`, it may leave the plan to a hub.
     pub(crate) async fn mediator(&self, apart: bool, context: &Context) -> Result<Mediator> {
         match &self.through_hub {
             Some(mediator) if !apart => Ok(mediator.clone()),
-            _ => self.sources.mediator(&self.network, context).await,
+            _ => Ok(self.sources.mediator(&self.network, context).await?.0),
         }
     }
 }

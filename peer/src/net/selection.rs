@@ -1,14 +1,16 @@
 //! The `[offer]` of `peer.toml`: which of its triples a peer shows to the network.
 
-use std::sync::Arc;
+use std::path::PathBuf;
 
-use qel_mapping::{PropertyPattern, Restricted, Subset};
-use qel_mediator::{Mediator, Source};
+use qel_mapping::{AccessRules, PropertyPattern, Restricted, Subset};
 use qel_model::oxrdf::NamedNode;
 use qel_model::{Arg, Atom, Capabilities, Literal, Predicate, Prefixes, SourceText};
 use serde::Deserialize;
 
-/// What a peer offers to others. With neither schemas nor patterns, that is all its data.
+use crate::Peer;
+use crate::config::mappings::rules;
+
+/// What a peer offers to others. With no schemas, patterns or access rules, that is all its data.
 ///
 /// The rest is neither announced nor served, so no answer depends on how a query was routed.
 #[derive(Debug, Clone, Default, Deserialize)]
@@ -17,6 +19,8 @@ use serde::Deserialize;
 pub struct Selection {
     schemas: Option<Vec<Schema>>,
     patterns: Option<Vec<Pattern>>,
+    /// A file of rules that say which triples each asker may see.
+    pub access: Option<PathBuf>,
     /// The most that hubs should leave to this peer.
     #[serde(deserialize_with = "crate::config::abilities::allowed")]
     pub narrow: Option<Capabilities>,
@@ -34,31 +38,38 @@ struct Pattern(PropertyPattern);
 
 impl Selection {
     pub(crate) fn is_everything(&self) -> bool {
-        self.schemas.is_none() && self.patterns.is_none()
+        self.schemas.is_none() && self.patterns.is_none() && self.access.is_none()
     }
 
-    /// A mediator that knows only the selected triples of `all`.
-    pub(super) fn apply_to(&self, all: &Mediator) -> Mediator {
-        if self.is_everything() || all.sources().is_empty() {
-            return all.clone();
-        }
-        let subset = Subset {
+    /// Checks the selection and reads its access rules, which is quicker than opening the sources.
+    pub(super) fn read(&self) -> crate::Result<Restriction> {
+        let subset = (self.schemas.is_some() || self.patterns.is_some()).then(|| Subset {
             schemas: self.schemas.iter().flatten().map(|schema| schema.0.clone()).collect(),
             patterns: self.patterns.iter().flatten().map(|pattern| pattern.0.clone()).collect(),
-        };
-        Mediator::new(vec![Source::new("offer", Arc::new(Restricted::new(all.clone(), subset)))])
-    }
-
-    /// An empty list would offer nothing, which is surely a mistake.
-    pub(crate) fn check(&self) -> Result<(), &'static str> {
-        if self.is_everything()
-            || self.schemas.iter().flatten().next().is_some()
-            || self.patterns.iter().flatten().next().is_some()
-        {
-            Ok(())
-        } else {
-            Err("`[offer]` selects nothing: name a schema or a pattern, or leave both keys out")
+        });
+        if subset.as_ref().is_some_and(|it| it.schemas.is_empty() && it.patterns.is_empty()) {
+            let message =
+                "`[offer]` selects nothing: name a schema or a pattern, or leave both keys out";
+            return Err(qel_backend::Error::config(message).into());
         }
+        let rules = self.access.as_deref().map(rules).transpose()?;
+        Ok(Restriction { subset, access: rules.map(AccessRules::new).transpose()? })
+    }
+}
+
+/// What a [`Selection`] hides.
+pub(super) struct Restriction {
+    subset: Option<Subset>,
+    access: Option<AccessRules>,
+}
+
+impl Restriction {
+    /// The part of `peer` that is offered, unless that is all of it.
+    pub(super) fn apply_to(self, peer: &Peer) -> Option<Restricted> {
+        let hides = self.subset.is_some() || self.access.is_some();
+        (hides && !peer.mediator().sources().is_empty()).then(|| {
+            Restricted::new(peer.mediator().clone(), &peer.mappings(), self.subset, self.access)
+        })
     }
 }
 

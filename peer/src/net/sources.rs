@@ -9,7 +9,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use qel_backend::{Context, Result};
+use qel_backend::{Context, Notice, Result};
 use qel_mediator::{Mediator, ReplicaSet, Source};
 use qel_model::Summary;
 use qel_net::{Network, PeerId, RemotePeer, Role, Topology};
@@ -17,31 +17,52 @@ use tokio::sync::Mutex;
 
 use crate::open::{PRELIMINARY_SHARE_OF_DEADLINE, in_source};
 
+/// In whose name providers are asked.
+#[derive(Clone, Copy)]
+pub(super) enum Principal {
+    /// This peer's.
+    Own,
+    /// Nobody's: a hub plans for another peer.
+    Anonymous,
+}
+
 pub(super) struct SourceCache {
     own: Mediator,
+    principal: Principal,
     /// The sources of the latest topology. Making them takes time for every provider.
     latest: Mutex<Option<TopologySources>>,
 }
 
 impl SourceCache {
-    pub(super) fn new(own: Mediator) -> Self {
-        Self { own, latest: Mutex::default() }
+    pub(super) fn new(own: Mediator, principal: Principal) -> Self {
+        Self { own, principal, latest: Mutex::default() }
     }
 
-    /// A mediator over this peer's own sources and every provider that `network` has now.
-    pub(super) async fn mediator(&self, network: &Network, context: &Context) -> Result<Mediator> {
+    /// A mediator over this peer's own sources and every provider that `network` has now, with its topology.
+    pub(super) async fn mediator(
+        &self,
+        network: &Network,
+        context: &Context,
+    ) -> Result<(Mediator, Arc<Topology>)> {
         let topology =
             network.topology(&context.with_deadline_share(PRELIMINARY_SHARE_OF_DEADLINE)).await;
         context.check().map_err(|error| match topology.missing.first() {
             Some(late) => in_source(&late.label, error),
             None => error,
         })?;
+        for warning in &topology.warnings {
+            context.notify(Notice::Warning(warning.clone()));
+        }
+        let source = |peer: &RemotePeer| match self.principal {
+            Principal::Own => Source::new(peer.label(), peer.backend(network)),
+            Principal::Anonymous => Source::new(peer.label(), peer.anonymous_backend(network)),
+        };
         let mut latest = self.latest.lock().await;
         let members = match latest.take() {
             Some(known) if Arc::ptr_eq(&known.topology, &topology) => known,
-            _ => TopologySources::new(&self.own, topology, network),
+            _ => TopologySources::new(&self.own, Arc::clone(&topology), network, &source),
         };
-        Ok(latest.insert(members).mediator())
+        Ok((latest.insert(members).mediator(), topology))
     }
 }
 
@@ -54,7 +75,12 @@ struct TopologySources {
 }
 
 impl TopologySources {
-    fn new(own: &Mediator, topology: Arc<Topology>, network: &Network) -> Self {
+    fn new(
+        own: &Mediator,
+        topology: Arc<Topology>,
+        network: &Network,
+        source: &impl Fn(&RemotePeer) -> Source,
+    ) -> Self {
         let mut sources = own.sources().to_vec();
         let mut replicas: BTreeMap<PeerId, Followers<'_>> = BTreeMap::new();
         for peer in &topology.peers {
@@ -74,7 +100,7 @@ impl TopologySources {
         }
         let mut replicated = Vec::new();
         for (origin, replicas) in replicas {
-            if let Some(copies) = replicas.replica_set(origin, &topology, network) {
+            if let Some(copies) = replicas.replica_set(origin, &topology, source) {
                 replicated.push(Arc::new(copies));
                 covered.insert(origin);
             }
@@ -82,9 +108,8 @@ impl TopologySources {
         let providers = topology.peers.iter().filter(|peer| {
             !covered.contains(&peer.id()) && !matches!(peer.role(), Some(Role::Follows(_)))
         });
-        sources.extend(providers.filter_map(|peer| {
-            let summary = peer.offer()?.summary.clone();
-            Some(summary.into_iter().fold(source(peer, network), Source::with_summary))
+        sources.extend(providers.filter(|peer| peer.offer().is_some()).map(|peer| {
+            trusted_summary(peer).into_iter().fold(source(peer), Source::with_summary)
         }));
         let missing =
             topology.missing.iter().filter(|it| it.peer.is_none_or(|id| !covered.contains(&id)));
@@ -116,35 +141,32 @@ impl Followers<'_> {
         mut self,
         id: PeerId,
         topology: &Topology,
-        network: &Network,
+        source: &impl Fn(&RemotePeer) -> Source,
     ) -> Option<ReplicaSet> {
         let origin = topology.peers.iter().find(|peer| peer.id() == id);
         if let Some(origin) = origin {
             let grants =
                 |id| matches!(origin.role(), Some(Role::FollowedBy(all)) if all.contains(&id));
-            self.remote.retain(|replica| grants(replica.id()));
+            self.remote
+                .retain(|replica| grants(replica.id()) && replica.mappings() == origin.mappings());
+        } else if topology.roster.as_ref().is_some_and(|roster| roster.member(id).is_none()) {
+            // Revoking an origin takes its data out of the network.
+            self.remote.clear();
         }
-        // With the origin gone there is no summary, so a replica is asked and warns of its age.
-        let summary = origin.filter(|_| self.own.is_none()).and_then(|origin| {
-            let mut all = Summary::empty();
-            for copy in self.remote.iter().chain([&origin]) {
-                all.merge(copy.offer()?.summary.as_deref()?);
-            }
-            Some(Arc::new(all))
-        });
         let missing = topology.missing.iter().find(|missing| missing.peer == Some(id));
         let name = origin.map(RemotePeer::label).or(missing.map(|missing| missing.label.clone()));
-        let remote = self.remote.iter().map(|replica| source(replica, network));
+        let remote = self.remote.into_iter().map(source);
         let replicas: Vec<_> = remote.chain(self.own).collect();
         (!replicas.is_empty()).then(|| ReplicaSet {
             name: name.unwrap_or_else(|| id.to_string()),
-            origin: origin.map(|origin| source(origin, network)),
+            origin: origin.map(source),
             replicas,
-            summary,
+            summary: origin.and_then(trusted_summary),
         })
     }
 }
 
-fn source(peer: &RemotePeer, network: &Network) -> Source {
-    Source::new(peer.label(), peer.backend(network))
+/// The advertised summary, unless a write may have outdated it. The mediator then has the backend confirm it.
+fn trusted_summary(peer: &RemotePeer) -> Option<Arc<Summary>> {
+    peer.offer().filter(|offer| !offer.volatile)?.summary.clone()
 }

@@ -10,6 +10,8 @@ mod pgbouncer;
 mod postgres;
 mod process;
 mod qel;
+mod relay;
+mod tinyproxy;
 mod virtuoso;
 mod zebra;
 
@@ -21,7 +23,10 @@ pub use oai::OaiRepo;
 pub use oxigraph::Oxigraph;
 pub use pgbouncer::PgBouncer;
 pub use postgres::Postgres;
+pub use process::free_port;
 pub use qel::Qel;
+pub use relay::Relay;
+pub use tinyproxy::Tinyproxy;
 pub use virtuoso::Virtuoso;
 pub use zebra::Zebra;
 

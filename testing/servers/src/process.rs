@@ -114,7 +114,11 @@ impl Drop for Process {
     }
 }
 
-pub(crate) fn free_port() -> io::Result<u16> {
+/// A port on loopback that is free now.
+///
+/// # Errors
+/// When there is none.
+pub fn free_port() -> io::Result<u16> {
     Ok(TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?.local_addr()?.port())
 }
 

@@ -3,6 +3,7 @@
 use std::fs::{self, File};
 use std::io::{self, BufRead, BufReader};
 use std::process::{Child, Command, ExitStatus, Stdio};
+use std::time::{Duration, Instant};
 
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
@@ -59,6 +60,24 @@ impl Qel {
     /// Its process id.
     pub fn pid(&self) -> u32 {
         self.child.id()
+    }
+
+    /// Sends `SIGHUP`, and waits until it has logged how the reload went.
+    ///
+    /// # Errors
+    /// When it could not reload, or has not within a minute. The error holds its log.
+    pub fn reload(&self) -> io::Result<()> {
+        let (logged, started) = (self.log().len(), Instant::now());
+        kill(Pid::from_raw(self.pid().cast_signed()), Signal::SIGHUP)?;
+        loop {
+            let news = self.log().split_off(logged);
+            if news.contains("reloaded the configuration") {
+                return Ok(());
+            } else if news.contains("could not reload") || started.elapsed().as_secs() > 60 {
+                return Err(io::Error::other(news));
+            }
+            std::thread::sleep(Duration::from_millis(20));
+        }
     }
 
     /// Sends `SIGTERM`, and waits for it to end.

@@ -2,6 +2,7 @@
 
 mod bench;
 mod bench_network;
+mod compatibility;
 mod demo;
 mod kill_writers;
 mod package;
@@ -22,6 +23,8 @@ enum Task {
     Bench(bench::Args),
     /// Compare queries through a small and a large network
     BenchNetwork(bench_network::Args),
+    /// Run peers of the first release and of this one in one network
+    Compatibility(compatibility::Args),
     /// Kill updates at random points, and check the stores
     KillWriters,
     /// Package the crates, install `qel` as a stranger would, and try it
@@ -39,6 +42,7 @@ fn main() -> Result<()> {
         Task::Demo => demo::run(),
         Task::Bench(args) => bench::run(&args),
         Task::BenchNetwork(args) => bench_network::run(&args),
+        Task::Compatibility(args) => compatibility::run(&args),
         Task::KillWriters => kill_writers::run(),
         Task::Package(args) => package::run(&args),
         Task::Soak(args) => soak::run(&args),

@@ -13,7 +13,7 @@ use qel_backend::{Backend, Change, ChangeStream, Context, ErrorKind, Feed, Resul
 use super::replicable;
 use crate::Network;
 use crate::contact::{Contact, Target};
-use crate::wire::{Channel, Head, Reply, Request};
+use crate::wire::{Channel, Reply, Request};
 
 /// Follows `origin` into `store`, through any failure, until it is dropped.
 pub(crate) async fn follow(network: Network, origin: Multiaddr, store: Arc<dyn Backend>) {
@@ -45,8 +45,8 @@ async fn catch_up(
 ) -> Result<()> {
     let context = Context::default();
     let since = store.standing(&context).await?.position.filter(|_| !needs_snapshot);
-    let head = Head { route: Vec::new(), request: Request::Follow { since } };
-    let mut channel = origin.connect(&network.0.transport).await?.request(&head).await?;
+    let request = Request::Follow { since, mappings: network.0.config().mappings.clone() };
+    let mut channel = origin.connect(&network.0).await?.request(request).await?;
     let Reply::Feed { from, to } = channel.receiver.reply().await? else {
         return Err(channel.receiver.unexpected("a reply that is no feed"));
     };

@@ -11,11 +11,11 @@ use qel_backend::{Backend, Context, Error, Replicable, Result};
 use serde::{Deserialize, Serialize};
 
 pub(crate) use follower::follow;
-pub(crate) use origin::{send_feed, send_standing};
+pub(crate) use origin::{check_follower, send_feed, send_standing};
 
 use crate::{Config, Handler};
 
-/// A peer's part in replication. Its offer is then one whole store, and nothing else.
+/// A peer's part in replication. Its offer is then one whole store, with any mappings and views.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Role {

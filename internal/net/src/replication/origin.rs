@@ -16,18 +16,32 @@ const HEARTBEAT: Duration = Duration::from_secs(5);
 /// How often the store is looked at meanwhile. Any process may write to it.
 const POLL_INTERVAL: Duration = Duration::from_millis(200);
 
-/// Sends `peer` the changes after `since`, if it is a follower.
-pub(crate) async fn send_feed(
+/// Fails unless `peer` may follow this node, and has the same `mappings`.
+pub(crate) fn check_follower(
     network: &Network,
+    peer: PeerId,
+    mappings: Option<String>,
+) -> Result<()> {
+    let (config, id) = (network.0.config(), network.0.id());
+    let message = if !config.followers.contains(&peer) {
+        format!("{peer} is not among the followers of {id}")
+    } else if mappings != config.mappings {
+        format!(
+            "{peer} must have the same mappings and views as its origin {id}, or it would answer differently"
+        )
+    } else {
+        return Ok(());
+    };
+    tracing::warn!(%peer, error = message, "refused a follower");
+    Err(Error::new(ErrorKind::Denied, message))
+}
+
+/// Sends the changes after `since`.
+pub(crate) async fn send_feed(
     handler: &dyn Handler,
-    (peer, since): (PeerId, Option<Position>),
+    since: Option<Position>,
     sender: &mut Sender,
 ) -> Result<()> {
-    if !network.0.config.followers.contains(&peer) {
-        tracing::warn!(%peer, "refused a peer that is not a follower");
-        let message = format!("{peer} is not among the followers of {}", network.0.id);
-        return Err(Error::new(ErrorKind::Denied, message));
-    }
     let (store, context, asked) = (handler.store()?, Context::default(), Instant::now());
     while asked.elapsed() < HEARTBEAT && store.standing(&context).await?.position == since {
         tokio::time::sleep(POLL_INTERVAL).await;

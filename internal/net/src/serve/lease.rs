@@ -2,81 +2,150 @@
 
 use std::sync::Arc;
 
-use qel_backend::Result;
+use qel_backend::{Error, ErrorKind, Result};
+use tokio::time::sleep;
 
 use super::not_a_hub;
-use crate::directory::sleep_for_lease;
+use crate::MemberRole;
+use crate::allow::AllowList;
+use crate::directory::{RegistrationId, sleep_for_lease};
 use crate::network::Shared;
+use crate::node::HANDOVER_GRACE;
+use crate::transport::Connection;
 use crate::wire::{Advertisement, Channel, MemberMessage, Reply};
+
+/// How a registration's stream ends.
+enum Ending {
+    Withdrawn,
+    Expired,
+    Revoked,
+    Broken(Error),
+}
 
 /// Keeps a peer registered for as long as it renews, and for one lease after that.
 pub(super) async fn keep(hub: &Shared, mut channel: Channel) {
-    if !hub.config.hub {
-        return channel.finish(Err(not_a_hub())).await;
-    }
     let connection = channel.receiver.connection().clone();
     let peer = connection.caller().peer;
-    let mut card = None;
-    let ended = loop {
+    // A delegation lets a peer ask, but not serve.
+    let is_allowed = if hub.config().hub { hub.check_admitted(peer) } else { Err(not_a_hub()) };
+    if is_allowed.is_err() {
+        return channel.finish(is_allowed).await;
+    }
+    let id = RegistrationId { peer, number: fastrand::u64(..) };
+    // A member that has changed its key stays until it has registered with the new one.
+    let is_revoked = || match hub.roster() {
+        Some(roster) if !roster.admits(peer) => roster.holder_of(peer).is_none(),
+        _ => !hub.admits(peer),
+    };
+    let mut told = AllowList::All;
+    let ending = loop {
         tokio::select! {
-            renewed = renew(hub, &mut channel, &mut card) => match renewed {
+            renewed = renew(hub, id, &mut channel, &mut told) => match renewed {
                 Ok(true) => {}
-                Ok(false) => break Ok("a member withdrew"),
-                Err(error) => break Err(error),
+                Ok(false) => break Ending::Withdrawn,
+                Err(error) => break Ending::Broken(error),
             },
-            () = sleep_for_lease(hub.config.lease) => break Ok("a member's lease ran out"),
+            () = expiry(hub, &connection) => break Ending::Expired,
+            () = hub.until(is_revoked) => break Ending::Revoked,
         }
     };
-    match ended {
-        Ok(event) => {
-            leave(hub, peer, card, event).await;
+    // In a named network, when a member was last seen is kept however it left.
+    let is_named = hub.roster.is_some();
+    let is_missed = |card: &Advertisement| is_named || card.is_missed();
+    match ending {
+        Ending::Withdrawn => {
+            if let Some(card) = remove(hub, id, |_| is_named, "a member withdrew").await {
+                hub.directory.adopt(&card.stranded).await;
+            }
             // Only now does the end of the stream tell the member that no further query will come.
             channel.finish(Ok(())).await;
         }
-        Err(error) => {
+        Ending::Expired => {
+            remove(hub, id, is_missed, "a member's lease ran out").await;
+            channel.finish(Ok(())).await;
+        }
+        Ending::Revoked => {
+            hub.directory.mark_revoked(id);
+            sleep(HANDOVER_GRACE).await;
+            remove(hub, id, |_| false, "a member was revoked").await;
+            channel.finish(Err(hub.refusal(peer))).await;
+        }
+        Ending::Broken(error) => {
+            hub.directory.mark_lost(id);
             let leaving = async {
                 if connection.is_banned() {
-                    return leave(hub, peer, card, "a member was banned").await;
+                    return remove(hub, id, is_missed, "a member was banned").await;
                 }
-                // Until the lease is over, queries that need this member fail by its name.
-                sleep_for_lease(hub.config.lease).await;
-                leave(hub, peer, card, "a member's lease ran out").await;
+                tokio::select! {
+                    () = sleep_for_lease(hub.config().lease) => remove(hub, id, is_missed, "a member's lease ran out").await,
+                    () = hub.until(is_revoked) => remove(hub, id, |_| false, "a member was revoked").await,
+                }
             };
             tokio::join!(channel.finish(Err(error)), leaving);
         }
     }
 }
 
-/// Takes one message, and says whether the member stays.
+/// Takes one message, and says whether the member stays. `told` is the allow-list that it knows.
 async fn renew(
     hub: &Shared,
+    id: RegistrationId,
     channel: &mut Channel,
-    held: &mut Option<Arc<Advertisement>>,
+    told: &mut AllowList,
 ) -> Result<bool> {
-    match channel.receiver.renewal().await? {
+    let message = channel.receiver.renewal().await?;
+    let is_registered = hub.directory.renew(id).await;
+    match message {
         MemberMessage::Withdraw => return Ok(false),
-        MemberMessage::Renew if held.is_some() => {}
+        MemberMessage::Renew if is_registered => {}
         MemberMessage::Renew => {
             return Err(channel.receiver.violation("a renewal before its card"));
         }
         MemberMessage::Card(card) => {
+            check_role(hub, id, &card)?;
             let bytes = channel.receiver.take_received();
-            let connection = channel.receiver.connection();
-            hub.directory.register(connection, Arc::clone(&card)).await?;
+            hub.directory.register(id, channel.receiver.connection(), Arc::clone(&card)).await?;
             let event =
-                if held.is_some() { "a member's offer changed" } else { "a member registered" };
-            tracing::info!(peer = %connection.caller().peer, name = card.name, hub = card.hub, bytes, "{event}");
-            *held = Some(card);
+                if is_registered { "a member's offer changed" } else { "a member registered" };
+            tracing::info!(peer = %id.peer, name = card.name, hub = card.hub, bytes, "{event}");
         }
     }
-    channel.sender.reply(&Reply::Lease { ms: Reply::millis(hub.config.lease) }).await?;
+    let allowed = hub.allow_list();
+    let allow = (std::mem::replace(told, allowed.clone()) != allowed).then_some(allowed);
+    channel.sender.reply(&Reply::Lease { ms: Reply::millis(hub.config().lease), allow }).await?;
     Ok(true)
 }
 
-async fn leave(hub: &Shared, peer: libp2p::PeerId, card: Option<Arc<Advertisement>>, event: &str) {
-    if let Some(card) = card
-        && hub.directory.remove(peer, &card).await
-    {
-        tracing::info!(%peer, name = card.name, "{event}");
+fn check_role(hub: &Shared, id: RegistrationId, card: &Advertisement) -> Result<()> {
+    let Some(roster) = hub.roster() else { return Ok(()) };
+    let what = match roster.holder_of(id.peer).map(|member| member.role) {
+        Some(MemberRole::Hub) => return Ok(()),
+        Some(MemberRole::Provider) if !card.hub => return Ok(()),
+        Some(MemberRole::Provider) => "be a hub",
+        Some(MemberRole::Reader) | None => "serve",
+    };
+    let message = format!("the roster of `{}` does not let {} {what}", roster.name(), id.peer);
+    Err(Error::new(ErrorKind::Denied, message))
+}
+
+/// Returns after a lease in which nothing has arrived. On a slow link, a renewal may wait behind rows.
+async fn expiry(hub: &Shared, connection: &Connection) {
+    loop {
+        let before = connection.link().bytes_received();
+        sleep_for_lease(hub.config().lease).await;
+        if connection.link().bytes_received() == before {
+            return;
+        }
     }
+}
+
+async fn remove(
+    hub: &Shared,
+    id: RegistrationId,
+    is_missed: impl FnOnce(&Advertisement) -> bool,
+    event: &str,
+) -> Option<Arc<Advertisement>> {
+    let card = hub.directory.remove(id, is_missed).await?;
+    tracing::info!(peer = %id.peer, name = card.name, "{event}");
+    Some(card)
 }

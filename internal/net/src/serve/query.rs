@@ -3,13 +3,16 @@
 use std::time::{Duration, Instant};
 
 use futures::TryStreamExt;
+use libp2p::PeerId;
 use qel_backend::model::{Limits, Query, RowBatch, SourceText};
 use qel_backend::{Context, Error, ErrorKind, Result};
 use qel_languages::Language;
 
 use super::Server;
+use crate::network::Shared;
+use crate::signed::Authorship;
 use crate::wire::{QueryRequest, Reply, Scope, Sender};
-use crate::{Call, Caller};
+use crate::{Asker, Call, Caller};
 
 /// A larger batch is sent in parts.
 const MAX_BATCH_BYTES: usize = 4 << 20;
@@ -17,49 +20,95 @@ const MAX_BATCH_BYTES: usize = 4 << 20;
 pub(super) async fn answer(
     server: &Server,
     caller: Caller,
-    ask: QueryRequest,
+    request: QueryRequest,
     text: Vec<u8>,
     sender: &mut Sender,
 ) -> Result<()> {
-    let mut context = Context::default().with_partial_answers(ask.allow_partial).with_via(&ask.via);
-    if let Some(ms) = ask.timeout_ms {
+    let mut context =
+        Context::default().with_partial_answers(request.allow_partial).with_via(&request.via);
+    if let Some(ms) = request.timeout_ms {
         context = context.with_timeout(Duration::from_millis(ms));
     }
-    let mut running = QueryLog { caller, context, since: Instant::now(), rows: 0, outcome: None };
-    let context = running.context.clone();
+    let mut log = QueryLog {
+        node: &server.network.0,
+        asker: None,
+        caller,
+        context,
+        since: Instant::now(),
+        rows: 0,
+        outcome: None,
+    };
+    let context = log.context.clone();
     let outcome = async {
-        let call = call(server, caller, &ask, text).await?;
+        let handler = server.handler_for(request.run)?;
+        let shared = &server.network.0;
+        // Otherwise a signature decides nothing, and a wrong clock should fail no query.
+        let needs_asker = shared.roster.is_some() || handler.needs_asker();
+        let receiver = sender.connection().local().id;
+        let asker =
+            needs_asker.then(|| asker(shared, &request, &text, receiver)).transpose()?.flatten();
+        log.asker = asker.as_ref().map(|asker| asker.id);
+        let call = call(server, (caller, asker), &request, text).await?;
         let columns = call.query.column_names();
-        let mut batches = context.run(server.handler.query(call, &context)).await?;
+        let mut batches = context.run(handler.query(call, &context)).await?;
         sender.reply(&Reply::Columns(columns)).await?;
         while let Some(rows) = context.run(batches.try_next()).await? {
-            running.rows += rows.len() as u64;
+            log.rows += rows.len() as u64;
             send_rows(rows, sender).await?;
         }
         sender.notices(&context).await
     };
     let outcome = outcome.await;
     // Logged before the end is sent, after which the caller may leave at any moment.
-    running.outcome = Some(outcome.clone());
-    let count = running.rows;
-    drop(running);
+    log.outcome = Some(outcome.clone());
+    let count = log.rows;
+    drop(log);
     outcome?;
     sender.reply(&Reply::End { count }).await
 }
 
-async fn call(server: &Server, caller: Caller, ask: &QueryRequest, text: Vec<u8>) -> Result<Call> {
-    let shared = &server.network.0;
-    let run = shared.card.as_ref().map(|card| card.borrow().run);
-    if ask.run.is_some() && ask.run != run {
-        return Err(Error::new(ErrorKind::Unavailable, "it has restarted since the query began"));
+/// Who has signed the query, which is addressed to `receiver`. In a named network, a member must have.
+fn asker(
+    node: &Shared,
+    request: &QueryRequest,
+    text: &[u8],
+    receiver: PeerId,
+) -> Result<Option<Asker>> {
+    let roster = node.roster();
+    let Some(signature) = &request.signature else {
+        let Some(roster) = roster else { return Ok(None) };
+        let message = format!(
+            "the network `{}` takes only signed queries: ask with a newer qel",
+            roster.name()
+        );
+        return Err(Error::new(ErrorKind::Denied, message));
+    };
+    let id = Authorship::author(signature, text, receiver)?;
+    if roster.as_ref().is_some_and(|roster| !roster.admits(id)) {
+        return Err(node.refusal(id));
     }
-    let (language, limits) = (ask.language.clone(), shared.config.limits);
+    let member = roster.as_ref().and_then(|roster| roster.member(id));
+    let (name, groups) = member.map(|member| (member.name.clone(), member.groups.clone())).unzip();
+    Ok(Some(Asker { id, name, groups: groups.unwrap_or_default() }))
+}
+
+async fn call(
+    server: &Server,
+    (caller, asker): (Caller, Option<Asker>),
+    request: &QueryRequest,
+    text: Vec<u8>,
+) -> Result<Call> {
+    let (shared, is_chosen) = (&server.network.0, request.scope == Scope::Own);
+    let mediates = shared.config().hub && !is_chosen;
+    if mediates && shared.roster.is_some() {
+        return Err(Error::unsupported("in a named network, each asker plans its own queries"));
+    }
+    let (language, limits) = (request.language.clone(), shared.config().limits);
     let query = tokio::task::spawn_blocking(move || read(language.as_deref(), &text, limits))
         .await
         .map_err(|panic| Error::caused_by(ErrorKind::Failed, &panic))??;
-    let is_chosen = ask.scope == Scope::Own;
-    let mediates = shared.config.hub && !is_chosen;
-    Ok(Call { caller, query, network: mediates.then(|| server.network.clone()), is_chosen })
+    let network = mediates.then(|| server.network.clone());
+    Ok(Call { caller, asker, query, network, is_chosen, can_plan: request.signature.is_some() })
 }
 
 /// Parses and checks a query. No language here can make this peer open a file or a URL.
@@ -97,7 +146,9 @@ pub(crate) async fn send_rows(rows: RowBatch, sender: &mut Sender) -> Result<()>
 }
 
 /// On drop, cancels the query and logs one line, however it ended.
-struct QueryLog {
+struct QueryLog<'a> {
+    node: &'a Shared,
+    asker: Option<PeerId>,
     caller: Caller,
     context: Context,
     since: Instant,
@@ -106,17 +157,25 @@ struct QueryLog {
     outcome: Option<Result<()>>,
 }
 
-impl Drop for QueryLog {
+impl Drop for QueryLog<'_> {
     fn drop(&mut self) {
         self.context.cancel();
         let (peer, rows, micros) =
             (self.caller.peer, self.rows, self.since.elapsed().as_micros() as u64);
+        let (asker, counters) = (self.asker.map(tracing::field::display), &self.node.counters);
         match &self.outcome {
-            Some(Ok(())) => tracing::info!(%peer, rows, micros, "query answered"),
-            Some(Err(error)) => {
-                tracing::warn!(%peer, rows, micros, error = error.to_string(), "query failed")
+            Some(Ok(())) => {
+                counters.answered.increment();
+                tracing::info!(%peer, asker, rows, micros, "query answered");
             }
-            None => tracing::info!(%peer, rows, micros, "query cancelled"),
+            Some(Err(error)) => {
+                counters.failed.increment();
+                tracing::warn!(%peer, asker, rows, micros, error = error.to_string(), "query failed");
+            }
+            None => {
+                counters.cancelled.increment();
+                tracing::info!(%peer, asker, rows, micros, "query cancelled");
+            }
         }
     }
 }

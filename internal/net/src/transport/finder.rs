@@ -1,36 +1,20 @@
 //! Finds peers through Kademlia and mDNS.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
-use std::time::Duration;
 
 use libp2p::core::Endpoint;
 use libp2p::kad::store::RecordStore;
 use libp2p::kad::{self, GetProvidersOk, QueryId, QueryResult};
 use libp2p::swarm::{ConnectionId, NetworkBehaviour};
-use libp2p::{Multiaddr, PeerId, StreamProtocol, identify, mdns};
+use libp2p::{Multiaddr, PeerId, identify, mdns};
 use tokio::sync::oneshot;
 
-use super::records::{self, DhtRole, Records};
+use super::dht::{DHT, Kademlia};
+use super::records::DhtRole;
 use super::swarm::BehaviourEvent;
-
-/// A protocol of its own keeps this DHT apart from every other libp2p network.
-const DHT: StreamProtocol = StreamProtocol::new("/qel/kad/1");
-
-pub(super) type Kademlia = kad::Behaviour<Records>;
 
 /// Peers, each with the addresses that it may be at.
 pub(crate) type Found = BTreeMap<PeerId, BTreeSet<Multiaddr>>;
-
-/// A DHT that knows no peer until this one dials or is dialled.
-pub(super) fn kademlia(id: PeerId) -> Kademlia {
-    let mut config = kad::Config::new(DHT);
-    config
-        .set_query_timeout(Duration::from_secs(10))
-        .set_provider_record_ttl(Some(records::LIFETIME))
-        .set_provider_publication_interval(None)
-        .set_max_packet_size(1 << 20);
-    Kademlia::with_config(id, Records::default(), config)
-}
 
 #[derive(Default)]
 pub(super) struct PeerFinder {
@@ -81,11 +65,8 @@ impl PeerFinder {
                 }
             }
             (
-                BehaviourEvent::Kademlia(kad::Event::OutboundQueryProgressed {
-                    id,
-                    result,
-                    step,
-                    ..
+                BehaviourEvent::Dht(kad::Event::OutboundQueryProgressed {
+                    id, result, step, ..
                 }),
                 Some(kademlia),
             ) => self.progress(kademlia, id, result, step.last),

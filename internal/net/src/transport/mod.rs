@@ -1,25 +1,36 @@
-//! The libp2p layer: TCP, DNS, Noise and Yamux, and Kademlia and mDNS for those who ask.
+//! The libp2p layer: TCP and WebSocket, Noise and Yamux, and Kademlia and mDNS for those who ask.
 
 mod connection;
+mod dht;
 mod driver;
 mod finder;
+mod link;
 mod records;
+mod sockets;
 mod streams;
 mod swarm;
+mod websocket;
 
+use libp2p::identity::Keypair;
+use libp2p::multiaddr::Protocol;
 use libp2p::swarm::DialError;
 use libp2p::swarm::dial_opts::DialOpts;
-use libp2p::{Multiaddr, TransportError};
+use libp2p::{Multiaddr, PeerId, TransportError};
 use qel_backend::{Error, ErrorKind, Result};
 use tokio::sync::{mpsc, oneshot};
 
 pub(crate) use connection::Connection;
-use driver::{Command, Driver};
+use connection::LocalEnd;
+use driver::Command;
+pub(crate) use driver::Driver;
 pub(crate) use finder::Found;
+pub(crate) use link::{CHUNK_BYTES, Link};
 pub(crate) use records::{DhtRole, REPUBLISH_INTERVAL};
+use streams::Streams;
 
+use crate::Config;
+use crate::signed::{Delegation, Signed};
 use crate::wire::Channel;
-use crate::{Config, Identity};
 
 /// The most streams on one connection, in both directions together.
 ///
@@ -29,25 +40,46 @@ const MAX_STREAMS: usize = 3072;
 const _: () = assert!(MAX_STREAMS * (256 << 10) < 1 << 30);
 
 /// A handle on the task that runs the swarm.
-pub(crate) struct Transport(mpsc::UnboundedSender<Command>);
+pub(crate) struct Transport {
+    commands: mpsc::UnboundedSender<Command>,
+    /// The key that this node signs with.
+    pub key: Keypair,
+    /// The id of `key`.
+    pub id: PeerId,
+    /// The id that this node's connections prove. It differs from `id` under a [`Delegation`].
+    pub connects_as: PeerId,
+}
 
 /// A swarm that listens, and does nothing else until `driver` runs.
 pub(crate) struct Bound {
     pub transport: Transport,
     pub driver: Driver,
-    /// Where it listens, without its peer id.
+    /// Where it listens, each address ending in its id.
     pub addresses: Vec<Multiaddr>,
     /// The streams that other peers open.
     pub inbound: mpsc::UnboundedReceiver<Channel>,
 }
 
 impl Transport {
-    pub(crate) async fn bind(config: &Config, identity: &Identity) -> Result<Bound> {
-        let (streams, inbound) = mpsc::unbounded_channel();
+    /// A node that `delegates` connects with a temporary key, and so can reach a peer that has `key` too.
+    pub(crate) async fn bind(config: &Config, key: Keypair, delegates: bool) -> Result<Bound> {
+        let connection_key = if delegates { Keypair::generate_ed25519() } else { key.clone() };
+        let [id, connects_as] = [&key, &connection_key].map(|key| key.public().to_peer_id());
+        let delegation = delegates.then(|| Signed::new(&Delegation { to: connects_as }, &key));
+        let local = LocalEnd { id: connects_as, limits: config.limits, delegation };
+        let (channels, inbound) = mpsc::unbounded_channel();
         let (commands, receiver) = mpsc::unbounded_channel();
-        let mut driver = Driver::new(swarm::build(config, identity, streams)?, receiver);
+        let streams = Streams::new(channels, local);
+        let swarm = swarm::build(config, &connection_key, streams)?;
+        let mut driver = Driver::new(swarm, receiver);
         let addresses = driver.listen(&config.listen).await?;
-        Ok(Bound { transport: Self(commands), driver, addresses, inbound })
+        let addresses = addresses.into_iter().map(|at| at.with(Protocol::P2p(id))).collect();
+        Ok(Bound { transport: Self { commands, key, id, connects_as }, driver, addresses, inbound })
+    }
+
+    /// Frees the ports, and leaves the connections open.
+    pub(crate) async fn stop_listening(&self) {
+        let _ = self.call(Command::StopListening).await;
     }
 
     pub(crate) async fn dial(&self, options: DialOpts) -> Result<Connection> {
@@ -61,12 +93,12 @@ impl Transport {
 
     /// Tells the DHT that this peer has `role`.
     pub(crate) fn publish(&self, role: DhtRole) {
-        let _ = self.0.send(Command::Publish(role));
+        let _ = self.commands.send(Command::Publish(role));
     }
 
     async fn call<T>(&self, command: impl FnOnce(oneshot::Sender<T>) -> Command) -> Result<T> {
         let (done, outcome) = oneshot::channel();
-        let _ = self.0.send(command(done));
+        let _ = self.commands.send(command(done));
         outcome.await.map_err(|_| Error::new(ErrorKind::Cancelled, "this node has stopped"))
     }
 }
@@ -83,7 +115,7 @@ fn explain(error: DialError) -> Error {
         DialError::Transport(mut failures) if !failures.is_empty() => {
             match failures.swap_remove(0).1 {
                 TransportError::MultiaddrNotSupported(_) => {
-                    Error::config("it is not a TCP address")
+                    Error::config("it is not the address of a TCP port or a WebSocket")
                 }
                 TransportError::Other(cause) => {
                     Error::new(ErrorKind::Unavailable, root_cause(&cause))
@@ -94,9 +126,8 @@ fn explain(error: DialError) -> Error {
     }
 }
 
-/// libp2p wraps a cause once for each layer, and the DNS layer makes a list of it.
+/// libp2p wraps a cause once for each layer.
 fn root_cause(error: &(dyn std::error::Error + 'static)) -> String {
     let root = std::iter::successors(Some(error), |error| error.source()).last().unwrap_or(error);
-    let text = root.to_string();
-    text.lines().last().unwrap_or_default().trim_start_matches([' ', '-']).to_owned()
+    root.to_string()
 }

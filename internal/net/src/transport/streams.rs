@@ -5,12 +5,15 @@
 //! Nor does `libp2p-connection-limits`: it keeps an entry for every id that has ever connected.
 
 use std::collections::{HashMap, HashSet, VecDeque};
+use std::convert::Infallible;
+use std::future::{Ready, ready};
+use std::sync::Arc;
 use std::task::{Context, Poll};
 use std::time::{Duration, Instant};
 
 use libp2p::core::Endpoint;
 use libp2p::core::transport::PortUse;
-use libp2p::core::upgrade::ReadyUpgrade;
+use libp2p::core::upgrade::{InboundUpgrade, ReadyUpgrade, UpgradeInfo};
 use libp2p::swarm::handler::{
     ConnectionEvent, DialUpgradeError, FullyNegotiatedInbound, FullyNegotiatedOutbound,
 };
@@ -18,32 +21,35 @@ use libp2p::swarm::{
     CloseConnection, ConnectionDenied, ConnectionHandler, ConnectionHandlerEvent, ConnectionId,
     FromSwarm, NetworkBehaviour, SubstreamProtocol, ToSwarm,
 };
-use libp2p::{Multiaddr, PeerId, StreamProtocol};
-use qel_backend::model::Limits;
+use libp2p::{Multiaddr, PeerId, Stream, StreamProtocol};
 use tokio::sync::mpsc;
+use tokio_util::task::AbortOnDropHandle;
 
-use super::connection::{Connection, ConnectionCommand, Opened};
+use super::connection::{Connection, ConnectionCommand, LocalEnd, Opened};
+use super::link::{self, PING};
 use crate::wire::{Channel, PROTOCOL};
 
 /// How long an banned peer is kept out.
 const BAN_DURATION: Duration = Duration::from_secs(60);
+/// Negotiating a stream may wait behind much data. It is silence that shows a peer to be dead.
+const NEGOTIATION_TIMEOUT: Duration = Duration::from_secs(600);
 const MAX_CONNECTIONS: usize = 1 << 16;
 const MAX_HANDSHAKES: usize = 1024;
 
 pub(super) struct Streams {
-    limits: Limits,
+    local: Arc<LocalEnd>,
     inbound: mpsc::UnboundedSender<Channel>,
     /// The inbound connections that are not established yet.
     handshakes: HashSet<ConnectionId>,
     connections: HashMap<ConnectionId, Connection>,
     banned: HashMap<PeerId, Instant>,
-    to_close: VecDeque<PeerId>,
+    to_close: VecDeque<(PeerId, CloseConnection)>,
 }
 
 impl Streams {
-    pub(super) fn new(inbound: mpsc::UnboundedSender<Channel>, limits: Limits) -> Self {
+    pub(super) fn new(inbound: mpsc::UnboundedSender<Channel>, local: LocalEnd) -> Self {
         Self {
-            limits,
+            local: Arc::new(local),
             inbound,
             handshakes: HashSet::new(),
             connections: HashMap::new(),
@@ -67,15 +73,16 @@ impl Streams {
         if self.banned.contains_key(&peer) {
             return Err(ConnectionDenied::new(format!("{peer} broke the protocol a moment ago")));
         }
-        let (connection, commands) = Connection::new(peer, address, self.limits);
+        let (connection, commands) = Connection::new(Arc::clone(&self.local), peer, address);
+        tokio::spawn(link::watch(connection.clone()));
         self.connections.insert(id, connection.clone());
-        Ok(Handler { connection, commands, inbound: self.inbound.clone() })
+        Ok(Handler { connection, commands, inbound: self.inbound.clone(), echo: None })
     }
 }
 
 impl NetworkBehaviour for Streams {
     type ConnectionHandler = Handler;
-    type ToSwarm = std::convert::Infallible;
+    type ToSwarm = Infallible;
 
     fn handle_pending_inbound_connection(
         &mut self,
@@ -122,20 +129,29 @@ impl NetworkBehaviour for Streams {
         self.connections.remove(&ended);
     }
 
-    fn on_connection_handler_event(&mut self, peer: PeerId, _: ConnectionId, _: Banned) {
-        self.banned.insert(peer, Instant::now());
-        self.to_close.push_back(peer);
+    fn on_connection_handler_event(&mut self, peer: PeerId, id: ConnectionId, ending: Ending) {
+        let connections = match ending {
+            Ending::Close => CloseConnection::One(id),
+            Ending::Ban => {
+                self.banned.insert(peer, Instant::now());
+                CloseConnection::All
+            }
+        };
+        self.to_close.push_back((peer, connections));
     }
 
     fn poll(&mut self, _: &mut Context<'_>) -> Poll<ToSwarm<Self::ToSwarm, Self::ToSwarm>> {
-        self.to_close.pop_front().map_or(Poll::Pending, |peer_id| {
-            Poll::Ready(ToSwarm::CloseConnection { peer_id, connection: CloseConnection::All })
+        self.to_close.pop_front().map_or(Poll::Pending, |(peer_id, connection)| {
+            Poll::Ready(ToSwarm::CloseConnection { peer_id, connection })
         })
     }
 }
 
 #[derive(Debug)]
-pub(super) struct Banned;
+pub(super) enum Ending {
+    Close,
+    Ban,
+}
 
 /// Runs one connection's commands, and passes on the streams that the other side opens.
 pub(super) struct Handler {
@@ -143,33 +159,61 @@ pub(super) struct Handler {
     commands: mpsc::UnboundedReceiver<ConnectionCommand>,
     /// Unbounded, because the multiplexer already bounds a connection's streams.
     inbound: mpsc::UnboundedSender<Channel>,
+    /// The task that answers the other side's latest stream of pings.
+    echo: Option<AbortOnDropHandle<std::io::Result<()>>>,
 }
 
 type Upgrade = ReadyUpgrade<StreamProtocol>;
 
+/// Accepts a stream of requests or of pings, and says which it is.
+pub(super) struct Accept;
+
+impl UpgradeInfo for Accept {
+    type Info = StreamProtocol;
+    type InfoIter = [StreamProtocol; 2];
+
+    fn protocol_info(&self) -> Self::InfoIter {
+        [PROTOCOL, PING]
+    }
+}
+
+impl InboundUpgrade<Stream> for Accept {
+    type Output = (Stream, StreamProtocol);
+    type Error = Infallible;
+    type Future = Ready<Result<Self::Output, Infallible>>;
+
+    fn upgrade_inbound(self, stream: Stream, protocol: StreamProtocol) -> Self::Future {
+        ready(Ok((stream, protocol)))
+    }
+}
+
 impl ConnectionHandler for Handler {
-    type FromBehaviour = std::convert::Infallible;
-    type ToBehaviour = Banned;
-    type InboundProtocol = Upgrade;
+    type FromBehaviour = Infallible;
+    type ToBehaviour = Ending;
+    type InboundProtocol = Accept;
     type OutboundProtocol = Upgrade;
     type InboundOpenInfo = ();
     type OutboundOpenInfo = Opened;
 
-    fn listen_protocol(&self) -> SubstreamProtocol<Upgrade> {
-        SubstreamProtocol::new(Upgrade::new(PROTOCOL), ())
+    fn listen_protocol(&self) -> SubstreamProtocol<Accept> {
+        SubstreamProtocol::new(Accept, ()).with_timeout(NEGOTIATION_TIMEOUT)
     }
 
     fn poll(
         &mut self,
         cx: &mut Context<'_>,
-    ) -> Poll<ConnectionHandlerEvent<Upgrade, Opened, Banned>> {
+    ) -> Poll<ConnectionHandlerEvent<Upgrade, Opened, Ending>> {
         match self.commands.poll_recv(cx) {
-            Poll::Ready(Some(ConnectionCommand::Open(opened))) => {
-                let protocol = SubstreamProtocol::new(Upgrade::new(PROTOCOL), opened);
+            Poll::Ready(Some(ConnectionCommand::Open(protocol, opened))) => {
+                let protocol = SubstreamProtocol::new(Upgrade::new(protocol), opened)
+                    .with_timeout(NEGOTIATION_TIMEOUT);
                 Poll::Ready(ConnectionHandlerEvent::OutboundSubstreamRequest { protocol })
             }
             Poll::Ready(Some(ConnectionCommand::Ban)) => {
-                Poll::Ready(ConnectionHandlerEvent::NotifyBehaviour(Banned))
+                Poll::Ready(ConnectionHandlerEvent::NotifyBehaviour(Ending::Ban))
+            }
+            Poll::Ready(Some(ConnectionCommand::Close)) => {
+                Poll::Ready(ConnectionHandlerEvent::NotifyBehaviour(Ending::Close))
             }
             Poll::Ready(None) | Poll::Pending => Poll::Pending,
         }
@@ -179,13 +223,18 @@ impl ConnectionHandler for Handler {
         match event {}
     }
 
-    fn on_connection_event(&mut self, event: ConnectionEvent<'_, Upgrade, Upgrade, (), Opened>) {
+    fn on_connection_event(&mut self, event: ConnectionEvent<'_, Accept, Upgrade, (), Opened>) {
         // A stream that nobody waits for any more is dropped, which resets it.
         match event {
             ConnectionEvent::FullyNegotiatedInbound(FullyNegotiatedInbound {
-                protocol, ..
+                protocol: (stream, protocol),
+                ..
             }) => {
-                let _ = self.inbound.send(Channel::new(self.connection.clone(), protocol));
+                if protocol == PING {
+                    self.echo = Some(AbortOnDropHandle::new(tokio::spawn(link::echo(stream))));
+                } else {
+                    let _ = self.inbound.send(Channel::new(self.connection.clone(), stream));
+                }
             }
             ConnectionEvent::FullyNegotiatedOutbound(FullyNegotiatedOutbound {
                 protocol,
@@ -209,7 +258,8 @@ mod tests {
 
     #[test]
     fn a_handshake_takes_room_only_until_it_fails() {
-        let mut streams = Streams::new(mpsc::unbounded_channel().0, Limits::default());
+        let local = LocalEnd { id: PeerId::random(), limits: Default::default(), delegation: None };
+        let mut streams = Streams::new(mpsc::unbounded_channel().0, local);
         let (at, id) = (Multiaddr::empty(), ConnectionId::new_unchecked);
         let knock = |streams: &mut Streams, number| {
             streams.handle_pending_inbound_connection(id(number), &at, &at).is_ok()

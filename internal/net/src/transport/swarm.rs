@@ -8,22 +8,22 @@ use libp2p::core::muxing::StreamMuxerBox;
 use libp2p::core::transport::ListenerId;
 use libp2p::core::transport::timeout::{TransportTimeout, TransportTimeoutError};
 use libp2p::core::upgrade::Version;
+use libp2p::identity::Keypair;
 use libp2p::multiaddr::Protocol;
 use libp2p::swarm::behaviour::toggle::Toggle;
 use libp2p::swarm::{self, NetworkBehaviour};
-use libp2p::{Multiaddr, Swarm, Transport, dns, identify, mdns, noise, ping, tcp, yamux};
+use libp2p::{Multiaddr, Swarm, Transport, identify, mdns, noise, yamux};
 use qel_backend::{Error, ErrorKind};
-use tokio::sync::mpsc;
 
 use super::connection::ip_of;
-use super::finder::{self, Kademlia};
+use super::dht::{Dht, Kademlia};
+use super::sockets::Sockets;
 use super::streams::Streams;
+use super::websocket::Certificate;
 use super::{MAX_STREAMS, root_cause};
-use crate::wire::{Channel, PROTOCOL};
-use crate::{Config, Identity};
+use crate::Config;
+use crate::wire::PROTOCOL;
 
-/// The pause between pings, and how long each may take.
-const PING_INTERVAL: Duration = Duration::from_secs(10);
 pub(super) const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
 /// How long a connection without a stream stays open.
 const IDLE_TIMEOUT: Duration = Duration::from_secs(60);
@@ -32,25 +32,32 @@ const HANDSHAKE_FAILED: &str = "the handshake failed, so it may not be a qel pee
 #[derive(NetworkBehaviour)]
 pub(super) struct Behaviour {
     pub streams: Streams,
-    ping: ping::Behaviour,
-    pub kademlia: Toggle<Kademlia>,
+    pub dht: Toggle<Dht>,
     identify: Toggle<identify::Behaviour>,
     mdns: Toggle<mdns::tokio::Behaviour>,
 }
 
+impl Behaviour {
+    pub(super) fn kademlia(&mut self) -> Option<&mut Kademlia> {
+        self.dht.as_mut().map(|dht| &mut dht.kademlia)
+    }
+}
+
 pub(super) fn build(
     config: &Config,
-    identity: &Identity,
-    inbound: mpsc::UnboundedSender<Channel>,
+    key: &Keypair,
+    streams: Streams,
 ) -> Result<Swarm<Behaviour>, Error> {
-    let tcp = || tcp::tokio::Transport::new(tcp::Config::new());
-    // A machine without a resolver can still reach IP addresses.
-    let sockets =
-        dns::tokio::Transport::system(tcp()).map_or_else(|_| tcp().boxed(), Transport::boxed);
-    let noise = noise::Config::new(&identity.key)
-        .map_err(|cause| Error::caused_by(ErrorKind::Failed, &cause))?;
+    let noise =
+        noise::Config::new(key).map_err(|cause| Error::caused_by(ErrorKind::Failed, &cause))?;
     let mut yamux = yamux::Config::default();
     yamux.set_max_num_streams(MAX_STREAMS);
+    let files = config.tls_certificate.clone().zip(config.tls_key.clone());
+    let certificate = files.map(|(chain, key)| Certificate { chain, key });
+    if let Some(certificate) = &certificate {
+        certificate.read().map_err(|cause| Error::caused_by(ErrorKind::Config, &cause))?;
+    }
+    let sockets = Sockets::new(certificate);
     let secured = sockets.upgrade(Version::V1).authenticate(noise).multiplex(yamux);
     let secured = secured.map(|(peer, streams), _| (peer, StreamMuxerBox::new(streams)));
     let transport = TransportTimeout::new(secured, HANDSHAKE_TIMEOUT).map_err(|failure| {
@@ -67,31 +74,20 @@ pub(super) fn build(
     let settings = swarm::Config::with_tokio_executor()
         .with_idle_connection_timeout(IDLE_TIMEOUT)
         .with_max_negotiating_inbound_streams(MAX_STREAMS);
-    Ok(Swarm::new(
-        transport.boxed(),
-        behaviour(config, identity, inbound)?,
-        identity.id(),
-        settings,
-    ))
+    let behaviour = behaviour(config, key, streams)?;
+    Ok(Swarm::new(transport.boxed(), behaviour, key.public().to_peer_id(), settings))
 }
 
-fn behaviour(
-    config: &Config,
-    identity: &Identity,
-    inbound: mpsc::UnboundedSender<Channel>,
-) -> Result<Behaviour, Error> {
-    let identify = || {
-        identify::Behaviour::new(identify::Config::new(PROTOCOL.to_string(), identity.key.public()))
-    };
-    let mdns = || mdns::tokio::Behaviour::new(mdns::Config::default(), identity.id());
+fn behaviour(config: &Config, key: &Keypair, streams: Streams) -> Result<Behaviour, Error> {
+    let id = key.public().to_peer_id();
+    let identify =
+        || identify::Behaviour::new(identify::Config::new(PROTOCOL.to_string(), key.public()));
+    let mdns = || mdns::tokio::Behaviour::new(mdns::Config::default(), id);
     let mdns = (config.mdns.then(mdns).transpose())
         .map_err(|cause| Error::caused_by(ErrorKind::Failed, &cause).context("starting mDNS"))?;
     Ok(Behaviour {
-        streams: Streams::new(inbound, config.limits),
-        ping: ping::Behaviour::new(
-            ping::Config::new().with_interval(PING_INTERVAL).with_timeout(PING_INTERVAL),
-        ),
-        kademlia: config.discover.then(|| finder::kademlia(identity.id())).into(),
+        streams,
+        dht: config.discover.then(|| Dht::new(id)).into(),
         identify: config.discover.then(identify).into(),
         mdns: mdns.into(),
     })

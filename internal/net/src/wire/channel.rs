@@ -2,12 +2,13 @@
 
 use std::fmt::Display;
 use std::io;
-use std::pin::pin;
+use std::pin::{Pin, pin};
 use std::sync::Arc;
+use std::task::{self, Poll, ready};
 use std::time::Duration;
 
 use futures::io::{ReadHalf, WriteHalf};
-use futures::{AsyncReadExt, AsyncWriteExt};
+use futures::{AsyncRead, AsyncReadExt, AsyncWriteExt};
 use libp2p::Stream;
 use qel_backend::model::{Limit, Limits};
 use qel_backend::{Context, Error, ErrorKind, Result};
@@ -15,10 +16,13 @@ use serde::de::DeserializeOwned;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use super::{Frame, Head, MAX_HEAD_BYTES, MemberMessage, Reply, printable};
-use crate::transport::Connection;
+use crate::roster::Ledger;
+use crate::transport::{CHUNK_BYTES, Connection};
 
 /// A frame of a reply, and so a row, may have this many bytes even where [`Limit::Message`] is lower.
 const MIN_REPLY_LIMIT: usize = 64 << 20;
+/// A message up to this size is never paced: it renews a lease, or ends an answer.
+const URGENT_BYTES: usize = 512;
 /// How long a caller may take to hang up after its reply.
 const HANGUP_TIMEOUT: Duration = Duration::from_secs(60);
 
@@ -30,17 +34,25 @@ pub(crate) struct Channel {
 impl Channel {
     pub(crate) fn new(connection: Connection, stream: Stream) -> Self {
         let (reader, writer) = stream.split();
-        let sender = Sender { writer, connection: connection.clone() };
+        let sender = Sender { writer, connection: connection.clone(), sent: 0 };
+        let reader = MeteredReader { reader, connection: connection.clone() };
         let receiver =
             Receiver { reader, connection, received: 0, relayed: false, budget: None, _room: None };
         Self { sender, receiver }
     }
 
-    /// Makes this the channel of a request, which keeps its `room` on the connection while replies are read.
-    pub(crate) fn for_request(mut self, head: &Head, room: OwnedSemaphorePermit) -> Self {
-        self.receiver.relayed = !head.route.is_empty();
+    /// Keeps `room` on the connection for as long as replies are read.
+    pub(crate) fn holding(mut self, room: OwnedSemaphorePermit) -> Self {
         self.receiver._room = Some(room);
         self
+    }
+
+    /// Begins a request.
+    pub(crate) async fn start(mut self, mut head: Head) -> Result<Self> {
+        head.delegation.clone_from(&self.sender.connection.local().delegation);
+        self.receiver.relayed = !head.route.is_empty();
+        self.sender.head(&head).await?;
+        Ok(self)
     }
 
     /// Sends `frame`, and reads the next reply. A refusal may come while it is still being sent.
@@ -82,11 +94,16 @@ impl Channel {
 pub(crate) struct Sender {
     writer: WriteHalf<Stream>,
     connection: Connection,
+    sent: usize,
 }
 
 impl Sender {
+    pub(crate) fn connection(&self) -> &Connection {
+        &self.connection
+    }
+
     /// Refuses a head that is too large, for which the receiver would ban this peer.
-    pub(crate) async fn head(&mut self, head: &Head) -> Result<()> {
+    async fn head(&mut self, head: &Head) -> Result<()> {
         let frame = Frame::message(head)?;
         if frame.len() > MAX_HEAD_BYTES {
             let message = format!("the head of a request may have {MAX_HEAD_BYTES} bytes");
@@ -114,12 +131,43 @@ impl Sender {
     pub(crate) async fn frame(&mut self, frame: &Frame) -> Result<()> {
         // The receiver's limit is not known here, but none is above the ceiling.
         Limits::default().with(Limit::Message, usize::MAX).check(Limit::Message, frame.len())?;
-        self.connection.while_open(frame.write(&mut self.writer)).await.map_err(|_| lost())
+        self.sent += frame.len();
+        // Short requests and answers overtake the long ones that wait for the link.
+        let is_urgent = self.sent <= CHUNK_BYTES
+            || matches!(frame, Frame::Message(json) if json.len() <= URGENT_BYTES);
+        let writing = async {
+            for chunk in frame.encode()?.chunks(CHUNK_BYTES) {
+                if !is_urgent {
+                    self.connection.link().reserve(chunk.len()).await;
+                }
+                self.writer.write_all(chunk).await?;
+            }
+            self.writer.flush().await
+        };
+        self.connection.while_open(writing).await.map_err(|_| lost())
+    }
+}
+
+/// Tells the link of each byte as it arrives, since a whole frame can take minutes.
+struct MeteredReader {
+    reader: ReadHalf<Stream>,
+    connection: Connection,
+}
+
+impl AsyncRead for MeteredReader {
+    fn poll_read(
+        mut self: Pin<&mut Self>,
+        cx: &mut task::Context<'_>,
+        buffer: &mut [u8],
+    ) -> Poll<io::Result<usize>> {
+        let bytes = ready!(Pin::new(&mut self.reader).poll_read(cx, buffer))?;
+        self.connection.link().count_received(bytes);
+        Poll::Ready(Ok(bytes))
     }
 }
 
 pub(crate) struct Receiver {
-    reader: ReadHalf<Stream>,
+    reader: MeteredReader,
     connection: Connection,
     received: usize,
     /// Whether the other side only passes on what a third peer replies.
@@ -171,14 +219,19 @@ impl Receiver {
 
     /// The text of a query or an update.
     pub(crate) async fn text(&mut self) -> Result<Vec<u8>> {
-        match self.frame("a request", self.connection.limits()).await? {
+        match self.frame("a request", self.connection.local().limits).await? {
             Frame::Query(text) => Ok(text),
             _ => Err(self.violation("a request without its query")),
         }
     }
 
     pub(crate) async fn renewal(&mut self) -> Result<MemberMessage> {
-        let frame = self.frame("a registration", self.connection.limits()).await?;
+        let frame = self.frame("a registration", self.connection.local().limits).await?;
+        self.decode(frame)
+    }
+
+    pub(crate) async fn ledger(&mut self) -> Result<Ledger> {
+        let frame = self.frame("a roster", self.connection.local().limits).await?;
         self.decode(frame)
     }
 
@@ -206,7 +259,7 @@ impl Receiver {
 
     /// The next reply. One that reports an error comes as that error.
     pub(crate) async fn reply(&mut self) -> Result<Reply> {
-        let limits = self.connection.limits();
+        let limits = self.connection.local().limits;
         let limits = limits.with(Limit::Message, limits.get(Limit::Message).max(MIN_REPLY_LIMIT));
         let reply = match self.frame("a row or a summary", limits).await? {
             Frame::Rows(packed) => Reply::Rows(

@@ -2,7 +2,7 @@
 
 use std::io;
 
-use futures::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
+use futures::{AsyncRead, AsyncReadExt};
 use qel_backend::model::RowBatch;
 use qel_backend::{Error, ErrorKind};
 use serde::Serialize;
@@ -64,11 +64,10 @@ impl Frame {
         Ok(frame(bytes))
     }
 
-    pub(crate) async fn write(&self, stream: &mut (impl AsyncWrite + Unpin)) -> io::Result<()> {
+    pub(crate) fn encode(&self) -> io::Result<Vec<u8>> {
         let (kind, bytes) = self.parts();
         let length = u32::try_from(bytes.len()).map_err(io::Error::other)?;
-        stream.write_all(&[&[kind], &length.to_be_bytes()[..], bytes].concat()).await?;
-        stream.flush().await
+        Ok([&[kind], &length.to_be_bytes()[..], bytes].concat())
     }
 
     pub(crate) fn len(&self) -> usize {

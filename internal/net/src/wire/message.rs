@@ -1,15 +1,18 @@
 //! The protocol's messages, in the form that serde writes as JSON.
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use libp2p::{Multiaddr, PeerId};
-use qel_backend::model::{Builtin, Capabilities, Feature, RowBatch};
+use qel_backend::model::{Builtin, Capabilities, Feature, RowBatch, Summary};
 use qel_backend::{Error, ErrorKind, Notice, Position, hide_folders};
 use serde::de::{DeserializeOwned, Error as _};
 use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::Value;
 
+use crate::allow::AllowList;
+use crate::roster::Ledger;
+use crate::signed::Signed;
 use crate::{Offer, Role};
 
 /// The message that opens a stream.
@@ -18,8 +21,17 @@ pub(crate) struct Head {
     /// The peers that the request has still to travel to. Empty when it is for the receiver.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub route: Vec<PeerId>,
+    /// A [`Delegation`](crate::signed::Delegation) to the id of the connection. No hub passes it on.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub delegation: Option<Signed>,
     #[serde(flatten)]
     pub request: Request,
+}
+
+impl From<Request> for Head {
+    fn from(request: Request) -> Self {
+        Self { route: Vec::new(), delegation: None, request }
+    }
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -34,12 +46,37 @@ pub(crate) enum Request {
     /// A query frame with the update's text follows. It is never forwarded.
     Update(UpdateRequest),
     /// Asks an origin for the changes after a position, or for a snapshot. It is never forwarded.
-    Follow { since: Option<Position> },
+    Follow {
+        since: Option<Position>,
+        /// The follower's [`Advertisement::mappings`].
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        mappings: Option<String>,
+    },
     /// Asks an origin or a replica where it stands.
     Position,
+    /// Asks whether the summary in this edition of the receiver's advertisement is still true.
+    Confirm { run: u32, edition: u64 },
+    /// The sender's [`Ledger`] follows. If it may `wait`, the reply is held until there is news.
+    Roster { wait: bool },
     /// A request of a later release. It is declined, but is no protocol violation.
     #[serde(other)]
     Unknown,
+}
+
+impl Request {
+    /// Whether a hub passes it on. These change nothing, so it does no harm that they seem to be the hub's.
+    pub(crate) fn is_forwarded(&self) -> bool {
+        matches!(self, Self::Query(_) | Self::List { .. } | Self::Position | Self::Confirm { .. })
+    }
+
+    /// The run of the receiver that it was planned for.
+    pub(crate) fn run(&self) -> Option<u32> {
+        match self {
+            Self::Query(query) => query.run,
+            Self::Confirm { run, .. } => Some(*run),
+            _ => None,
+        }
+    }
 }
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -55,6 +92,9 @@ pub(crate) struct QueryRequest {
     /// The servers that the query has passed.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub via: Vec<u32>,
+    /// The asker's [`Authorship`](crate::signed::Authorship). A hub that plans for another has none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub signature: Option<Signed>,
 }
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -91,7 +131,7 @@ pub(crate) enum MemberMessage {
 pub(crate) struct Advertisement {
     #[serde(default, deserialize_with = "short_name")]
     pub name: Option<String>,
-    /// A random number that changes whenever the peer starts, and with it its blank node labels.
+    /// A random number that changes whenever the peer starts or reloads, and with it its blank node labels.
     pub run: u32,
     #[serde(default)]
     pub hub: bool,
@@ -100,6 +140,22 @@ pub(crate) struct Advertisement {
     pub offer: Option<Offer>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub replication: Option<Role>,
+    /// A digest of the mappings and views over a replicated store. Copies that differ in it answer differently.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub mappings: Option<String>,
+    /// How often the offer has changed in this run.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub edition: u64,
+    /// The members that a hub leaves behind. It is set only just before the hub withdraws.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub stranded: Vec<VanishedPeer>,
+}
+
+impl Advertisement {
+    /// Whether answers may lack something without this peer. A replica holds nothing of its own.
+    pub(crate) fn is_missed(&self) -> bool {
+        self.hub || self.offer.is_some() && !matches!(self.replication, Some(Role::Follows(_)))
+    }
 }
 
 /// Identifies one state of a peer's directory: its `run`, and the number of changes since it started.
@@ -122,10 +178,22 @@ pub(crate) enum Reply {
     Member {
         peer: PeerId,
         card: Option<Arc<Advertisement>>,
+        /// Whether its connection is gone, so that only its lease keeps it listed.
+        #[serde(default, skip_serializing_if = "is_default")]
+        lost: bool,
     },
     Lease {
         ms: u64,
+        /// Whom the hub serves, if that is not what it said last. At first that is all.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        allow: Option<AllowList>,
     },
+    /// The advertised summary is still true, or else this one is.
+    Confirmation {
+        holds: bool,
+        summary: Option<Arc<Summary>>,
+    },
+    Roster(Box<Ledger>),
     /// The rows that follow are statements to insert, or else to delete.
     Changes {
         insert: bool,
@@ -163,6 +231,25 @@ pub(crate) struct ListingHead {
     /// The hubs that this one has joined. Those that joined it are among its members.
     pub joined: Vec<PeerId>,
     pub missing: Vec<MissingPeer>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub vanished: Vec<VanishedPeer>,
+    /// The ids under which two different peers are registered.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub duplicated: Vec<PeerId>,
+    /// The digest of the roster of a named network.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub roster: Option<String>,
+}
+
+/// A former member of a hub that is remembered: in an open network, one that did not withdraw.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) struct VanishedPeer {
+    pub peer: PeerId,
+    #[serde(deserialize_with = "short_name")]
+    pub name: Option<String>,
+    #[serde(with = "humantime_serde")]
+    pub last_seen: SystemTime,
 }
 
 /// A peer that belongs to the network, but of which nobody can say now what it holds.
@@ -211,6 +298,10 @@ pub(crate) fn printable(text: &str, max_characters: usize) -> String {
     text.chars().take(max_characters).map(|c| if c.is_control() { ' ' } else { c }).collect()
 }
 
+pub(crate) fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
+}
+
 fn short_name<'de, D: Deserializer<'de>>(input: D) -> Result<Option<String>, D::Error> {
     Ok(Option::<String>::deserialize(input)?.map(|name| printable(&name, 64)))
 }
@@ -238,6 +329,26 @@ pub(crate) fn known_capabilities<'de, D: Deserializer<'de>>(
     Capabilities::deserialize(all).map_err(D::Error::custom)
 }
 
+/// Whether every peer that speaks this protocol can read a query that needs `feature`.
+pub(crate) fn is_in_version_1(feature: Feature) -> bool {
+    use Feature as F;
+    matches!(
+        feature,
+        F::Negation
+            | F::WellFounded
+            | F::Aggregates
+            | F::Ordering
+            | F::Limit
+            | F::Bindings
+            | F::Arithmetic
+            | F::Member
+            | F::Quads
+            | F::Expressions
+            | F::Duplicates
+            | F::StableBlankNodes
+    )
+}
+
 fn known<T: DeserializeOwned>(name: &str) -> Option<T> {
     T::deserialize(Value::from(name)).ok()
 }
@@ -251,7 +362,7 @@ mod tests {
         #[derive(Serialize, Deserialize)]
         #[serde(rename_all = "kebab-case")]
         enum Sample {
-            Head(Head),
+            Head(Box<Head>),
             MemberMessage(MemberMessage),
             Reply(Reply),
         }

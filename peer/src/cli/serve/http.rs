@@ -1,7 +1,7 @@
 //! The side of `qel serve` that answers HTTP.
 
 use std::io;
-use std::net::{Ipv4Addr, SocketAddr};
+use std::net::{Ipv4Addr, SocketAddr, TcpListener};
 use std::path::PathBuf;
 
 use tokio::net::TcpSocket;
@@ -42,9 +42,18 @@ pub(super) struct Port {
     config: http::Config,
 }
 
+/// The HTTP server that runs.
+pub(super) struct Running {
+    pub server: http::Server,
+    /// The server's socket, which a reload hands to the next.
+    listener: TcpListener,
+    /// The address as it was configured, perhaps with port 0.
+    address: SocketAddr,
+}
+
 impl HttpArgs {
-    /// Adds these arguments to `config`, and binds its address if it has one.
-    pub(super) fn reserve(&self, config: &mut Config) -> Outcome<Option<Port>> {
+    /// Adds these arguments to `config`, and checks it.
+    pub(super) fn add_to(&self, config: &mut Config) -> Outcome<()> {
         let http = &mut config.http;
         http.token_env = self.token_env.clone().or(http.token_env.take());
         http.cors.extend_from_slice(&self.cors);
@@ -59,35 +68,66 @@ impl HttpArgs {
             if self.tls_certificate.is_some() || self.tls_key.is_some() {
                 return Err(Failure::Usage("--tls-certificate and --tls-key need --http".into()));
             }
-            return Ok(None);
+            return Ok(());
         };
         http.check()?;
         if !address.ip().is_loopback() && http.token_env.is_none() {
             tracing::warn!("whoever reaches {address} can read all data: --token-env sets a token");
         }
-        let socket = bind(address).map_err(|error| cannot_listen(address, &error))?;
-        Ok(Some(Port { socket, address, config: http.clone() }))
+        Ok(())
     }
 }
 
 impl Port {
-    pub(super) fn serve(self, peer: Peer) -> Outcome<http::Server> {
-        let listener =
-            self.socket.listen(BACKLOG).map_err(|error| cannot_listen(self.address, &error))?;
-        Ok(http::Server::start(listener, peer, &self.config)?)
+    /// Binds the address of `config`, if it has one.
+    pub(super) fn reserve(config: &http::Config) -> Outcome<Option<Self>> {
+        let Some(address) = config.listen else { return Ok(None) };
+        let socket = bind(address).map_err(|error| cannot_listen(address, &error))?;
+        Ok(Some(Self { socket, address, config: config.clone() }))
+    }
+
+    pub(super) fn serve(self, peer: Peer) -> Outcome<Running> {
+        let Self { socket, address, config } = self;
+        let listener = socket.listen(BACKLOG).and_then(tokio::net::TcpListener::into_std);
+        let listener = listener.map_err(|error| cannot_listen(address, &error))?;
+        Ok(Running { server: start(&listener, address, peer, &config)?, listener, address })
     }
 }
 
-/// HTTP shows all the data, so it must not be a way round `[offer]` and `allow`.
+impl Running {
+    pub(super) fn address(&self) -> SocketAddr {
+        self.address
+    }
+
+    /// Answers new connections from `peer`. The old server ends with its last answer.
+    pub(super) fn reload(&mut self, peer: Peer, config: &http::Config) -> Outcome<()> {
+        let server = start(&self.listener, self.address, peer, config)?;
+        tokio::spawn(std::mem::replace(&mut self.server, server).finish());
+        Ok(())
+    }
+}
+
+fn start(
+    listener: &TcpListener,
+    address: SocketAddr,
+    peer: Peer,
+    config: &http::Config,
+) -> Outcome<http::Server> {
+    let own = listener.try_clone().and_then(tokio::net::TcpListener::from_std);
+    Ok(http::Server::start(own.map_err(|error| cannot_listen(address, &error))?, peer, config)?)
+}
+
+/// HTTP shows all the data, so it must not be a way round `[offer]`, `allow` and the roster.
 #[cfg(feature = "network")]
 pub(super) fn keep_restrictions(Config { http, network, offer, .. }: &Config) -> Outcome<()> {
     let is_reachable = |address: SocketAddr| {
         !address.ip().is_loopback() || !http.hosts.is_empty() || !http.cors.is_empty()
     };
     let is_open = http.listen.is_some_and(is_reachable) && http.token_env.is_none();
-    if is_open && (network.allow.is_some() || !offer.is_everything()) {
+    if is_open && (network.allow.is_some() || network.member_of.is_some() || !offer.is_everything())
+    {
         return Err(Failure::Usage(
-            "HTTP would show anyone what `[offer]` or `allow` keeps from peers: give --token-env"
+            "HTTP would show anyone what `[offer]`, `allow` or the roster keeps from peers: give --token-env"
                 .into(),
         ));
     }

@@ -132,7 +132,7 @@ impl Vocabulary {
     /// A source that fails or cannot describe itself only offers no words.
     async fn collect(&self) {
         let context = Context::default().with_timeout(DESCRIBE_TIMEOUT);
-        let Ok(mediator) = self.peer.all_sources(false, &context).await else { return };
+        let Ok(mediator) = self.peer.all_sources(true, &context).await else { return };
         let describe = async |source: &qel_mediator::Source| {
             if let Ok(Some(summary)) = Backend::describe(&**source.backend(), &context).await {
                 let classes = summary.classes.into_iter().flat_map(|it| it.into_keys());

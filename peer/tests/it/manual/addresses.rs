@@ -27,7 +27,9 @@ const SIGNS: [&str; 9] = [
 /// Starts a server, and gives its URL. It gives none if the server is not installed.
 type Start = fn() -> Option<(String, Box<dyn Any>)>;
 
-const STORES: [(&str, Start); 5] = [
+const STORES: [(&str, Start); 7] = [
+    ("/dns/north.example/tcp/7400", place_for_a_hub),
+    ("/dns/south.example/tcp/7400", place_for_a_hub),
     ("oai+https://repository.example/oai", repository_of_theses),
     ("postgres://db.example/library", || database("")),
     ("postgres://db.example/old", || {
@@ -63,7 +65,8 @@ impl Addresses {
     pub(super) fn confine(&self, text: &str) -> Result<String, String> {
         let mut text = text.trim_end().replace("--http 7480", "--http 0");
         text = text.replace(&format!("--listen {HUB}"), &format!("--listen {ANY_PORT}"));
-        let is_told = ["--listen", "--http", "--join"].iter().any(|flag| text.contains(flag));
+        let is_told =
+            ["--listen", "--http", "--join", "--invitation"].iter().any(|flag| text.contains(flag));
         if text.starts_with("qel serve")
             && !text.contains("--listen")
             && (text.contains("--hub") || !is_told)
@@ -100,6 +103,10 @@ impl Addresses {
         }
         self.servers.push(Box::new(peer));
     }
+}
+
+fn place_for_a_hub() -> Option<(String, Box<dyn Any>)> {
+    Some((format!("/ip4/127.0.0.1/tcp/{}", qel_test_servers::free_port().unwrap()), Box::new(())))
 }
 
 fn repository_of_theses() -> Option<(String, Box<dyn Any>)> {

@@ -76,6 +76,10 @@ fn check(page: &Page, block: &Block<'_>) -> Outcome {
 
 /// A query, rules without one, or in SPARQL an update.
 fn query(language: Language, text: &str) -> Outcome {
+    if text.contains("visible_record") {
+        let rules = language.parse_rules(&SourceText::new("block", text))?;
+        return qel_mapping::AccessRules::new(rules).map(drop).map_err(|all| all[0].clone().into());
+    }
     let input = || Input::new("block", text).with_language(language);
     let mut preparer = Preparer::default();
     if preparer.add_rules(input()).is_ok() {

@@ -5,10 +5,8 @@ use std::io::{BufRead, BufReader};
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 
-use super::{eventually, joining};
+use super::{TITLES, eventually, joining};
 use crate::support::{Run, Sandbox};
-
-const TITLES: &str = "?(T) :- dc:title(_, T) order by T .";
 
 /// Kills the provider once its first rows have reached the consumer.
 fn killed_mid_answer(flags: &str) -> (Run, String) {

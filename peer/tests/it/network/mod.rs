@@ -1,12 +1,18 @@
 //! Networks on loopback. Unless a module says otherwise, each peer is a `qel serve` process.
 
+mod absences;
+mod access;
 mod answers;
+mod chaos;
 mod control;
 mod embedded;
 mod faults;
+mod named;
+mod operation;
 mod replicas;
 mod routing;
 mod shortages;
+mod transport;
 
 use std::time::{Duration, Instant};
 
@@ -16,8 +22,13 @@ use qel_test_servers::Qel;
 use crate::support::{Run, Sandbox};
 
 const ANY_PORT: &str = "--listen /ip4/127.0.0.1/tcp/0";
+const TITLES: &str = "?(T) :- dc:title(_, T) order by T .";
 
 impl Sandbox {
+    fn id_of(&self, name: &str) -> String {
+        self.run(&format!("id --state {name}")).output().trim().to_owned()
+    }
+
     /// Starts a peer called `name`, with `config` as its `peer.toml`.
     fn serve(&self, name: &str, config: &str, arguments: &str) -> Qel {
         self.write(format!("{name}.toml"), config);
@@ -49,6 +60,24 @@ impl Sandbox {
 
 fn joining(hubs: &[&Qel]) -> String {
     hubs.iter().map(|hub| format!(" --join {}", hub.address())).collect()
+}
+
+/// The answer to [`TITLES`].
+fn titles(titles: &[&str]) -> String {
+    titles.iter().fold("?T\n".to_owned(), |all, title| format!("{all}\"{title}\"\n"))
+}
+
+/// The status and the body that `peer` gives for `path`.
+fn get(peer: &Qel, path: &str) -> (u16, String) {
+    let client = reqwest::blocking::Client::builder().no_proxy().tls_built_in_root_certs(false);
+    let response =
+        client.build().unwrap().get(peer.announced("http").to_owned() + path).send().unwrap();
+    (response.status().as_u16(), response.text().unwrap())
+}
+
+fn get_json(peer: &Qel, path: &str) -> (u16, serde_json::Value) {
+    let (status, body) = get(peer, path);
+    (status, serde_json::from_str(&body).unwrap())
 }
 
 /// An integer as TSV writes it.

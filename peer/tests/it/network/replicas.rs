@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use qel_test_servers::Qel;
 
-use super::{ANY_PORT, eventually, integer, joining, queries_logged};
+use super::{ANY_PORT, eventually, get_json, integer, joining, queries_logged};
 use crate::support::{Run, Sandbox};
 
 const BOOKS: &str = "@prefix : <x:> . :a :by [ :name 'Ana' ] . :b :by [ :name 'Bo' ], :cy .";
@@ -15,10 +15,6 @@ const AUTHORS: &str = "?(count(A) as N) :- <x:by>(B, A) .";
 const NAMES: &str = "?(B, N) :- <x:by>(B, A), <x:name>(A, N) .";
 
 impl Sandbox {
-    fn id_of(&self, name: &str) -> String {
-        self.run(&format!("id --state {name}")).output().trim().to_owned()
-    }
-
     /// Serves `NAME.db`.
     fn serve_store(&self, name: &str, network: &str, arguments: &str) -> Qel {
         let source = format!("[[source]]\nurl = 'sqlite:{name}.db'\nwritable = true");
@@ -107,6 +103,37 @@ fn a_replica_that_is_behind_is_not_asked_while_its_origin_is_up() {
     let _origin = sandbox.serve_store("origin", &grant, &listening);
     (0..5).for_each(|_| assert_whole(|query| sandbox.ask(&[&hub], query), &[]));
     assert_eq!(queries_logged(&replica), 0);
+}
+
+#[test]
+fn an_origin_may_have_mappings_if_its_replicas_have_the_same() {
+    let sandbox = Sandbox::new();
+    let hub = sandbox.hub("hub", &[]);
+    let (grant, join) = (sandbox.prepare_origin(BOOKS), joining(&[&hub]));
+    sandbox.write("dc.qel", "dc:creator(B, A) :- <x:by>(B, A) .");
+    let serve = |name: &str, network: &str, mappings: &str| {
+        let source = format!(
+            "[[source]]\nurl = 'sqlite:{name}.db'\nwritable = true\nmappings = [{mappings}]"
+        );
+        sandbox.serve(
+            name,
+            &format!("[network]\n{network}\n{source}"),
+            &format!("{ANY_PORT} {join} --http 0"),
+        )
+    };
+    let origin = serve("origin", &grant, "'dc.qel'");
+    let unmapped = serve("replica", &following(&origin), "");
+    eventually("it is refused", || unmapped.log().contains("the same mappings"));
+    drop(unmapped);
+    let _replica = serve("replica", &following(&origin), "'dc.qel'");
+    sandbox.await_replica();
+
+    let gateway = sandbox.serve("gateway", "", &format!("--http 0 {join}"));
+    assert_eq!(get_json(&gateway, "sources").1["sources"][0]["contents"]["properties"]["x:by"], 3);
+    drop(origin);
+    let count =
+        sandbox.ask(&[&hub], "?(count(A) as N) :- dc:creator(B, A) .").ends(0, &["its replica"]);
+    assert_eq!(count.stdout.lines().nth(1), Some(&*integer(3)));
 }
 
 #[test]

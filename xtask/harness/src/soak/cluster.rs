@@ -110,7 +110,9 @@ impl Folder {
 
     /// Starts a peer whose state folder is its `name`. `settings` continue the `[network]` table.
     pub(super) fn serve(&self, name: &str, settings: &str, arguments: &str) -> Result<Qel> {
-        let config = format!("[network]\nlease = '{LEASE:?}'\nsettle = '0s'\n{settings}");
+        let config = format!(
+            "[network]\nlease = '{LEASE:?}'\nforget-after = '0s'\nsettle = '0s'\n{settings}"
+        );
         self.write(&format!("{name}.toml"), &config)?;
         let arguments = format!("--name {name} --state {name} --config {name}.toml {arguments}");
         Ok(Qel::start(&mut self.command(&format!("serve {arguments}"))?)?)
