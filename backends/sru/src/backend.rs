@@ -275,10 +275,16 @@ impl Backend for Sru {
     fn translate(&self, query: &Query) -> Result<Translation> {
         let dialect = lock(&self.dialect).clone();
         let (_, searches) = self.plan(query, &dialect)?;
-        Ok(Translation::new(
-            "cql",
-            searches.iter().map(Cql::to_string).collect::<Vec<_>>().join("\n"),
-        ))
+        let mut lines: Vec<_> = searches.iter().map(Cql::to_string).collect();
+        // A plan shows a bound join before its keys are known.
+        if searches == [Cql::ALL_RECORDS] {
+            let indexes = self.settings.indexes.of_properties_in(query).join(", ");
+            lines.extend(
+                (!indexes.is_empty())
+                    .then(|| format!("or, with the keys of a join, a search in {indexes}")),
+            );
+        }
+        Ok(Translation::new("cql", lines.join("\n")))
     }
 
     async fn execute(&self, query: &Query, context: &Context) -> Result<RowStream> {

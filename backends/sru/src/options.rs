@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use qel_backend::{Error, Result, SourceConfig};
-use qel_model::Prefixes;
+use qel_model::oxrdf::Term;
 use qel_model::vocab::DC;
+use qel_model::{Atom, Literal, Prefixes, Query};
 use qel_xml_mapping::expand_iri;
 use serde::Deserialize;
 use url::Url;
@@ -89,6 +90,26 @@ impl Settings {
 }
 
 impl Indexes {
+    /// The first index of each property that `query` names.
+    pub(crate) fn of_properties_in(&self, query: &Query) -> Vec<&str> {
+        let index = |atom: &Atom| {
+            let Term::NamedNode(property) = atom.args.get(1)?.term()? else { return None };
+            let is_identifier = property.as_str().strip_prefix(DC) == Some("identifier");
+            self.by_property
+                .get(property.as_str())
+                .or(is_identifier.then_some(&self.standard_numbers))?
+                .first()
+        };
+        query
+            .goal
+            .body
+            .iter()
+            .flat_map(Literal::atoms)
+            .filter_map(index)
+            .map(String::as_str)
+            .collect()
+    }
+
     pub(crate) fn of(options: &Options) -> Result<Self> {
         let owned = |names: &[&str]| names.iter().map(|name| (*name).to_owned()).collect();
         let mut by_property: BTreeMap<_, Vec<String>> = USUAL_INDEXES

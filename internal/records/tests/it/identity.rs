@@ -20,6 +20,8 @@ fn default_and_collective_identifiers_are_not_unique() {
         "urn:nbn:de:1",
         "https://sea.example/1",
         "gov.noaa:1",
+        "hub:oai:sea.example:1",
+        "oai:localhost:5af0e26f-c4d2-4ddd-94ab-7dd0bd531751",
     ] {
         assert!(is_globally_unique(sound), "{sound}");
     }
@@ -30,6 +32,7 @@ fn default_and_collective_identifiers_are_not_unique() {
         "oai:dspace-production:1",
         "oai:N/A:1",
         "oai::1",
+        "hub:oai:localhost:1",
         "oai:1",
         "item:1553",
         "20623",

@@ -87,12 +87,21 @@ pub fn is_globally_unique(identifier: &str) -> bool {
         }
         // A scheme with a dot is a domain, as in `gov.noaa.nodc:0000016`.
         None if scheme.contains('.') => true,
+        // An aggregator puts its own word before the identifier that it has harvested.
+        None if let Some((_, own)) = lower.split_once(":oai:") => {
+            is_unique_name(own.split(':').next().unwrap_or(own))
+        }
         None => {
             UNIQUE_SCHEMES.contains(&scheme)
                 && !COLLECTIVE.iter().any(|start| lower.starts_with(start))
         }
     };
-    is_unique && NamedNode::new(identifier).is_ok()
+    (is_unique || has_uuid(&lower)) && NamedNode::new(identifier).is_ok()
+}
+
+fn has_uuid(text: &str) -> bool {
+    let is_uuid = |word: &str| word.split('-').map(str::len).eq([8, 4, 4, 4, 12]);
+    text.split(|c: char| !c.is_ascii_hexdigit() && c != '-').any(is_uuid)
 }
 
 /// Whether a host or repository name belongs to one institution.
