@@ -37,6 +37,7 @@ struct Schema(String);
 struct Pattern(PropertyPattern);
 
 impl Selection {
+    #[cfg(all(feature = "cli", feature = "http"))]
     pub(crate) fn is_everything(&self) -> bool {
         self.schemas.is_none() && self.patterns.is_none() && self.access.is_none()
     }

@@ -363,7 +363,7 @@ mod tests {
         #[serde(rename_all = "kebab-case")]
         enum Sample {
             Head(Box<Head>),
-            MemberMessage(MemberMessage),
+            Renewal(MemberMessage),
             Reply(Reply),
         }
         for line in include_str!("../../tests/samples/messages-1.jsonl").lines() {

@@ -104,16 +104,16 @@ pub(super) fn announcement(server: &Server) -> String {
     format!("id {}\n{}", server.id(), addresses.chain(failures).collect::<String>())
 }
 
-/// Warns the owner of a peer that anyone on another machine can ask.
+/// Warns the owner of a peer that serves anyone, if other machines reach it or a hub's list may be meant to apply.
 pub(super) fn warn_if_open(server: &Server) {
-    let is_loopback = |address: &&Multiaddr| {
+    let status = server.peer().network().and_then(|network| network.status());
+    let Some(status) = status.filter(|status| !status.is_members_only) else { return };
+    let is_loopback = |address: &Multiaddr| {
         let text = address.to_string();
         text.starts_with("/ip4/127.") || text.starts_with("/ip6/::1/")
     };
-    let status = server.peer().network().and_then(|network| network.status());
-    if let Some(address) = server.addresses().iter().find(|address| !is_loopback(address))
-        && status.is_some_and(|status| !status.is_members_only)
-    {
+    let lacks_a_list = status.registrations() < status.hubs.len();
+    if let Some(address) = server.addresses().iter().find(|it| lacks_a_list || !is_loopback(it)) {
         tracing::warn!("whoever reaches {address} can ask this peer: --allow names who may");
     }
 }
