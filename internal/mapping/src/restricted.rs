@@ -7,7 +7,7 @@ use futures::{StreamExt, TryStreamExt, stream};
 use qel_backend::{
     Backend, Context, Error, ErrorKind, Notice, Result, RowStream, Translation, async_trait,
 };
-use qel_mediator::Mediator;
+use qel_mediator::{Mediator, names_a_blank_node};
 use qel_model::oxrdf::{NamedNode, Term};
 use qel_model::{Arg, Atom, Capabilities, Feature, Goal, Literal, Predicate, Query, Rule, Summary};
 
@@ -79,6 +79,9 @@ impl Backend for Restricted {
     fn capabilities(&self) -> Capabilities {
         let mut capabilities = self.all.capabilities();
         if self.is_personal() {
+            // What only the engine does, such as a limit inside a rule, depends on the order of its
+            // input. It is left to the caller, whose input is canonical.
+            capabilities = capabilities.intersection(&Capabilities::all());
             capabilities.features.remove(&Feature::StableBlankNodes);
         }
         capabilities
@@ -89,7 +92,12 @@ impl Backend for Restricted {
     }
 
     async fn execute(&self, query: &Query, context: &Context) -> Result<RowStream> {
-        // The names of the owner's sources stay here, and only the caller knows what a gap would spoil.
+        // A source's own labels depend on all its data, so they must not be open to guessing.
+        if self.is_personal() && names_a_blank_node(query) {
+            let message = "a blank node's label holds only within one answer here";
+            return Err(Error::new(ErrorKind::Query, message));
+        }
+        // Only the caller knows what a gap would spoil.
         let inner = context.clone().with_own_notices().with_partial_answers(false);
         let query = self.rewrite(query);
         let rows = if self.is_personal() {

@@ -15,7 +15,7 @@ mod source;
 mod statistics;
 
 pub use explain::Plan;
-pub use mediator::{Mediator, Mode};
+pub use mediator::{Mediator, Mode, names_a_blank_node};
 pub use replicas::{ReplicaSet, describe_age, position_of};
 pub use source::{Source, source_iri};
 #[cfg(any(test, fuzzing))]

@@ -279,7 +279,8 @@ impl Backend for Mediator {
     }
 }
 
-fn names_a_blank_node(query: &Query) -> bool {
+/// Whether `query` has a blank node as a constant.
+pub fn names_a_blank_node(query: &Query) -> bool {
     let is_blank = |arg: &Arg| arg.term().is_some_and(|term| term.is_blank_node());
     let mut outputs = query.rules.iter().flat_map(|rule| &rule.head).chain(query.goal.outputs());
     let mut found = outputs.any(|output| matches!(output, Output::Arg(arg) if is_blank(arg)));

@@ -145,28 +145,28 @@ async fn a_later_kind_of_request_and_a_route_in_circles_are_declined() {
 }
 
 #[tokio::test]
-async fn a_caller_that_sends_nonsense_is_dropped() {
+async fn a_caller_that_violates_the_protocol_is_dropped() {
     let hub = serve("hub", hub_config(&[]), saying("hub")).await;
-    for nonsense in [
+    for violation in [
         b"GET / HTTP/1.1\r\n\r\n".to_vec(),
         b"M\xff\xff\xff\xff".to_vec(),
         frame(b'M', "[".repeat(50_000).as_bytes()),
         frame(b'R', ONE_ROW),
     ] {
         let mut client = Client::of(&hub).await;
-        let _stream = client.send(&[nonsense]).await;
+        let _stream = client.send(&[violation]).await;
         eventually("the hub hangs up", async || client.connection.is_finished()).await;
     }
     assert_eq!(ask_all(&consumer(&[&hub]).await).await, ["hub"]);
 }
 
 #[tokio::test]
-async fn a_provider_that_answers_nonsense_is_named_and_loses_its_registration() {
+async fn a_provider_that_violates_the_protocol_is_named_and_loses_its_registration() {
     let mut config = hub_config(&[]);
     config.lease = Duration::from_secs(3600);
     let hub = serve("hub", config, Arc::default()).await;
     let card: Value = serde_json::from_str(include_str!("../samples/card-1.json")).unwrap();
-    for nonsense in
+    for violation in
         [frame(b'R', b"\x01\x01\x02AI\x01\x02"), message(json!({ "end": { "count": 7 } }))]
     {
         let mut client = Client::of(&hub).await;
@@ -180,7 +180,7 @@ async fn a_provider_that_answers_nonsense_is_named_and_loses_its_registration() 
         let lying = async {
             let (_, mut stream) = queries.next().await.unwrap();
             stream
-                .write_all(&[message(json!({ "columns": ["T"] })), nonsense].concat())
+                .write_all(&[message(json!({ "columns": ["T"] })), violation].concat())
                 .await
                 .unwrap();
             stream
