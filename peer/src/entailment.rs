@@ -1,11 +1,12 @@
 //! Reading the schema, and rewriting a query for what it entails.
 
 use std::borrow::Cow;
+use std::sync::LazyLock;
 
 use futures::TryStreamExt;
 use qel_backend::Context;
 use qel_mediator::Mediator;
-use qel_model::{Predicate, Query, RowBatch};
+use qel_model::{Predicate, Query, RowBatch, Rule, vocab};
 use qel_rules::{Inference, Regime};
 
 use crate::{Peer, Prepared, Result};
@@ -34,12 +35,17 @@ impl Peer {
         prepared: &'a Prepared,
         context: &Context,
     ) -> Result<Cow<'a, Query>> {
-        prepared.refuse_documents()?;
+        prepared.check_runnable()?;
         let regime = match prepared.entailment {
             Entailment::None => return Ok(Cow::Borrowed(&prepared.query)),
             Entailment::Local | Entailment::Annotations => Regime::Annotations,
             Entailment::Rdfs => Regime::Rdfs,
         };
+        if prepared.entailment == Entailment::Local
+            && self.has_no_annotation(&prepared.query, context)
+        {
+            return Ok(Cow::Borrowed(&prepared.query));
+        }
         let mut inference = Inference::new(&prepared.query, regime).within(*context.limits());
         while let Some(question) = inference.question() {
             // A rule that derives an annotation may read any source.
@@ -55,6 +61,15 @@ impl Peer {
             inference.learn(&first_step(&mediator, question, context).await?)?;
         }
         Ok(inference.rewritten()?)
+    }
+
+    /// Whether it is known, without a query, that neither `query` nor a local source states an annotation.
+    fn has_no_annotation(&self, query: &Query, context: &Context) -> bool {
+        static PROPERTIES: LazyLock<[String; 3]> =
+            LazyLock::new(|| vocab::ANNOTATIONS.map(|name| [vocab::EDU, name].concat()));
+        let is_annotation = |rule: &Rule| matches!(&rule.predicate, Predicate::Iri(iri) if iri.as_str().starts_with(vocab::EDU));
+        !query.rules.iter().any(is_annotation)
+            && self.local_mediator().is_known_to_lack(&*PROPERTIES, context)
     }
 }
 

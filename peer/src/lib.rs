@@ -26,6 +26,7 @@ mod open;
 mod peer;
 pub mod plan;
 mod prepare;
+mod prepared_cache;
 mod reopen;
 pub mod results;
 mod sparql;

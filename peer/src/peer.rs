@@ -8,6 +8,7 @@ use qel_formats::results::Format;
 use qel_mapping::{Mapped, Mapping};
 use qel_mediator::{Mediator, Mode, Plan, Source};
 use qel_model::{Diagnostic, EncodedTerm, Feature, Limits, Prefixes, Row, RowBatch};
+use qel_sparql::Output;
 
 use crate::entailment::first_step;
 use crate::open::{Member, in_source};
@@ -97,12 +98,13 @@ impl Peer {
             prepared.whole("telling the sources apart")?;
         }
         let mediator = self.mediator_for(prepared, tells_apart, context).await?;
-        let rows = mediator.execute(&*self.entailed(prepared, context).await?, context).await?;
-        let (columns, rows) = match &prepared.remainder {
-            None => (mediator.column_names(&prepared.query), rows),
-            Some(remainder) => {
-                (remainder.columns().to_vec(), sparql::finish(self, remainder, rows, context))
-            }
+        let query = self.entailed(prepared, context).await?;
+        let query = self.completed(query, &prepared.services, context).await?;
+        let rows =
+            sparql::converted(mediator.execute(&query, context).await?, &prepared.output, context);
+        let columns = match prepared.output {
+            Output::Rows => mediator.column_names(&prepared.query),
+            _ => prepared.output.columns(&prepared.query),
         };
         Ok(Answer::new(columns, self.prefixes_for(prepared), rows, context).shaped_as(prepared))
     }
@@ -130,7 +132,7 @@ impl Peer {
         prepared.whole("the answer graph")?;
         let mediator =
             self.all_sources(prepared.mode != Mode::Union, context).await?.with_mode(prepared.mode);
-        let query = self.entailed(prepared, context).await?;
+        let query = sparql::with_now(self.entailed(prepared, context).await?);
         let mut kept = None;
         if query.goal.limit.is_some() || query.goal.offset > 0 {
             let rows = kept.insert(first_step(&mediator, &query, context).await?);
@@ -151,15 +153,23 @@ impl Peer {
     /// What each source would be sent, and what stays here.
     pub async fn explain(&self, prepared: &Prepared, context: &Context) -> Result<Plan> {
         let context = &self.limited(context);
-        let query = self.entailed(prepared, context).await?;
-        Ok(self.mediator_for(prepared, true, context).await?.explain(&query, context).await?)
+        let mut query = sparql::with_now(self.entailed(prepared, context).await?);
+        for service in &*prepared.services {
+            service.fill_in(query.to_mut(), None);
+        }
+        let plan =
+            self.mediator_for(prepared, true, context).await?.explain(&query, context).await?;
+        Ok(sparql::with_own_operators(plan, prepared))
     }
 
     /// Runs the query, and returns its plan with the requests, rows, bytes and time of each source.
     pub async fn analyze(&self, prepared: &Prepared, context: &Context) -> Result<Plan> {
         let context = &self.limited(context);
         let query = self.entailed(prepared, context).await?;
-        Ok(self.mediator_for(prepared, true, context).await?.analyze(&query, context).await?)
+        let query = self.completed(query, &prepared.services, context).await?;
+        let plan =
+            self.mediator_for(prepared, true, context).await?.analyze(&query, context).await?;
+        Ok(sparql::with_own_operators(plan, prepared))
     }
 
     /// Applies `changes` to the source called `name`: all of them or, after any error, none.

@@ -1,10 +1,14 @@
 //! From a text to a checked query. No source is needed for it.
 
+use std::sync::Arc;
+
 use qel_formats::results::{Format, Nesting};
 use qel_languages::{Language, rql};
 use qel_mediator::Mode;
-use qel_model::{Capabilities, Diagnostic, Limits, Prefixes, Query, Rule};
+use qel_model::{Capabilities, Diagnostic, Feature, Limits, Prefixes, Query, Rule};
+use qel_sparql::{Output, Service};
 
+use crate::prepared_cache::PreparedCache;
 use crate::{Entailment, Form, Input, Result};
 
 /// What every query is given before it is checked.
@@ -27,8 +31,9 @@ pub struct Preparer {
     /// The prefixes that a SPARQL query need not declare.
     pub(crate) prefixes: Prefixes,
     pub(crate) limits: Limits,
-    entailment: Entailment,
-    warnings: Vec<Diagnostic>,
+    pub(crate) entailment: Entailment,
+    pub(crate) warnings: Vec<Diagnostic>,
+    cache: PreparedCache,
 }
 
 impl Preparer {
@@ -59,6 +64,9 @@ impl Preparer {
     /// [`Error::Query`](crate::Error::Query) points at each fault.
     pub fn prepare(&self, input: impl Into<Input>) -> Result<Prepared> {
         let input = input.into().within(self.limits);
+        if let Some(known) = self.cache.get(self, &input) {
+            return Ok(known);
+        }
         let mut prepared = if input.language == Language::SPARQL {
             let parser = qel_sparql::Parser::default()
                 .with_base(input.base.as_deref())
@@ -69,7 +77,8 @@ impl Preparer {
         } else {
             self.prepare_query(input.language.parse(input.source()?)?)?
         };
-        prepared.warnings.splice(0..0, input.warnings);
+        prepared.warnings.splice(0..0, input.warnings.iter().cloned());
+        self.cache.insert(self, input, &prepared);
         Ok(prepared)
     }
 
@@ -94,8 +103,14 @@ impl Preparer {
     }
 
     pub(crate) fn prepare_lowered(&self, lowered: qel_sparql::Lowered) -> Result<Prepared> {
-        let qel_sparql::Lowered { query, form, remainder, .. } = lowered;
-        Ok(Prepared { form, remainder, ..self.check(query)? })
+        let qel_sparql::Lowered { query, form, output, services, unknown_function, .. } = lowered;
+        Ok(Prepared {
+            form,
+            output,
+            services: services.into(),
+            unknown_function,
+            ..self.check(query)?
+        })
     }
 
     fn check(&self, mut query: Query) -> Result<Prepared> {
@@ -103,14 +118,16 @@ impl Preparer {
         qel_rules::check_within(&query, &self.limits)?;
         let warnings = [self.warnings.clone(), qel_rules::warnings(&query)].concat();
         Ok(Prepared {
-            query,
+            query: Arc::new(query),
             warnings,
             entailment: self.entailment,
             mode: Mode::Union,
             provenance: false,
             nesting: None,
             form: Form::Rows,
-            remainder: None,
+            output: Output::Rows,
+            services: Arc::default(),
+            unknown_function: None,
         })
     }
 }
@@ -118,14 +135,17 @@ impl Preparer {
 /// A checked query with its rules, which any peer can answer, any number of times.
 #[derive(Debug, Clone)]
 pub struct Prepared {
-    pub(crate) query: Query,
+    pub(crate) query: Arc<Query>,
     warnings: Vec<Diagnostic>,
     pub(crate) entailment: Entailment,
     pub(crate) mode: Mode,
     pub(crate) provenance: bool,
     pub(crate) form: Form,
-    /// What is left of a SPARQL query once `query` is answered.
-    pub(crate) remainder: Option<qel_sparql::Remainder>,
+    /// How the rows of `query` become those of the answer.
+    pub(crate) output: Output,
+    pub(crate) services: Arc<[Service]>,
+    /// A query that calls one is valid SPARQL, so it is refused only when it is to run.
+    unknown_function: Option<Diagnostic>,
     pub(crate) nesting: Option<Nesting>,
 }
 
@@ -158,11 +178,25 @@ impl Prepared {
 
     /// The query, for a purpose that its rows alone must serve.
     pub(crate) fn whole(&self, purpose: &str) -> Result<&Query> {
-        let Some(remainder) = &self.remainder else { return Ok(&self.query) };
-        let message = format!(
-            "{purpose} needs the query in QEL, which has no counterpart of {}",
-            remainder.cause()
-        );
+        let needs = self.needs();
+        let constructs = [
+            self.output.construct(),
+            self.services.first().map(|_| "SERVICE"),
+            needs.has(Feature::RuleSlices).then_some("LIMIT or OFFSET in a subquery"),
+            needs
+                .has(Feature::ExtendedAggregates)
+                .then_some("GROUP_CONCAT, SUM(DISTINCT) or AVG(DISTINCT)"),
+            self.query
+                .bodies()
+                .flatten()
+                .any(|it| it.is_volatile())
+                .then_some("RAND, UUID or BNODE"),
+        ];
+        let Some(construct) = constructs.into_iter().flatten().next() else {
+            return Ok(&self.query);
+        };
+        let message =
+            format!("{purpose} needs the query in QEL, which has no counterpart of {construct}");
         Err(Diagnostic::new(message, &self.query.goal.span).into())
     }
 
@@ -176,7 +210,7 @@ impl Prepared {
     /// A peer refuses a query that still has some. The command line trusts its user, and opens them.
     #[cfg(feature = "cli")]
     pub(crate) fn take_documents(&mut self) -> Vec<String> {
-        std::mem::take(&mut self.query.documents)
+        std::mem::take(&mut Arc::make_mut(&mut self.query).documents)
     }
 
     /// What a backend must be able to do to take the query whole.
@@ -184,7 +218,11 @@ impl Prepared {
         qel_rules::needs(&self.query)
     }
 
-    pub(crate) fn refuse_documents(&self) -> Result<()> {
+    /// Fails if no peer can run the query.
+    pub(crate) fn check_runnable(&self) -> Result<()> {
+        if let Some(unknown) = &self.unknown_function {
+            return Err(unknown.clone().into());
+        }
         let Some(document) = self.query.documents.first() else { return Ok(()) };
         let message = format!(
             "`FROM <{document}>` cannot be opened here: a peer answers from its own sources"

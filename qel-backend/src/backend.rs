@@ -1,10 +1,11 @@
 //! The trait that a store implements.
 
 use std::fmt;
+use std::sync::Arc;
 
 use async_trait::async_trait;
 use futures::stream::BoxStream;
-use qel_model::{Atom, Capabilities, Query, RowBatch, Summary};
+use qel_model::{Atom, Capabilities, Operator, Query, RowBatch, Summary};
 
 use crate::{Context, Error, Replicable, Result, RowStream, Standing};
 
@@ -33,6 +34,17 @@ pub trait Backend: Send + Sync {
     /// # Errors
     /// An answer that is cut short ends in an error, never in silence.
     async fn execute(&self, query: &Query, context: &Context) -> Result<RowStream>;
+
+    /// The store's present contents, if qel's own engine holds them in memory. This never blocks.
+    #[doc(hidden)]
+    fn resident(&self, _context: &Context) -> Option<Arc<dyn crate::Resident>> {
+        None
+    }
+
+    /// The operators by which the store would answer `query`, for `qel explain`. By default it shows none.
+    async fn explain(&self, _query: &Query, _context: &Context) -> Result<Vec<Operator>> {
+        Ok(Vec::new())
+    }
 
     /// Describes the store's contents, so that it is not sent patterns that it has no triples for.
     /// By default there is no description, and the store is probed instead.

@@ -12,7 +12,7 @@ use qel_model::Limits;
 use tokio_util::sync::CancellationToken;
 
 use crate::budget::Account;
-use crate::{Budget, Error, ErrorKind, Reservation, Result, hide_folders};
+use crate::{Budget, Error, ErrorKind, Profiler, Reservation, Result, hide_folders};
 
 /// The deadline, cancellation, limits and notices of one call. Clones share them.
 ///
@@ -36,6 +36,7 @@ pub struct Context {
     notices: Arc<Mutex<Vec<Notice>>>,
     on_progress: Option<ProgressCallback>,
     via: Arc<[u32]>,
+    profiler: Option<Profiler>,
 }
 
 #[derive(Clone)]
@@ -129,6 +130,20 @@ impl Context {
     pub fn with_progress(mut self, watch: impl Fn(&str) + Send + Sync + 'static) -> Self {
         self.on_progress = Some(ProgressCallback(Arc::new(watch)));
         self
+    }
+
+    /// Has each evaluation by qel's own engine measure its operators, and leave them with `profiler`.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_profiler(mut self, profiler: Profiler) -> Self {
+        self.profiler = Some(profiler);
+        self
+    }
+
+    /// Where operators are to be left, if the query is being analysed.
+    #[doc(hidden)]
+    pub fn profiler(&self) -> Option<&Profiler> {
+        self.profiler.as_ref()
     }
 
     /// Adds `servers` to those that the call has come [`via`](Self::via).

@@ -7,8 +7,10 @@ mod error;
 mod folders;
 mod machine;
 mod pattern;
+mod profiler;
 mod registry;
 mod replication;
+mod resident;
 pub mod rules;
 mod scoped;
 mod source;
@@ -32,3 +34,5 @@ pub use replication::{Checksum, Feed, Position, Replicable, Standing};
 pub use scoped::Scoped;
 pub use source::{SourceConfig, redact};
 pub use stream::{BatchSender, RowStream, blocking_stream, stream_of};
+#[doc(hidden)]
+pub use {profiler::Profiler, resident::Resident};

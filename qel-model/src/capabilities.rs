@@ -37,6 +37,12 @@ impl Capabilities {
             .with_features(Feature::ALL.iter().copied())
     }
 
+    /// What qel's own engine can do: all of QEL, and all that SPARQL adds to it.
+    #[doc(hidden)]
+    pub fn of_engine() -> Self {
+        Self::all().with_features(Feature::BEYOND_QEL.iter().copied())
+    }
+
     /// Sets the level.
     #[must_use]
     pub fn with_level(mut self, level: Level) -> Self {
@@ -297,10 +303,23 @@ pub enum Feature {
     Duplicates,
     /// A blank node keeps its label from one request to the next, and may be sent back as a constant.
     StableBlankNodes,
+    /// A rule with a [`Slice`](crate::Slice): a subquery with a limit.
+    RuleSlices,
+    /// A rule with an [`ExtendedAggregate`](crate::ExtendedAggregate).
+    ExtendedAggregates,
+    /// Casts to XSD's derived types, `IRI` with a base for a second argument, and `BNODE` with the
+    /// values that tell solutions apart for further ones.
+    ExtendedFunctions,
 }
 
 impl Feature {
-    /// Every feature.
+    /// The features that only SPARQL needs. A backend has them only if it names them.
+    #[doc(hidden)]
+    pub const BEYOND_QEL: &[Self] =
+        &[Self::RuleSlices, Self::ExtendedAggregates, Self::ExtendedFunctions];
+
+    /// The features of [`Capabilities::all`]. The list never grows, so that a backend which claims
+    /// them all is not sent what it does not know.
     pub const ALL: &[Self] = &[
         Self::Negation,
         Self::WellFounded,
@@ -331,6 +350,9 @@ impl Feature {
             Self::Expressions => "expressions",
             Self::Duplicates => "duplicates",
             Self::StableBlankNodes => "stable-blank-nodes",
+            Self::RuleSlices => "rule-slices",
+            Self::ExtendedAggregates => "extended-aggregates",
+            Self::ExtendedFunctions => "extended-functions",
         }
     }
 }

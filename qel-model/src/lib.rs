@@ -13,6 +13,7 @@ mod prefixes;
 mod query;
 mod rows;
 mod span;
+mod subquery;
 mod summary;
 pub mod value;
 pub mod vocab;
@@ -30,6 +31,7 @@ pub use prefixes::Prefixes;
 pub use query::{Aggregate, AggregateFunction, Column, Goal, OrderKey, Output, Query, Rule};
 pub use rows::{Row, RowBatch};
 pub use span::{SourceText, Span};
+pub use subquery::{ExtendedAggregate, Slice};
 pub use summary::{NodeSummary, PropertySummary, Summary};
 
 // For qel's own crates, and no part of the supported API.

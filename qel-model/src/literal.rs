@@ -59,6 +59,12 @@ impl Literal {
         }
     }
 
+    /// Whether it may give another result each time that it is applied to the same row.
+    #[doc(hidden)]
+    pub fn is_volatile(&self) -> bool {
+        matches!(self, Self::Condition(value) | Self::Assign(_, value) if value.is_volatile())
+    }
+
     /// Every atom in this literal, whether required, optional or negated.
     pub fn atoms(&self) -> Vec<&Atom> {
         match self {

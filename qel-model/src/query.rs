@@ -2,7 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Arg, Literal, Predicate, Prefixes, Signature, Span, Variable};
+use crate::{
+    Arg, ExtendedAggregate, Literal, Predicate, Prefixes, Signature, Slice, Span, Variable,
+};
 
 /// Rules and one goal.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -52,6 +54,13 @@ pub struct Rule {
     pub head: Vec<Output>,
     /// The conditions.
     pub body: Vec<Literal>,
+    /// Keeps only some of the rows. It needs [`Feature::RuleSlices`](crate::Feature::RuleSlices).
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub slice: Option<Slice>,
+    /// Functions that replace a `count` in the head, each with the place of that argument.
+    /// They need [`Feature::ExtendedAggregates`](crate::Feature::ExtendedAggregates).
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub extended_aggregates: Vec<(usize, ExtendedAggregate)>,
     /// The head in the user's text. Rewrites keep it.
     #[serde(skip)]
     pub span: Span,
@@ -68,6 +77,8 @@ impl Rule {
             predicate,
             head: head.into_iter().map(Into::into).collect(),
             body,
+            slice: None,
+            extended_aggregates: Vec::new(),
             span: Span::default(),
         }
     }
@@ -96,6 +107,18 @@ impl Rule {
     /// Whether the head holds an aggregate.
     pub fn aggregates(&self) -> bool {
         self.head.iter().any(Output::is_aggregate)
+    }
+
+    /// Whether a row that it derives depends on all matches of the body, by an aggregate or a slice.
+    pub fn needs_all_rows(&self) -> bool {
+        self.aggregates() || self.slice.is_some()
+    }
+
+    /// Whether it may derive other rows each time that it is evaluated on the same data.
+    #[doc(hidden)]
+    pub fn is_volatile(&self) -> bool {
+        let picks_any = |slice: &Slice| slice.order.is_empty() && slice.partition.is_empty();
+        self.slice.as_ref().is_some_and(picks_any) || self.body.iter().any(Literal::is_volatile)
     }
 }
 

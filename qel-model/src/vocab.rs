@@ -22,6 +22,11 @@ pub const SKOS: &str = "http://www.w3.org/2004/02/skos/core#";
 /// The graph of the statements that were written to a store without one.
 pub const DEFAULT_GRAPH: &str = "http://www.edutella.org/qel#defaultSource";
 
+/// Stands for an unbound variable of SPARQL where null would not do, because it has to be joined on.
+#[doc(hidden)]
+pub const UNBOUND: oxrdf::NamedNodeRef<'_> =
+    oxrdf::NamedNodeRef::new_unchecked("http://www.edutella.org/qel#nothing");
+
 /// The local names of the property annotations in [`EDU`].
 pub const ANNOTATIONS: [&str; 3] =
     ["transitive_closure_of", "inherited_version_of", "reflexive_version_of"];

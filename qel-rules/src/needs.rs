@@ -18,6 +18,10 @@ pub fn needs(query: &Query) -> Capabilities {
     let reachable = dependencies.reachable(&goal.body);
     for rule in reachable.iter().flat_map(|signature| dependencies.rules(signature)) {
         add_clause(&mut needs, rule.head.iter(), &rule.body, &dependencies);
+        needs.features.extend(rule.slice.as_ref().map(|_| Feature::RuleSlices));
+        needs
+            .features
+            .extend(rule.extended_aggregates.first().map(|_| Feature::ExtendedAggregates));
     }
     let well_founded = dependencies.components().iter().any(|component| {
         !component.members.is_disjoint(&reachable) && component.recurses_through_negation()
@@ -119,6 +123,9 @@ fn add_clause<'a>(
                 Literal::Not(_) => Some(Feature::Negation),
                 Literal::Condition(expression) | Literal::Assign(_, expression) => {
                     needs.add_functions_of(expression);
+                    needs.features.extend(
+                        expression.has_extended_function().then_some(Feature::ExtendedFunctions),
+                    );
                     Some(Feature::Expressions)
                 }
                 Literal::Builtin(call) => {

@@ -24,6 +24,7 @@ impl Nulls {
                 for rule in &component.rules {
                     let nullable: Vec<_> = (0..rule.head.len())
                         .filter(|&column| nulls.in_output(&rule.head[column], &rule.body))
+                        .chain(rule.extended_aggregates.iter().map(|(column, _)| *column))
                         .collect();
                     let known = nulls.columns.entry(rule.signature()).or_default();
                     for column in nullable {

@@ -2,9 +2,11 @@
 
 use std::sync::Arc;
 
-use qel_backend::{Backend, Context, Result, RowStream, Translation, async_trait, blocking_stream};
+use qel_backend::{
+    Backend, Context, Resident, Result, RowStream, Translation, async_trait, blocking_stream,
+};
 use qel_formats::rdf::{Progress, Report};
-use qel_model::{Capabilities, Query, Summary};
+use qel_model::{Capabilities, Operator, Query, Summary};
 
 use crate::Options;
 use crate::snapshot::Watcher;
@@ -45,7 +47,7 @@ impl Files {
 #[async_trait]
 impl Backend for Files {
     fn capabilities(&self) -> Capabilities {
-        Capabilities::all()
+        Capabilities::of_engine()
     }
 
     fn translate(&self, query: &Query) -> Result<Translation> {
@@ -57,6 +59,17 @@ impl Backend for Files {
         Ok(blocking_stream(context, move |sender| {
             watcher.current(sender.context())?.store.answer(&query, sender)
         }))
+    }
+
+    fn resident(&self, context: &Context) -> Option<Arc<dyn Resident>> {
+        Some(self.watcher.current_if_ready(context)?.store.clone())
+    }
+
+    async fn explain(&self, query: &Query, context: &Context) -> Result<Vec<Operator>> {
+        let (watcher, query) = (Arc::clone(&self.watcher), query.clone());
+        context
+            .run_blocking(move |context| watcher.current(context)?.store.explain(&query, context))
+            .await
     }
 
     async fn describe(&self, context: &Context) -> Result<Option<Summary>> {

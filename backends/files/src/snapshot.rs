@@ -15,9 +15,12 @@ use crate::{Options, read_error};
 /// polled before nearly every query, and a folder of thousands costs a small share of one core.
 const POLL_INTERVAL_FACTOR: u32 = 20;
 
+/// Looking at more files is left to a thread that may block.
+const MOST_FILES_POLLED_IN_PLACE: usize = 32;
+
 /// The files as they were at one time.
 pub(crate) struct Snapshot {
-    pub(crate) store: Store,
+    pub(crate) store: Arc<Store>,
     pub(crate) report: Report,
     summary: OnceLock<Summary>,
 }
@@ -25,6 +28,13 @@ pub(crate) struct Snapshot {
 impl Snapshot {
     pub(crate) fn summary(&self) -> &Summary {
         self.summary.get_or_init(|| self.store.summary())
+    }
+
+    fn with_warnings_for(self: Arc<Self>, context: &Context) -> Arc<Self> {
+        for warning in &self.report.warnings {
+            context.notify(Notice::Warning(warning.clone()));
+        }
+        self
     }
 
     fn load(
@@ -52,7 +62,7 @@ impl Snapshot {
                 }
             },
         };
-        Ok(Arc::new(Self { store, report, summary: OnceLock::new() }))
+        Ok(Arc::new(Self { store: Arc::new(store), report, summary: OnceLock::new() }))
     }
 
     fn parse(
@@ -75,7 +85,7 @@ impl Snapshot {
     }
 }
 
-/// Gives the latest snapshot of some files. Its methods block.
+/// Gives the latest snapshot of some files. Unless they say otherwise, its methods block.
 pub(crate) struct Watcher {
     options: Options,
     state: Mutex<State>,
@@ -129,10 +139,23 @@ impl Watcher {
             }
             (Err(error), None) => return Err(error),
         };
-        for warning in &snapshot.report.warnings {
-            context.notify(Notice::Warning(warning.clone()));
+        Ok(snapshot.with_warnings_for(context))
+    }
+
+    /// Like [`current`](Self::current), unless that would have to wait, to read a file or to look at many.
+    pub(crate) fn current_if_ready(&self, context: &Context) -> Option<Arc<Snapshot>> {
+        let mut state = self.state.try_lock().ok()?;
+        if state.next_poll.is_some_and(|time| Instant::now() >= time) {
+            (state.inputs.len() <= MOST_FILES_POLLED_IN_PLACE).then_some(())?;
+            let (inputs, next_poll) = poll(&self.options, context).ok()?;
+            let mapping_files = self.options.mapping_files(&inputs);
+            (inputs == state.inputs && mapping_files == state.mapping_files).then_some(())?;
+            // A failure is tried again by the poll that may block.
+            state.latest.as_ref().ok()?;
+            state.next_poll = next_poll;
+            state.last_good.iter_mut().for_each(|(_, current_at)| *current_at = Instant::now());
         }
-        Ok(snapshot)
+        Some(state.latest.clone().ok()?.with_warnings_for(context))
     }
 
     fn refresh(&self, state: &mut State) -> Result<Arc<Snapshot>> {

@@ -48,7 +48,7 @@ struct Refresher {
 }
 
 pub(crate) fn capabilities() -> Capabilities {
-    let mut all = Capabilities::all();
+    let mut all = Capabilities::of_engine();
     // A repository has no graphs: it is one source.
     all.features.remove(&Feature::Quads);
     all

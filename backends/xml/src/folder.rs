@@ -63,7 +63,7 @@ struct FileVersion {
 }
 
 pub(crate) fn capabilities() -> Capabilities {
-    let mut all = Capabilities::all();
+    let mut all = Capabilities::of_engine();
     // The files are one source, as the documents of a database are.
     all.features.remove(&Feature::Quads);
     all

@@ -2,8 +2,9 @@
 
 use std::ops::ControlFlow;
 
-use qel_backend::{BatchSender, Context, ErrorKind, Result};
-use qel_model::{Query, RowBatch};
+use qel_backend::{BatchSender, Context, ErrorKind, Resident, Result};
+use qel_model::oxrdf::NamedNodeRef;
+use qel_model::{Operator, Query, RowBatch, encode_term};
 
 use crate::{Error, Evaluation, Store};
 
@@ -19,6 +20,30 @@ impl Store {
             if sent.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
         })?;
         sent
+    }
+
+    /// The operators that would answer `query`. This blocks.
+    ///
+    /// # Errors
+    /// When the query calls an unknown function, or is past a limit.
+    pub fn explain(&self, query: &Query, context: &Context) -> Result<Vec<Operator>> {
+        Evaluation::new(self)
+            .with_context(context)
+            .explain(query)
+            .map_err(|error| error.in_call(context))
+    }
+}
+
+impl Resident for Store {
+    fn has_property(&self, iri: &str) -> bool {
+        let mut encoding = String::with_capacity(iri.len() + 2);
+        let id =
+            self.dictionary().find(encode_term(NamedNodeRef::new_unchecked(iri), &mut encoding));
+        id.is_some_and(|id| self.pairs(id).rows().len() > 0)
+    }
+
+    fn answer_if_brief(&self, query: &Query, context: &Context) -> Option<RowBatch> {
+        Evaluation::new(self).with_context(context).run_if_brief(query)
     }
 }
 

@@ -1,9 +1,10 @@
 //! The caller's bounds on memory, rows and time.
 
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::time::{Duration, Instant};
 
-use qel_backend::{Context, Reservation};
+use qel_backend::{Context, ErrorKind, Reservation};
 use qel_model::{Limit, Limits};
 
 use crate::Error;
@@ -14,13 +15,21 @@ pub(crate) const SHORT_TEXT: usize = 1024;
 /// The copies of a row on their way to the reader: in batches, and written out.
 const COPIES_SENT: usize = 8;
 
+/// The planner's cost of the most work that a brief evaluation starts: some hundred microseconds.
+const BRIEF_COST: f64 = 100_000.0;
+
+/// The time after which a brief evaluation gives up, because its estimates were wrong.
+const BRIEF_TIME: Duration = Duration::from_millis(1);
+
 /// What an evaluation may still spend. All its threads share one.
 pub(crate) struct Budget<'a> {
     context: &'a Context,
     interrupt: Option<&'a (dyn Fn() -> bool + Sync)>,
     /// Those of the answer.
     columns: usize,
-    used: AtomicUsize,
+    /// When to give up, if the evaluation runs on a thread that must not be held up.
+    brief_until: Option<Instant>,
+    used: Arc<AtomicUsize>,
     /// What was used at the last check.
     reserved: Mutex<Reservation>,
     derived: AtomicUsize,
@@ -38,11 +47,36 @@ impl<'a> Budget<'a> {
             context,
             interrupt,
             columns,
-            used: AtomicUsize::new(0),
+            brief_until: None,
+            used: Arc::default(),
             reserved: Mutex::new(context.reserve()),
             derived: AtomicUsize::new(0),
             failure: OnceLock::new(),
         }
+    }
+
+    /// Makes the evaluation end as [interrupted](Error::Interrupted) rather than take long.
+    pub(crate) fn brief(self) -> Self {
+        Self { brief_until: Some(Instant::now() + BRIEF_TIME), ..self }
+    }
+
+    pub(crate) fn is_brief(&self) -> bool {
+        self.brief_until.is_some()
+    }
+
+    /// Ends a brief evaluation, from code that has no way to return an error.
+    pub(crate) fn give_up(&self) {
+        self.fail(not_brief());
+    }
+
+    /// Refuses a brief evaluation work of this `cost`, in the planner's units.
+    pub(crate) fn expect_work(&self, cost: f64) -> Result<(), Error> {
+        if self.is_brief() && cost > BRIEF_COST { Err(Error::Interrupted) } else { Ok(()) }
+    }
+
+    /// Like [`expect_work`](Self::expect_work), for building an index of `rows`.
+    pub(crate) fn expect_index(&self, rows: usize) -> Result<(), Error> {
+        self.expect_work(rows as f64 * 20.0)
     }
 
     pub(crate) fn limits(&self) -> &Limits {
@@ -107,24 +141,31 @@ impl<'a> Budget<'a> {
     }
 
     /// An account for one growing structure.
-    pub(crate) fn account(&self) -> Account<'_> {
-        Account { used: &self.used, bytes: 0 }
+    pub(crate) fn account(&self) -> Account {
+        Account { used: Arc::clone(&self.used), bytes: 0 }
     }
 
     fn afford(&self, extra: usize) -> qel_backend::Result<()> {
         let mut reserved = self.reserved.lock().unwrap_or_else(PoisonError::into_inner);
         reserved.resize(self.used.load(Ordering::Relaxed).saturating_add(extra))?;
+        if self.brief_until.is_some_and(|end| Instant::now() > end) {
+            return Err(not_brief());
+        }
         self.context.check()
     }
 }
 
+fn not_brief() -> qel_backend::Error {
+    qel_backend::Error::new(ErrorKind::Cancelled, "the query is not brief")
+}
+
 /// The memory that one structure holds. Dropping the account gives it back.
-pub(crate) struct Account<'a> {
-    used: &'a AtomicUsize,
+pub(crate) struct Account {
+    used: Arc<AtomicUsize>,
     bytes: usize,
 }
 
-impl Account<'_> {
+impl Account {
     pub(crate) fn set(&mut self, bytes: usize) {
         if bytes != self.bytes {
             // Atomics wrap, so this also subtracts.
@@ -134,7 +175,7 @@ impl Account<'_> {
     }
 }
 
-impl Drop for Account<'_> {
+impl Drop for Account {
     fn drop(&mut self) {
         self.set(0);
     }

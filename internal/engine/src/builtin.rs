@@ -1,7 +1,7 @@
 //! Built-ins, prepared for running on rows of ids.
 
 use std::borrow::Cow;
-use std::sync::{Mutex, PoisonError};
+use std::cmp::Ordering;
 
 use qel_model::oxrdf::{LiteralRef, TermRef};
 use qel_model::value::{Number, Value};
@@ -12,9 +12,9 @@ use qel_model::{
 use crate::Error;
 use crate::budget::SHORT_TEXT;
 use crate::clause::Slot;
-use crate::matcher::Matcher;
-use crate::rows::Id;
-use crate::terms::Terms;
+use crate::matcher::{LastMatcher, Matcher};
+use crate::rows::{Id, NULL};
+use crate::value::{Terms, Typed};
 
 /// A product of more numbers can have enough digits to be slow.
 const FEW_OPERANDS: usize = 8;
@@ -22,9 +22,9 @@ const FEW_OPERANDS: usize = 8;
 /// A built-in that only tests, with all that depends on constants alone worked out.
 pub(crate) enum Check<'a> {
     Compare(Builtin, Side<'a>, Side<'a>),
-    Text(Slot, Matcher<'a>),
-    /// A text pattern that varies by row. The last one is kept, because rows tend to repeat it.
-    VariableText(Builtin, Slot, Slot, Mutex<Option<(Id, Option<Matcher<'a>>)>>),
+    Text(Slot, Matcher),
+    /// A text pattern that varies by row.
+    VariableText(Builtin, Slot, Slot, LastMatcher),
     NodeType(Slot, Option<NodeType>),
 }
 
@@ -56,7 +56,7 @@ impl<'a> Check<'a> {
                 Self::Text(slot(subject), matcher.map_err(unusable)?)
             }
             (builtin, _) => {
-                Self::VariableText(builtin, slot(subject), slot(pattern), Mutex::default())
+                Self::VariableText(builtin, slot(subject), slot(pattern), LastMatcher::default())
             }
         })
     }
@@ -65,42 +65,64 @@ impl<'a> Check<'a> {
     pub(crate) fn holds(&self, row: &[Id], terms: &'a Terms<'a>) -> bool {
         let text = |slot: &Slot| terms.get(row[*slot]).and_then(EncodedTerm::text);
         match self {
+            Self::Compare(builtin, left, right)
+                if let Some((a, b)) = left.id(row).zip(right.id(row))
+                    && let Some(holds) = compare_parsed(*builtin, a, b, terms) =>
+            {
+                holds
+            }
             Self::Compare(builtin, left, right) => left
                 .value(row, terms)
                 .zip(right.value(row, terms))
                 .is_some_and(|(left, right)| left.satisfies(*builtin, &right)),
-            Self::Text(subject, matcher) => text(subject).is_some_and(|text| matcher.matches(text)),
+            Self::Text(subject, matcher) => {
+                text(subject).is_some_and(|text| matcher.matches(text, terms.budget))
+            }
             Self::VariableText(builtin, subject, pattern, last) => {
-                let mut last = last.lock().unwrap_or_else(PoisonError::into_inner);
-                last.take_if(|(id, _)| *id != row[*pattern]);
-                let (_, matcher) = last.get_or_insert_with(|| {
-                    let literal = terms
-                        .get(row[*pattern])
-                        .filter(|term| term.is_literal())
-                        .and_then(EncodedTerm::text);
-                    (
-                        row[*pattern],
-                        literal
-                            .and_then(|pattern| Matcher::new(*builtin, pattern, terms.budget).ok()),
-                    )
-                });
-                matcher
-                    .as_ref()
-                    .zip(text(subject))
-                    .is_some_and(|(matcher, text)| matcher.matches(text))
+                let pattern = terms.get(row[*pattern]).filter(|term| term.is_literal());
+                let matcher = pattern.and_then(|it| last.get(*builtin, it.text()?, terms.budget));
+                matcher.zip(text(subject)).is_some_and(|(it, text)| it.matches(text, terms.budget))
             }
-            Self::NodeType(subject, kind) => {
-                terms.get(row[*subject]).is_some_and(|term| match kind {
-                    Some(NodeType::Literal) => term.is_literal(),
-                    Some(NodeType::Resource) => !term.is_literal(),
-                    Some(NodeType::AnonymousResource) => term.is_blank(),
-                    Some(NodeType::NonAnonymousResource) => term.is_iri(),
-                    // The normal form has made a rule of `Container`.
-                    Some(NodeType::Container) | None => false,
-                })
-            }
+            Self::NodeType(subject, kind) => match (terms.parsed(row[*subject]).typed, kind) {
+                // The normal form has made a rule of `Container`.
+                (Typed::Null, _) | (_, Some(NodeType::Container) | None) => false,
+                (Typed::Iri, Some(kind)) => {
+                    matches!(kind, NodeType::Resource | NodeType::NonAnonymousResource)
+                }
+                (Typed::Blank, Some(kind)) => {
+                    matches!(kind, NodeType::Resource | NodeType::AnonymousResource)
+                }
+                (_, Some(kind)) => *kind == NodeType::Literal,
+            },
         }
     }
+}
+
+/// Whether `a builtin b` holds, where that can be told without reading their texts.
+#[inline]
+fn compare_parsed(builtin: Builtin, a: Id, b: Id, terms: &Terms<'_>) -> Option<bool> {
+    let (left, right) = (terms.parsed(a), terms.parsed(b));
+    let order = match (&left.typed, &right.typed) {
+        (Typed::Null, _) | (_, Typed::Null) => return Some(false),
+        _ if a == b => Ordering::Equal,
+        (Typed::Iri | Typed::Blank, _) | (_, Typed::Iri | Typed::Blank) => return Some(false),
+        (Typed::Integer(a), Typed::Integer(b)) => a.cmp(b),
+        // Rounding to a float may make two numbers equal, but never turns their order.
+        (a, b) if a.is_number() && b.is_number() => {
+            (left.number as f32).partial_cmp(&(right.number as f32)).filter(|it| it.is_ne())?
+        }
+        (Typed::Date(_), Typed::Date(_)) | (Typed::DateTime(_), Typed::DateTime(_)) => {
+            left.number.partial_cmp(&right.number).filter(|it| it.is_ne())?
+        }
+        _ => return None,
+    };
+    Some(match builtin {
+        Builtin::LessThan => order.is_lt(),
+        Builtin::GreaterThan => order.is_gt(),
+        Builtin::LessOrEqual => order.is_le(),
+        Builtin::GreaterOrEqual => order.is_ge(),
+        _ => order.is_eq(),
+    })
 }
 
 /// The second argument of a built-in that may bind it, given the first.
@@ -117,7 +139,7 @@ pub(crate) fn compute(builtin: Builtin, input: EncodedTerm<'_>) -> Option<TermRe
 
 /// One side of a comparison.
 pub(crate) enum Side<'a> {
-    Constant(Value<'a>),
+    Constant(Id, Value<'a>),
     Slot(Slot),
     Arithmetic(Arithmetic, Box<[Side<'a>; 2]>),
     /// A side that may take long, so that the deadline is looked at for each row.
@@ -128,11 +150,12 @@ impl<'a> Side<'a> {
     fn new(operand: &Operand, terms: &'a Terms<'a>, slot: &mut impl FnMut(&Arg) -> Slot) -> Self {
         match operand {
             Operand::Arg(arg) => {
-                match arg.term().and_then(|term| terms.get(terms.intern_term(term))) {
+                let id = arg.term().map_or(NULL, |term| terms.intern_term(term));
+                match terms.get(id) {
                     Some(long) if long.as_str().len() > SHORT_TEXT => {
-                        Self::Slow(Self::Constant(Value::new(long)).into())
+                        Self::Slow(Self::Constant(id, Value::new(long)).into())
                     }
-                    Some(constant) => Self::Constant(Value::new(constant)),
+                    Some(constant) => Self::Constant(id, Value::new(constant)),
                     None => Self::Slot(slot(arg)),
                 }
             }
@@ -144,9 +167,18 @@ impl<'a> Side<'a> {
         }
     }
 
+    #[inline]
+    fn id(&self, row: &[Id]) -> Option<Id> {
+        match self {
+            Self::Constant(id, _) => Some(*id),
+            Self::Slot(slot) => Some(row[*slot]),
+            _ => None,
+        }
+    }
+
     fn value(&self, row: &[Id], terms: &'a Terms<'a>) -> Option<Cow<'_, Value<'a>>> {
         Some(match self {
-            Self::Constant(value) => Cow::Borrowed(value),
+            Self::Constant(_, value) => Cow::Borrowed(value),
             Self::Slot(slot) => {
                 let is_allowed =
                     |term: &EncodedTerm<'_>| terms.budget.allows_text(term.as_str().len());

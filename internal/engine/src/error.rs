@@ -22,3 +22,10 @@ pub enum Error {
     #[error(transparent)]
     External(BoxError),
 }
+
+impl Error {
+    #[cold]
+    pub(crate) fn too_many_to_count() -> Self {
+        Self::Limit(format!("an aggregate ranges over more than {} rows", i64::MAX))
+    }
+}

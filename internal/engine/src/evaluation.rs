@@ -1,18 +1,22 @@
 //! Answering one query.
 
-use std::collections::HashSet;
 use std::ops::ControlFlow;
 
 use qel_backend::Context;
-use qel_model::{Arg, Atom, Predicate, Query, RowBatch, Signature, encode_term};
+use qel_model::{Arg, Atom, Operator, Predicate, Query, RowBatch, Signature, encode_term};
 use qel_rules::Dependencies;
 
-use crate::answer::answer;
+use crate::answer::{Emit, answer};
 use crate::budget::Budget;
 use crate::model::Model;
+use crate::profile::Profile;
 use crate::run::Runtime;
-use crate::terms::Terms;
+use crate::strategy::suits_on_demand;
+use crate::value::Terms;
 use crate::{Error, External, Store};
+
+/// Planning a longer query is no brief work.
+const MOST_BRIEF_LITERALS: usize = 96;
 
 /// The circumstances in which queries are answered over a store.
 pub struct Evaluation<'a> {
@@ -51,7 +55,8 @@ impl<'a> Evaluation<'a> {
 
     /// Passes the rows of `query`, which has passed [`qel_rules::check`], to `emit` until it breaks.
     ///
-    /// This blocks, and uses all cores while the work is large.
+    /// This blocks, and uses all cores while the work is large. If the context has a profiler, that
+    /// gets the plans with the rows and time of each operator.
     ///
     /// # Errors
     /// Rows that were passed before an error are right, but are not all.
@@ -60,31 +65,89 @@ impl<'a> Evaluation<'a> {
         query: &Query,
         emit: &mut (impl FnMut(RowBatch) -> ControlFlow<()> + Send),
     ) -> Result<(), Error> {
-        let mut query =
-            qel_rules::optimize(qel_rules::normalize(query), &|atom| self.estimate(atom));
-        // A repeated key decides nothing, and would be ranked again.
-        let mut ordered = HashSet::new();
-        query.goal.order.retain(|key| ordered.insert(key.column));
         let budget = Budget::new(&self.context, self.interrupt, query.goal.columns.len());
-        let terms = Terms::new(self.store.dictionary(), &budget);
-        let externals =
-            self.externals.iter().map(|(signature, external)| (signature.arity, *external));
-        let mut runtime = Runtime::new(self.store, &terms, &budget, externals);
-        let mut model = Model::new(
-            self.externals.iter().map(|(signature, _)| signature.clone()),
-            &query.prefixes,
-        );
-        for component in Dependencies::of(&query.rules).components() {
-            model.add(&mut runtime, component)?;
+        let Some(profiler) = self.context.profiler() else {
+            return self.evaluate(query, &budget, None, emit).map(drop);
+        };
+        let profile = Profile::new(query.prefixes.clone(), true);
+        profiler.record(self.evaluate(query, &budget, Some(profile), emit)?);
+        Ok(())
+    }
+
+    /// The whole answer to `query`, if it takes no more than a moment and so may run on any thread.
+    ///
+    /// `None` also on any error, for [`run`](Self::run) to report.
+    pub fn run_if_brief(&self, query: &Query) -> Option<RowBatch> {
+        let literals: usize = query.bodies().map(Vec::len).sum();
+        if literals + query.rules.len() > MOST_BRIEF_LITERALS || self.context.profiler().is_some() {
+            return None;
+        }
+        let budget = Budget::new(&self.context, self.interrupt, query.goal.columns.len()).brief();
+        let mut answer = RowBatch::new(query.goal.columns.len());
+        let mut keep = |rows: RowBatch| {
+            if rows.is_full() {
+                budget.give_up();
+                return ControlFlow::Break(());
+            }
+            answer = rows;
+            ControlFlow::Continue(())
+        };
+        self.evaluate(query, &budget, None, &mut keep).ok().map(|_| answer)
+    }
+
+    /// The plans for `query`: one for each predicate that it would derive, and then the goal's.
+    ///
+    /// Nothing is derived or fetched, so the sizes of derived predicates are estimates. A run plans
+    /// with their real sizes.
+    ///
+    /// # Errors
+    /// When the query calls an unknown function, or is past a limit.
+    pub fn explain(&self, query: &Query) -> Result<Vec<Operator>, Error> {
+        let budget = Budget::new(&self.context, self.interrupt, query.goal.columns.len());
+        let profile = Profile::new(query.prefixes.clone(), false);
+        self.evaluate(query, &budget, Some(profile), &mut |_| ControlFlow::Continue(()))
+    }
+
+    /// Returns the operators of `profile`.
+    fn evaluate(
+        &self,
+        query: &Query,
+        budget: &Budget<'_>,
+        profile: Option<Profile>,
+        emit: Emit<'_>,
+    ) -> Result<Vec<Operator>, Error> {
+        let mut query = qel_rules::normalize(query);
+        qel_rules::simplify(&mut query);
+        let is_on_demand =
+            query.rules.is_empty() || suits_on_demand(&Dependencies::of(&query.rules));
+        if !is_on_demand {
+            query = qel_rules::optimize(query, &|atom| self.estimate(atom, budget));
+        }
+        let (dependencies, terms) =
+            (Dependencies::of(&query.rules), Terms::new(self.store, budget));
+        let mut runtime = Runtime::new(self.store, &terms, profile);
+        for (signature, external) in &self.externals {
+            runtime.add_external(signature.clone(), *external);
+        }
+        if is_on_demand || !runtime.runs_plans() {
+            runtime.add_definitions(&dependencies, is_on_demand);
+        }
+        let mut model = Model::new(&runtime, &query.prefixes);
+        if !is_on_demand && runtime.runs_plans() {
+            dependencies.components().iter().try_for_each(|it| model.add(&mut runtime, it))?;
         }
         let mut emit_if_right =
             |rows| if budget.verdict().is_ok() { emit(rows) } else { ControlFlow::Break(()) };
         let outcome = answer(&mut runtime, &model, &query.goal, &mut emit_if_right);
-        budget.verdict().and(outcome)
+        budget.verdict().and(outcome)?;
+        if !runtime.runs_plans() {
+            runtime.plan_derivations(&dependencies, !is_on_demand)?;
+        }
+        Ok(runtime.profile.map(Profile::into_operators).unwrap_or_default())
     }
 
     /// The rows that match `atom`, where that is cheap to tell.
-    fn estimate(&self, atom: &Atom) -> Option<f64> {
+    fn estimate(&self, atom: &Atom, budget: &Budget<'_>) -> Option<f64> {
         if let Some((_, external)) =
             self.externals.iter().find(|(signature, _)| *signature == atom.signature())
         {
@@ -99,8 +162,9 @@ impl<'a> Evaluation<'a> {
         let (column, constant) =
             subject.term().map(|term| (0, term)).or_else(|| Some((1, object.term()?)))?;
         let matches = id(property).zip(id(constant)).map(|(property, constant)| {
-            self.store.pairs(property).led_by(&[column]).find(&[constant]).len()
+            let sorted = self.store.pairs(property).led_by_within(&[column], budget);
+            sorted.map(|sorted| sorted.find(&[constant]).len())
         });
-        Some(matches.unwrap_or(0) as f64)
+        Some(matches.unwrap_or(Ok(0)).ok()? as f64)
     }
 }

@@ -1,6 +1,5 @@
 #![doc = include_str!("../README.md")]
 
-mod aggregate;
 mod answer;
 mod backend;
 mod budget;
@@ -14,13 +13,17 @@ mod fixpoint;
 mod matcher;
 mod model;
 mod plan;
+mod profile;
 mod relation;
 mod rows;
 mod run;
+mod select;
 mod store;
-mod terms;
+mod strategy;
+mod value;
 
 pub use error::{BoxError, Error};
 pub use evaluation::Evaluation;
+pub use expression::Formula;
 pub use external::{Estimate, External, Fetched, Keys};
 pub use store::{Store, StoreBuilder};

@@ -1,14 +1,17 @@
 //! The well-founded model of a query's rules, one component after another.
+//!
+//! Recursion through `not` takes the alternating fixpoint. For `wins(X) :- move(X, Y), not wins(Y)`, the
+//! rows that are possible are first derived as if the `not` held, the certain ones as if it held only
+//! outside those, and so on in turns until neither set changes. What is left between them is undefined.
 
-use std::collections::HashMap;
-
+use foldhash::HashMap;
 use qel_model::{Diagnostic, Literal, Output, Prefixes, Rule, Signature, Span};
 use qel_rules::{Component, uses};
 
 use crate::Error;
 use crate::clause::Clause;
 use crate::fixpoint::saturate;
-use crate::plan::Plan;
+use crate::plan::{Plan, Purpose};
 use crate::relation::Relation;
 use crate::run::{RelationId, Runtime, Task};
 
@@ -36,10 +39,10 @@ pub(crate) struct Model<'q> {
 type Targets = HashMap<Signature, RelationId>;
 
 impl<'q> Model<'q> {
-    /// A model of the external relations alone.
-    pub(crate) fn new(externals: impl Iterator<Item = Signature>, prefixes: &'q Prefixes) -> Self {
-        let bounds = externals.enumerate().map(|(relation, signature)| {
-            (signature, Bounds { certain: relation, possible: relation })
+    /// A model of the relations that `runtime` gets on demand.
+    pub(crate) fn new(runtime: &Runtime<'_>, prefixes: &'q Prefixes) -> Self {
+        let bounds = runtime.on_demand().map(|(signature, relation)| {
+            (signature.clone(), Bounds { certain: relation, possible: relation })
         });
         Self { bounds: bounds.collect(), prefixes }
     }
@@ -65,7 +68,7 @@ impl<'q> Model<'q> {
         runtime: &mut Runtime<'_>,
         component: &Component<'_>,
     ) -> Result<(), Error> {
-        for rule in component.rules.iter().filter(|rule| rule.aggregates()) {
+        for rule in component.rules.iter().filter(|rule| rule.needs_all_rows()) {
             self.require_defined(runtime, &every_variable(&rule.body), &rule.body, &rule.span)?;
         }
         let negates_itself = component.recurses_through_negation();
@@ -78,11 +81,14 @@ impl<'q> Model<'q> {
         }
 
         // The alternating fixpoint. At first nothing is certain, so every negation of a member may hold.
-        let hopeful: Vec<_> =
+        let optimistic: Vec<_> =
             component.rules.iter().map(|rule| without_negations_of(component, rule)).collect();
-        for (signature, possible) in
-            self.derive(runtime, component, &hopeful.iter().collect::<Vec<_>>(), Bound::Possible)?
-        {
+        for (signature, possible) in self.derive(
+            runtime,
+            component,
+            &optimistic.iter().collect::<Vec<_>>(),
+            Bound::Possible,
+        )? {
             let certain = runtime.add_relation(signature.arity);
             self.bounds.insert(signature, Bounds { certain, possible });
         }
@@ -119,8 +125,8 @@ impl<'q> Model<'q> {
             let clause = Clause::new(outputs, body, runtime, &|signature, depth| {
                 self.resolve(bound, signature, depth)
             })?;
-            let plan = Plan::new(&clause, runtime, &[], None);
-            runtime.run(Task::whole(&plan), &mut |found| Ok(rows.extend(found)?))?;
+            let plan = Plan::new(&clause, runtime, Purpose::default())?;
+            runtime.run(&Task::whole(&plan), &mut |found| Ok(rows.extend(found)?))?;
         }
         let spell = |id| match runtime.terms.get(id) {
             None => "null".to_owned(),
@@ -157,7 +163,7 @@ impl<'q> Model<'q> {
         ))
     }
 
-    fn reads_undefined(&self, body: &[Literal]) -> bool {
+    pub(crate) fn reads_undefined(&self, body: &[Literal]) -> bool {
         uses(body)
             .filter_map(|(atom, _)| self.bounds.get(&atom.signature()))
             .any(|bounds| bounds.certain != bounds.possible)

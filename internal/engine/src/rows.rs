@@ -50,6 +50,11 @@ impl Rows {
         &self.cells[row * self.arity..][..self.arity]
     }
 
+    #[inline]
+    pub(crate) fn get_mut(&mut self, row: usize) -> &mut [Id] {
+        &mut self.cells[row * self.arity..][..self.arity]
+    }
+
     pub(crate) fn iter(&self) -> impl ExactSizeIterator<Item = &[Id]> {
         self.range(0..self.len)
     }
@@ -100,6 +105,9 @@ impl Rows {
     /// Estimates the different values in `column` of `rows`.
     pub(crate) fn estimate_distinct(&self, rows: Range<usize>, column: usize) -> f64 {
         let total = rows.len();
+        if total <= 1 {
+            return total as f64;
+        }
         let sample = self.sorted_sample(rows, column);
         let runs = || sample.chunk_by(|a, b| a == b);
         let (seen, once) =
@@ -122,4 +130,17 @@ pub(crate) fn hash(ids: impl IntoIterator<Item = Id>) -> u64 {
 #[inline]
 pub(crate) fn same(a: &[Id], b: &[Id]) -> bool {
     a.iter().zip(b).all(|(a, b)| a == b)
+}
+
+/// The last two cells of a row that stands for `weight` rows.
+#[inline]
+pub(crate) fn weight_cells(weight: u64) -> [Id; 2] {
+    [weight as Id, (weight >> Id::BITS) as Id]
+}
+
+/// A row that ends in [`weight_cells`], as its other cells and its weight.
+#[inline]
+pub(crate) fn split_weight(row: &[Id]) -> (&[Id], u64) {
+    let (cells, weight) = row.split_at(row.len() - 2);
+    (cells, u64::from(weight[0]) | u64::from(weight[1]) << Id::BITS)
 }

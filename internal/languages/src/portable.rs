@@ -59,6 +59,12 @@ pub(crate) fn check_terms(language: &str, query: &Query) -> Result<(), Diagnosti
             _ => {}
         }
     }
+    if query.rules.iter().any(|rule| rule.slice.is_some()) {
+        return refuse("LIMIT or OFFSET in a subquery", &goal.span);
+    }
+    if query.rules.iter().any(|rule| !rule.extended_aggregates.is_empty()) {
+        return refuse("GROUP_CONCAT, or a sum or mean of distinct values", &goal.span);
+    }
     if outputs(query).any(|output| *output == Output::Null) {
         return refuse(
             "a null in a head, as in a union whose branches bind different variables",

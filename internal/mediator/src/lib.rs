@@ -1,5 +1,6 @@
 #![doc = include_str!("../README.md")]
 
+mod direct;
 pub mod explain;
 mod failure;
 mod locality;

@@ -123,6 +123,11 @@ impl Mediator {
     /// # Errors
     /// Here or in the stream: a source that fails, by name, unless `context` allows a partial answer.
     pub async fn execute(&self, query: &Query, context: &Context) -> Result<RowStream> {
+        if let ([only], false) = (&self.sources[..], self.provenance)
+            && let Some(rows) = crate::direct::execute(only, query, context).await
+        {
+            return rows;
+        }
         let (native, prepared) = self.choose(query, context).await?;
         if let Some(native) = native
             && let Some(rows) = native.execute(context).await?
@@ -144,6 +149,7 @@ impl Mediator {
         let Prepared { program, knowledge, run } =
             self.prepare_unless(prepared, query, context).await?;
         run.report_missing(context);
+        crate::explain::operators::collect(&program, &self.sources, context).await?;
         Plan::of(&program, &self.sources, &knowledge, None)
     }
 
@@ -165,6 +171,7 @@ impl Mediator {
             ));
         }
         let prepared = self.prepare_unless(prepared, query, context).await?;
+        let context = &context.clone().with_profiler(qel_backend::Profiler::default());
         let rows = count_rows(self.rows(query, &prepared, context)).await?;
         let outcome = Outcome { rows, time: started.elapsed() };
         let mut plan =
@@ -173,6 +180,15 @@ impl Mediator {
             source.usage = Some(prepared.run.usage(index));
         }
         Ok(plan)
+    }
+
+    /// Whether no source has a triple with any of `properties`, as far as that is known at once.
+    pub fn is_known_to_lack(&self, properties: &[impl AsRef<str>], context: &Context) -> bool {
+        self.sources.iter().all(|source| {
+            let resident = source.backend().resident(context);
+            resident
+                .is_some_and(|store| !properties.iter().any(|it| store.has_property(it.as_ref())))
+        })
     }
 
     /// Drops every kept summary, so that the next query sees the sources as they are.
@@ -249,7 +265,7 @@ impl Mediator {
 #[async_trait]
 impl Backend for Mediator {
     fn capabilities(&self) -> Capabilities {
-        let mut capabilities = Capabilities::all();
+        let mut capabilities = Capabilities::of_engine();
         if !matches!(&self.sources[..], [only] if only.has(Feature::StableBlankNodes)) {
             capabilities.features.remove(&Feature::StableBlankNodes);
         }

@@ -4,6 +4,8 @@ use std::fmt;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
+use qel_backend::{Context, Profiler};
+
 /// A value that tasks and threads update. It stays usable after one of them has panicked.
 #[derive(Debug, Default)]
 pub(crate) struct Shared<T>(Mutex<T>);
@@ -32,6 +34,14 @@ pub(crate) enum DownloadReason {
     NoKeys,
     KeysUnusable,
     KeysCostMore,
+}
+
+/// `context`, whose engines leave their operators with `profiler` if the query is being analysed.
+pub(crate) fn recording_in(profiler: &Profiler, context: &Context) -> Context {
+    match context.profiler() {
+        Some(_) => context.clone().with_profiler(profiler.clone()),
+        None => context.clone(),
+    }
 }
 
 impl<T> Shared<T> {

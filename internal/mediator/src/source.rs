@@ -88,6 +88,14 @@ impl Source {
         source_iri(self.name())
     }
 
+    /// The source's contents, if the engine holds them in memory and may be sent any query.
+    pub(crate) fn resident(
+        &self,
+        context: &qel_backend::Context,
+    ) -> Option<Arc<dyn qel_backend::Resident>> {
+        self.backend.resident(context).filter(|_| !self.is_narrowed && self.declared.is_none())
+    }
+
     pub(crate) fn has(&self, feature: Feature) -> bool {
         self.capabilities.has(feature)
     }

@@ -1,14 +1,17 @@
 #![doc = include_str!("../README.md")]
 
+mod algebra;
 mod lower;
+mod lowered;
+mod output;
 mod parse;
-mod remainder;
+mod prescan;
+mod service;
 mod size;
-mod split;
-mod survey;
 mod update;
 
+pub use lowered::{Form, Lowered};
+pub use output::{Converter, Output, Template};
 pub use parse::{Dataset, Parser};
-pub use remainder::{BoxError, Host, Remainder, Rows};
-pub use split::{Form, Lowered};
+pub use service::Service;
 pub use update::Operation;

@@ -6,10 +6,9 @@ use qel_model::oxrdf::NamedNode;
 use qel_model::{Diagnostic, Prefixes, Rule, SourceText, Span};
 use spargebra::{SparqlParser, SparqlSyntaxError};
 
-use crate::size;
-use crate::split::{Lowered, split};
-use crate::survey::{Survey, survey};
+use crate::prescan::{Prescan, prescan};
 use crate::update::{Operation, operations};
+use crate::{Lowered, size};
 
 /// Reads SPARQL queries. QEL's predeclared prefixes need no `PREFIX` line.
 #[derive(Debug, Clone, Default)]
@@ -65,9 +64,9 @@ impl<'a> Parser<'a> {
     /// # Errors
     /// Points at the first fault in the text.
     pub fn parse(&self, source: &Arc<SourceText>) -> Result<Lowered, Diagnostic> {
-        self.read(source, |parser, survey| {
-            let query = parser.parse_query(&survey.text);
-            self.lower(query.map_err(|error| diagnose(&error, source))?, source, survey)
+        self.read(source, |parser, prescan| {
+            let query = parser.parse_query(&prescan.text);
+            self.lower(query.map_err(|error| diagnose(&error, source))?, source, prescan)
         })
     }
 
@@ -76,10 +75,10 @@ impl<'a> Parser<'a> {
     /// # Errors
     /// The first fault in the text, `LOAD`, or an operation on whole graphs.
     pub fn parse_update(&self, source: &Arc<SourceText>) -> Result<Vec<Operation>, Diagnostic> {
-        self.read(source, |parser, survey| {
-            let update = parser.parse_update(&survey.text);
+        self.read(source, |parser, prescan| {
+            let update = parser.parse_update(&prescan.text);
             let update = update.map_err(|error| diagnose(&error, source))?;
-            operations(update, &Span::new(source, 0..0), |query| self.lower(query, source, survey))
+            operations(update, &Span::new(source, 0..0), |query| self.lower(query, source, prescan))
         })
     }
 
@@ -87,13 +86,13 @@ impl<'a> Parser<'a> {
     fn read<T: Send>(
         &self,
         source: &Arc<SourceText>,
-        work: impl FnOnce(SparqlParser, &Survey) -> Result<T, Diagnostic> + Send,
+        work: impl FnOnce(SparqlParser, &Prescan) -> Result<T, Diagnostic> + Send,
     ) -> Result<T, Diagnostic> {
-        let survey = survey(source, self.prefixes.clone())?;
+        let prescan = prescan(source, self.prefixes.clone())?;
         let fault = |message| Diagnostic::new(message, &Span::new(source, 0..0));
         let parser =
             self.spargebra().map_err(|cause| fault(format!("the base is not an IRI: {cause}")))?;
-        let outcome = survey.stack.run(|| work(parser, &survey));
+        let outcome = prescan.stack.run(|| work(parser, &prescan));
         outcome.map_err(|cause| fault(format!("this query cannot be read now: {cause}")))?
     }
 
@@ -101,12 +100,15 @@ impl<'a> Parser<'a> {
         &self,
         query: spargebra::Query,
         source: &Arc<SourceText>,
-        survey: &Survey,
+        prescan: &Prescan,
     ) -> Result<Lowered, Diagnostic> {
         let (span, limits) = (Span::new(source, 0..0), *source.limits());
         size::check(&query, &limits).map_err(|past| past.at(&span))?;
-        let mut lowered = split(query, self.dataset.clone(), self.rules, survey.stack, limits);
-        lowered.query.prefixes = survey.prefixes.clone();
+        let mut lowered = Lowered::new(&query, self.dataset.clone(), self.rules);
+        if let Some(fault) = &mut lowered.unknown_function {
+            fault.span = span.clone();
+        }
+        lowered.query.prefixes = prescan.prefixes.clone();
         lowered.query.goal.span = span;
         Ok(lowered)
     }

@@ -1,4 +1,4 @@
-//! The limits that can be told only from the algebra, before it is lowered or optimised.
+//! The limits that can be told only from the algebra, before it is lowered.
 
 use std::collections::HashSet;
 
@@ -6,8 +6,7 @@ use qel_model::{Limit, Limits, PastLimit};
 use spargebra::Query as Sparql;
 use spargebra::algebra::{Expression, Function, GraphPattern};
 
-use crate::lower::{operands, walk};
-use crate::split::expressions;
+use crate::algebra::{expressions, operands, walk};
 
 /// Refuses too many triple patterns, and regular expressions that are too long.
 pub(crate) fn check(query: &Sparql, limits: &Limits) -> Result<(), PastLimit> {

@@ -33,23 +33,16 @@ pub(super) async fn run(args: Args) -> Outcome {
         .await
 }
 
-/// The plan of `prepared`, after running it if `analyze` is set. Warns of what a plan cannot show.
+/// The plan of `prepared`, after running it if `analyze` is set.
 pub(super) async fn plan(
     peer: &Peer,
     prepared: &Prepared,
     analyze: bool,
     context: &Context,
 ) -> Outcome<Plan> {
-    let plan = if analyze {
+    Ok(if analyze {
         peer.analyze(prepared, context).await?
     } else {
         peer.explain(prepared, context).await?
-    };
-    if let Some(remainder) = &prepared.remainder {
-        let cause = remainder.cause();
-        super::report::warning(format!(
-            "SPARQL's own evaluator finishes this plan's rows, because of {cause}"
-        ));
-    }
-    Ok(plan)
+    })
 }

@@ -37,7 +37,7 @@ pub(crate) fn allowed<'de, D: Deserializer<'de>>(
     }
 
     let narrow = Narrow::deserialize(table)?;
-    let mut most = Capabilities::all();
+    let mut most = Capabilities::of_engine();
     most.level = narrow.level.unwrap_or(most.level);
     most.outer_join_level = narrow.outer_join_level.or(most.outer_join_level);
     for ability in narrow.without {
@@ -60,7 +60,10 @@ enum Ability {
 
 impl Ability {
     fn all() -> impl Iterator<Item = (&'static str, Self)> {
-        let features = Feature::ALL.iter().map(|&feature| (feature.name(), Self::Feature(feature)));
+        let features = Feature::ALL
+            .iter()
+            .chain(Feature::BEYOND_QEL)
+            .map(|&feature| (feature.name(), Self::Feature(feature)));
         let builtins = Builtin::ALL.map(|builtin| (builtin.name(), Self::Builtin(builtin)));
         [("outer-joins", Self::OuterJoins)].into_iter().chain(features).chain(builtins)
     }

@@ -68,7 +68,8 @@ pub(super) async fn plan(service: Shared, mut request: Parameters) -> Result<Res
         admitted.end("text/plain; charset=utf-8", plan.to_string())
     } else {
         let mut plan = json!(plan);
-        plan["remainder"] = json!(prepared.remainder.as_ref().map(|rest| rest.cause()));
+        // Clients of the first release read this key.
+        plan["remainder"] = json!(prepared.output.construct());
         admitted.end("application/json", plan.to_string())
     })
 }

@@ -72,7 +72,7 @@ impl Plan {
         };
         // The store shows none of the changes before the whole write has ended.
         let mut prepared = prepared.clone();
-        prepared.query = self.pending.apply_to(&prepared.query).into_owned();
+        prepared.query = self.pending.apply_to(&prepared.query).into_owned().into();
         let mut answer = store.execute(&prepared, &self.context).await.map_err(flatten)?;
         while let Some(batch) = answer.try_next().await.map_err(flatten)? {
             let (templates, columns) = (templates.clone(), answer.columns().to_vec());

@@ -1,5 +1,6 @@
 //! Expressions with SPARQL's meaning, for the languages that have more than QEL's built-ins.
 
+mod functions;
 #[cfg(feature = "sparql")]
 mod sparql;
 

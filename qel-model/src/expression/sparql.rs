@@ -1,7 +1,7 @@
 //! Expressions to and from `spargebra`'s.
 
 use oxrdf::Term;
-use spargebra::algebra::{Expression as Sparql, Function as Builtin};
+use spargebra::algebra::{Expression as Sparql, Function as Builtin, GraphPattern};
 
 use super::{Expression, Function};
 use crate::Variable;
@@ -64,28 +64,35 @@ impl Expression {
     /// The same expression, or `None` if it holds an `EXISTS`.
     #[doc(hidden)]
     pub fn from_sparql(expression: &Sparql) -> Option<Self> {
+        let mut has_exists = false;
+        let converted = Self::from_sparql_with(expression, &mut |_| {
+            has_exists = true;
+            Self::keyword("COALESCE", [])
+        });
+        (!has_exists).then_some(converted)
+    }
+
+    /// The same expression, with what `exists` gives for the pattern of each `EXISTS`.
+    #[doc(hidden)]
+    pub fn from_sparql_with(
+        expression: &Sparql,
+        exists: &mut impl FnMut(&GraphPattern) -> Self,
+    ) -> Self {
         let (keyword, args): (&str, Vec<&Sparql>) = match expression {
-            Sparql::NamedNode(iri) => return Some(Self::Term(iri.clone().into())),
-            Sparql::Literal(literal) => return Some(Self::Term(literal.clone().into())),
-            Sparql::Variable(variable) => {
-                return Some(Self::Variable(Variable::new(variable.as_str())));
-            }
-            Sparql::Exists(_) => return None,
+            Sparql::NamedNode(iri) => return Self::Term(iri.clone().into()),
+            Sparql::Literal(literal) => return Self::Term(literal.clone().into()),
+            Sparql::Variable(variable) => return Self::Variable(Variable::new(variable.as_str())),
+            Sparql::Exists(pattern) => return exists(pattern),
             Sparql::FunctionCall(function, args) => {
                 let function = match function {
                     Builtin::Custom(iri) => Function::Iri(iri.clone()),
                     builtin => Function::Keyword(builtin.to_string().to_uppercase().into()),
                 };
-                return Some(Self::Call(
-                    function,
-                    args.iter().map(Self::from_sparql).collect::<Option<_>>()?,
-                ));
+                let args = args.iter().map(|arg| Self::from_sparql_with(arg, exists));
+                return Self::Call(function, args.collect());
             }
             Sparql::Bound(variable) => {
-                return Some(Self::keyword(
-                    "BOUND",
-                    [Self::Variable(Variable::new(variable.as_str()))],
-                ));
+                return Self::keyword("BOUND", [Self::Variable(Variable::new(variable.as_str()))]);
             }
             Sparql::Or(a, b) => ("||", vec![a, b]),
             Sparql::And(a, b) => ("&&", vec![a, b]),
@@ -106,10 +113,7 @@ impl Expression {
             Sparql::In(needle, list) => ("IN", std::iter::once(&**needle).chain(list).collect()),
             Sparql::Coalesce(list) => ("COALESCE", list.iter().collect()),
         };
-        Some(Self::keyword(
-            keyword,
-            args.into_iter().map(Self::from_sparql).collect::<Option<Vec<_>>>()?,
-        ))
+        Self::keyword(keyword, args.into_iter().map(|arg| Self::from_sparql_with(arg, exists)))
     }
 
     /// The same expression, with each variable as `rename` calls it.
@@ -152,6 +156,13 @@ fn call(keyword: &str, mut args: Vec<Sparql>) -> Option<Sparql> {
         return arity(&builtin)
             .contains(&args.len())
             .then_some(Sparql::FunctionCall(builtin, args));
+    }
+    if matches!(keyword, "||" | "&&") && args.len() > 2 {
+        // Halves, so that a long list makes a shallow tree.
+        let second = args.split_off(args.len() / 2);
+        let half =
+            |mut args: Vec<_>| if args.len() == 1 { args.pop() } else { call(keyword, args) };
+        args = vec![half(args)?, half(second)?];
     }
     let binary = match (keyword, &args[..]) {
         ("COALESCE", _) => return Some(Sparql::Coalesce(args)),

@@ -5,7 +5,7 @@ use std::cmp::Ordering;
 use bigdecimal::BigDecimal;
 use oxrdf::vocab::xsd;
 use oxrdf::{LiteralRef, TermRef};
-use oxsdatatypes::{Date, DateTime, Decimal, TimezoneOffset};
+use oxsdatatypes::{Date, DateTime, Decimal, Integer, TimezoneOffset};
 
 use super::Number;
 use crate::{Builtin, EncodedTerm};
@@ -153,6 +153,48 @@ impl<'a> SortKey<'a> {
         };
         Self { rank, text: cell.and_then(EncodedTerm::text).unwrap_or_default(), term: cell }
     }
+
+    /// A short form of the key. Where those of two keys differ, the keys are in the same order.
+    ///
+    /// The number is the nearest double, or whole seconds. It is 0 in the classes that sort by text.
+    #[doc(hidden)]
+    pub fn abbreviation(&self) -> (SortClass, f64) {
+        let whole = |seconds: &Decimal| {
+            let whole = seconds.checked_floor().and_then(|it| Integer::try_from(it).ok());
+            whole.map_or(f64::INFINITY * if seconds.is_negative() { -1.0 } else { 1.0 }, |it| {
+                i64::from(it) as f64
+            })
+        };
+        match &self.rank {
+            Rank::Null => (SortClass::Null, 0.0),
+            Rank::Blank => (SortClass::Blank, 0.0),
+            Rank::Iri => (SortClass::Iri, 0.0),
+            Rank::Number(bits, _) => {
+                let magnitude = f64::from_bits(bits.unsigned_abs());
+                (SortClass::Number, if *bits < 0 { -magnitude } else { magnitude })
+            }
+            Rank::DateTime(seconds) => (SortClass::DateTime, whole(seconds)),
+            Rank::Date(seconds) => (SortClass::Date, whole(seconds)),
+            Rank::Boolean(value) => (SortClass::Boolean, f64::from(u8::from(*value))),
+            Rank::String => (SortClass::String, 0.0),
+            Rank::OtherLiteral => (SortClass::OtherLiteral, 0.0),
+        }
+    }
+}
+
+/// The kinds of cell, in the order of [`SortKey`].
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[doc(hidden)]
+pub enum SortClass {
+    Null,
+    Blank,
+    Iri,
+    Number,
+    DateTime,
+    Date,
+    Boolean,
+    String,
+    OtherLiteral,
 }
 
 /// An integer that sorts as `value` does, with both zeros together and NaN last.

@@ -4,6 +4,6 @@ mod compare;
 mod like;
 mod number;
 
-pub use compare::{SortKey, Value};
+pub use compare::{SortClass, SortKey, Value};
 pub use like::LikePattern;
 pub use number::Number;

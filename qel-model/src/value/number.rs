@@ -140,6 +140,18 @@ impl From<i64> for Number {
     }
 }
 
+impl From<f32> for Number {
+    fn from(value: f32) -> Self {
+        Self(Kind::Float(value))
+    }
+}
+
+impl From<f64> for Number {
+    fn from(value: f64) -> Self {
+        Self(Kind::Double(value))
+    }
+}
+
 fn calculate<T>(operator: Arithmetic, a: T, b: T) -> T
 where
     T: std::ops::Add<Output = T>

@@ -1,6 +1,9 @@
 //! Calls of predicates that do not exist, and recursion that has no meaning.
 
-use qel_model::{Atom, Builtin, Diagnostic, Predicate, Prefixes, Query, closest, vocab};
+use qel_model::{
+    AggregateFunction, Atom, Builtin, Diagnostic, Output, Predicate, Prefixes, Query, Rule,
+    closest, vocab,
+};
 
 use super::Clause;
 use crate::{Dependencies, Use, uses};
@@ -52,6 +55,23 @@ pub(super) fn check_heads(query: &Query, errors: &mut Vec<Diagnostic>) {
     }
 }
 
+/// Another peer may send these fields without any parser having made them.
+pub(super) fn check_modifiers(rule: &Rule) -> Result<(), Diagnostic> {
+    let mut sliced = rule.slice.iter().flat_map(|slice| {
+        slice.order.iter().map(|key| key.column).chain(slice.partition.iter().copied())
+    });
+    let is_counted = |&(column, _): &(usize, _)| matches!(rule.head.get(column), Some(Output::Aggregate(it)) if it.function == AggregateFunction::Count);
+    if sliced.all(|column| column < rule.head.len())
+        && rule.extended_aggregates.iter().all(is_counted)
+    {
+        return Ok(());
+    }
+    Err(Diagnostic::new(
+        "a slice or an extended aggregate does not fit the rule's head",
+        &rule.span,
+    ))
+}
+
 pub(super) fn check_recursion(
     dependencies: &Dependencies<'_>,
     prefixes: &Prefixes,
@@ -62,6 +82,7 @@ pub(super) fn check_recursion(
             for (atom, used) in component.recursive_calls(rule) {
                 let through = match used {
                     _ if rule.aggregates() => "an aggregate",
+                    _ if rule.slice.is_some() => "a limit",
                     Use::Optional => "a starred literal",
                     Use::Positive | Use::Negated => continue,
                 };

@@ -62,6 +62,7 @@ pub(crate) fn check_meaning(query: &Query) -> Result<(), Vec<Diagnostic>> {
         }
     }
     calls::check_heads(query, &mut errors);
+    errors.extend(query.rules.iter().filter_map(|rule| calls::check_modifiers(rule).err()));
     calls::check_recursion(&dependencies, &query.prefixes, &mut errors);
     check_columns(query, &mut errors);
     errors.truncate(MOST_TOLD);

@@ -2,6 +2,12 @@
 //!
 //! `p(X, Z) :- p(X, Y), p(Y, Z)` finds each pair once for every node between them. Extending paths
 //! by one step at a time finds the same pairs, and lets a constant at either end prune the search.
+//!
+//! ```text
+//! p(X, Y) :- q(X, Y) .                 p_step(X, Y) :- q(X, Y) .
+//! p(X, Z) :- p(X, Y), p(Y, Z) .   =>   p(X, Z) :- p_step(X, Z) .
+//!                                      p(X, Z) :- p(X, Y), p_step(Y, Z) .
+//! ```
 
 use std::collections::BTreeMap;
 
@@ -58,7 +64,7 @@ fn is_transitivity(rule: &Rule) -> bool {
             && y != z
             && x != z
     };
-    !rule.aggregates()
+    !rule.needs_all_rows()
         && [first, second].iter().all(|atom| atom.signature() == rule.signature())
         && (chains(first, second) || chains(second, first))
 }

@@ -1,4 +1,7 @@
 //! `X = constant` as a join, so that the constant is looked up rather than compared with every row.
+//!
+//! `dc:creator(B, A), A = <ana>` becomes `dc:creator(B, A), rows(A)` with the one row `<ana>`. A number
+//! stays a comparison, because `1` also equals `01` and `1.0`.
 
 use std::sync::Arc;
 

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use qel_model::{Limit, Limits, Literal, Query, Rule, Signature};
+use qel_model::{Limit, Limits, Literal, Query, Signature};
 
 use super::{Clause, Unfolder};
 use crate::check::length;
@@ -36,7 +36,9 @@ pub fn inline(query: &Query) -> Query {
                 if grown < MOST_GROWN { unfolder.inline(clause) } else { clause };
             grown += body.len().saturating_sub(rule.body.len());
             pending.extend(called(&body));
-            inlined.rules.push(Rule::new(rule.predicate.clone(), head, body).at(rule.span.clone()));
+            let mut rule = rule.clone();
+            (rule.head, rule.body) = (head, body);
+            inlined.rules.push(rule);
         }
     }
     inlined

@@ -82,7 +82,7 @@ impl From<&Rule> for Clause {
 /// A call stays in place when:
 ///
 /// - it is starred, since it is then one optional unit;
-/// - its predicate has no rule, is recursive, or aggregates;
+/// - its predicate has no rule, is recursive, aggregates, has a slice or is volatile;
 /// - the caller joins, tests or gives a constant to a column that a starred literal or an
 ///   assignment of the rule binds;
 /// - the caller aggregates or keeps duplicates, and would come to range over other bindings;

@@ -24,7 +24,7 @@ pub(super) fn resolve(
     given: &BTreeSet<&Variable>,
     nulls: &Nulls,
 ) -> Option<Resolvent> {
-    if rule.aggregates() {
+    if rule.needs_all_rows() || rule.is_volatile() {
         return None;
     }
     let refuses_null = |arg: &Arg| match arg {

@@ -1,217 +1,280 @@
-//! Join order, from statistics.
+//! The order of a body's items, by dynamic programming over the sets of items placed so far.
+//!
+//! ```text
+//! ?(T) :- dc:title(B, T), dc:creator(B, A), foaf:name(A, "Ada") .
+//!
+//! foaf:name(A, "Ada")   1 row, read from the index
+//! dc:creator(B, A)      3 rows, by looking that row up
+//! dc:title(B, T)        3 rows
+//! ```
+//!
+//! A greedy pass comes first. The search is then widened as far as the cost of that plan repays: up
+//! to every set of items for a costly join of a few, and not at all for a cheap or a very long one.
 
-use super::Windows;
-use crate::clause::{Body, Pattern, Source};
+use std::rc::Rc;
+
+use smallvec::{SmallVec, smallvec};
+
+use super::estimate::{Choice, Estimator};
+use super::sample::Sample;
+use crate::Error;
+use crate::clause::{Body, Slot};
 use crate::rows::Id;
-use crate::run::Runtime;
 
-/// The share of rows that a test is assumed to let through.
-const TEST_SELECTIVITY: f64 = 0.25;
+/// The rows of the sample in the greedy pass.
+pub(super) const SMALL_SAMPLE: usize = 12;
 
-/// What finding a key's rows costs, where reading one row costs 1.
-const LOOKUP_COST: f64 = 2.0;
+/// Larger samples, each for the plans that cost more than its first number.
+const LARGER_SAMPLES: [(f64, usize); 2] = [(2e5, 48), (5e6, 192)];
 
-/// How many of the smallest patterns are tried as the start.
-const STARTS: usize = 12;
+/// The most that a search may cost: some milliseconds.
+const MOST_EFFORT: f64 = 4e6;
 
-/// Orders the patterns of `body`, of whose slots those in `bound` have a value already.
-///
-/// From each of several starts it adds the connected pattern that multiplies the rows least, and
-/// keeps the cheapest result. An unconnected pattern is taken only when no connected one is left.
-pub(super) fn join_order(
-    body: &Body<'_>,
-    constants: &[Option<Id>],
-    bound: &[bool],
-    runtime: &Runtime<'_>,
-    windows: &Windows,
-    first: Option<usize>,
-) -> Vec<usize> {
-    let count = body.patterns.len();
-    if count <= 1 || (count == 2 && first.is_some()) {
-        return first.into_iter().chain((0..count).filter(|&index| Some(index) != first)).collect();
-    }
-    let sizes = body.patterns.iter().enumerate().map(|(index, pattern)| {
-        Size::of(pattern, constants, runtime, windows.get(index).cloned().flatten())
-    });
-    let search = Search { body, constants, sizes: sizes.collect() };
-    let mut empty = Partial {
-        order: Vec::new(),
-        placed: vec![false; count],
-        tested: vec![false; body.tests.len()],
-        values: bound.iter().map(|&bound| bound.then_some(1.0)).collect(),
-        rows: 1.0,
-        cost: 0.0,
-    };
-    search.apply_tests(&mut empty);
-    let starts = first.map_or_else(|| search.choices(&empty), |first| vec![first]);
-    let completed =
-        starts.into_iter().take(STARTS).map(|start| search.complete(empty.clone(), start));
-    completed.min_by(|a, b| a.cost.total_cmp(&b.cost)).map_or_else(Vec::new, |best| best.order)
-}
+/// The most first items of which the best continuation is followed to the end.
+const MOST_STARTS: usize = 12;
 
-/// The rows of a pattern that have its constants, and the different values in each column of those.
-struct Size {
-    rows: f64,
-    distinct: Vec<f64>,
-}
+/// The most further partial plans that are kept of each length.
+const WIDEST: usize = 64;
 
-impl Size {
-    fn of(
-        pattern: &Pattern<'_>,
-        constants: &[Option<Id>],
-        runtime: &Runtime<'_>,
-        window: Option<std::ops::Range<usize>>,
-    ) -> Self {
-        let constant = |column: usize| constants[pattern.cells[column]?];
-        let columns = 0..pattern.cells.len();
-        let fixed: Vec<_> = columns.clone().filter(|&column| constant(column).is_some()).collect();
-        let (rows, distinct): (f64, Vec<f64>) = match pattern.source {
-            Source::Stored(table) => {
-                let sorted = table.led_by(&fixed);
-                let key: Vec<_> =
-                    sorted.columns.iter().map_while(|&column| constant(column)).collect();
-                let distinct = columns.map(|column| {
-                    if pattern.cells[column].is_some() && !fixed.contains(&column) {
-                        table.distinct(column)
-                    } else {
-                        1.0
-                    }
-                });
-                (sorted.find(&key).len() as f64, distinct.collect())
-            }
-            Source::Derived(relation) => {
-                let (rows, distinct): (f64, Vec<f64>) = match runtime.remote(relation) {
-                    Some(remote) => (
-                        remote.estimate.rows,
-                        columns
-                            .map(|column| {
-                                *remote
-                                    .estimate
-                                    .distinct
-                                    .get(column)
-                                    .unwrap_or(&remote.estimate.rows)
-                            })
-                            .collect(),
-                    ),
-                    None => {
-                        let rows = runtime.relations[relation].rows();
-                        let window = window.unwrap_or(0..rows.len());
-                        (
-                            window.len() as f64,
-                            columns
-                                .map(|column| rows.estimate_distinct(window.clone(), column))
-                                .collect(),
-                        )
-                    }
-                };
-                (
-                    fixed.iter().fold(rows, |rows, &column| rows / distinct[column].max(1.0)),
-                    distinct,
-                )
-            }
-        };
-        Self {
-            rows,
-            distinct: distinct.into_iter().map(|distinct| distinct.min(rows).max(1.0)).collect(),
-        }
-    }
-}
-
-/// The first patterns of an order, and what they are expected to yield.
+/// One item, at its place in an order.
 #[derive(Clone)]
-struct Partial {
-    order: Vec<usize>,
-    placed: Vec<bool>,
-    tested: Vec<bool>,
-    /// The different values of each bound slot.
-    values: Vec<Option<f64>>,
-    rows: f64,
-    cost: f64,
+pub(super) struct Move {
+    /// An index into the body's items.
+    pub(super) item: usize,
+    /// A constraint of the body, whose operand is first made the value of its variable.
+    pub(super) key: Option<usize>,
+    pub(super) method: Method,
+    /// The rows expected after it.
+    pub(super) rows: f64,
 }
 
-struct Search<'s, 'a> {
-    body: &'s Body<'a>,
-    constants: &'s [Option<Id>],
-    sizes: Vec<Size>,
+#[derive(Clone)]
+pub(super) enum Method {
+    /// A test, or a lookup by the known columns. A predicate is derived for just those keys.
+    Direct,
+    /// A scan of the values that the constraints allow in this column.
+    Range(usize),
+    /// A scan in the order of this column's values.
+    Ordered(usize),
+    /// The predicate is derived before the plan runs, for any keys but its constants.
+    Materialize,
+    /// The item's bodies run for each row.
+    Nested(Rc<Nested>),
 }
 
-impl Search<'_, '_> {
-    fn complete(&self, mut partial: Partial, start: usize) -> Partial {
-        let mut next = Some(start);
-        while let Some(pattern) = next {
-            self.place(&mut partial, pattern);
-            next = self.choices(&partial).first().copied();
+/// The plan of an item's bodies, with its figures for one row that comes in.
+pub(super) struct Nested {
+    pub(super) orders: Vec<Vec<Move>>,
+    pub(super) fan_out: f64,
+    pub(super) cost: f64,
+    /// For all rows together.
+    pub(super) startup: f64,
+    /// The different values of each slot afterwards.
+    pub(super) distinct: Vec<f64>,
+    /// The rows that the moves' own estimates assume to come in.
+    pub(super) rows_in: f64,
+}
+
+/// The first items of an order, and what they are expected to yield.
+#[derive(Clone)]
+pub(super) struct Partial {
+    pub(super) moves: Vec<Move>,
+    placed: Set,
+    /// The different values of each slot, or 0 while it is unbound.
+    pub(super) distinct: Vec<f64>,
+    pub(super) sample: Sample,
+    pub(super) rows: f64,
+    /// No estimate below this is believed.
+    fewest_rows: f64,
+    /// The work that is spread over the rows, so that a limit saves some of it.
+    pub(super) cost: f64,
+    /// The work before the first row.
+    pub(super) startup: f64,
+}
+
+type Set = SmallVec<[u64; 2]>;
+
+impl Partial {
+    pub(super) fn new(constants: &[Option<Id>]) -> Self {
+        Self {
+            moves: Vec::new(),
+            placed: Set::new(),
+            distinct: constants.iter().map(|it| if it.is_some() { 1.0 } else { 0.0 }).collect(),
+            sample: Sample::new(constants, SMALL_SAMPLE),
+            rows: 1.0,
+            fewest_rows: 1.0,
+            cost: 0.0,
+            startup: 0.0,
         }
-        partial
     }
 
-    /// The patterns that may come next, best first: mere checks, then by how little they multiply the rows.
-    fn choices(&self, partial: &Partial) -> Vec<usize> {
-        let is_bound = |(_, slot): (usize, usize)| partial.values[slot].is_some();
-        let binds = |pattern: usize| !self.variables(pattern).all(is_bound);
-        let mut choices: Vec<_> =
-            (0..self.sizes.len()).filter(|&pattern| !partial.placed[pattern]).collect();
-        let connected =
-            |pattern: &usize| self.variables(*pattern).any(is_bound) || !binds(*pattern);
-        if choices.iter().any(connected) {
-            choices.retain(connected);
+    /// The start of a body that runs for each row of this one.
+    pub(super) fn inner(&self) -> Self {
+        Self {
+            moves: Vec::new(),
+            placed: Set::new(),
+            distinct: self.distinct.clone(),
+            sample: self.sample.clone(),
+            rows: self.rows,
+            fewest_rows: self.rows * 1e-9,
+            cost: 0.0,
+            startup: 0.0,
         }
-        // A check on two variables comes first, so that it can be intersected with the pattern before it.
-        let class = |pattern: usize| {
-            if binds(pattern) { 2 } else { u8::from(self.variables(pattern).count() < 2) }
-        };
-        let mut ranked: Vec<_> = choices
+    }
+
+    pub(super) fn is_bound(&self, slot: Slot) -> bool {
+        self.distinct[slot] > 0.0
+    }
+
+    pub(super) fn is_placed(&self, item: usize) -> bool {
+        self.placed.get(item / 64).is_some_and(|bits| bits & 1 << (item % 64) != 0)
+    }
+
+    /// The whole cost, if the run stops after `wanted` rows.
+    pub(super) fn total(&self, wanted: Option<f64>) -> f64 {
+        self.startup + self.cost * wanted.map_or(1.0, |wanted| (wanted / self.rows).min(1.0))
+    }
+
+    /// Accounts for `choice`, whose effect on the sample and the slots the caller adds.
+    pub(super) fn push(&mut self, choice: &Choice) {
+        /// Keeps a product of hundreds of tables finite.
+        const MOST_ROWS: f64 = 1e100;
+        self.cost += self.rows * choice.cost;
+        self.startup += choice.startup;
+        self.rows = (self.rows * choice.fan_out).clamp(self.fewest_rows, MOST_ROWS);
+        self.placed = self.placed_with(choice.item);
+        let method = choice.method.clone();
+        self.moves.push(Move { item: choice.item, key: choice.key, method, rows: self.rows });
+    }
+
+    fn placed_with(&self, item: usize) -> Set {
+        let mut placed = self.placed.clone();
+        placed.resize(placed.len().max(item / 64 + 1), 0);
+        placed[item / 64] |= 1 << (item % 64);
+        placed
+    }
+}
+
+/// How many partial plans a search keeps.
+#[derive(Clone, Copy)]
+struct Breadth {
+    starts: usize,
+    others: usize,
+    /// Plans that cost more are dropped.
+    bound: f64,
+}
+
+const GREEDY: Breadth = Breadth { starts: 1, others: 0, bound: f64::INFINITY };
+
+impl<'a> Estimator<'_, 'a> {
+    /// Completes `start` to the order of `body` that gives its first `wanted` rows at the least cost.
+    pub(super) fn order(
+        &mut self,
+        body: &Body<'a>,
+        mut start: Partial,
+        wanted: Option<f64>,
+    ) -> Result<Partial, Error> {
+        let open = body.items.len() - start.moves.len();
+        if open <= 1 {
+            return self.greedy(body, start);
+        }
+        let mut best = self.greedy(body, start.clone())?;
+        let cost = best.total(wanted);
+        let effort = (cost / 4.0).min(MOST_EFFORT);
+        let cost_of_path = |rows: usize| (open * open * rows) as f64;
+        let is_affordable =
+            |&(least, rows): &(f64, usize)| cost > least && cost_of_path(rows) * 4.0 < effort;
+        if let Some((_, rows)) = LARGER_SAMPLES.into_iter().rfind(is_affordable)
+            && rows > start.sample.capacity
+        {
+            start.sample.capacity = rows;
+            best = self.greedy(body, start.clone())?;
+        }
+        // Most paths end early, at the bound.
+        let paths = (3.0 * effort / cost_of_path(start.sample.capacity)) as usize;
+        if paths >= 2 && cost > 1000.0 {
+            let starts = paths.min(MOST_STARTS);
+            let bound = if wanted.is_none() { best.total(None) } else { f64::INFINITY };
+            let breadth = Breadth { starts, others: ((paths - starts) / 3).min(WIDEST), bound };
+            let found = self.search(body, start, breadth)?;
+            best = found.into_iter().fold(best, |best, it| {
+                if it.total(wanted) < best.total(wanted) { it } else { best }
+            });
+        }
+        Ok(best)
+    }
+
+    fn greedy(&mut self, body: &Body<'a>, mut partial: Partial) -> Result<Partial, Error> {
+        while let Some((_, choice)) = self
+            .scored_choices(body, &partial, GREEDY)?
             .into_iter()
-            .map(|pattern| (class(pattern), self.fan_out(partial, pattern), pattern))
-            .collect();
-        ranked.sort_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)));
-        ranked.into_iter().map(|(_, _, pattern)| pattern).collect()
-    }
-
-    /// The matches for each row so far.
-    fn fan_out(&self, partial: &Partial, pattern: usize) -> f64 {
-        let size = &self.sizes[pattern];
-        let divisors = self
-            .variables(pattern)
-            .filter_map(|(column, slot)| Some(partial.values[slot]?.max(size.distinct[column])));
-        size.rows / divisors.product::<f64>()
-    }
-
-    fn place(&self, partial: &mut Partial, pattern: usize) {
-        let rows = partial.rows * self.fan_out(partial, pattern);
-        partial.cost += partial.rows * LOOKUP_COST + rows;
-        // Columns are rarely independent, so an estimate below one row is not believed.
-        partial.rows = rows.max(1.0);
-        for (column, slot) in self.variables(pattern) {
-            let here = self.sizes[pattern].distinct[column];
-            partial.values[slot] =
-                Some(partial.values[slot].map_or(here, |before| before.min(here)));
+            .min_by(|a, b| a.0.total_cmp(&b.0))
+        {
+            self.apply(body, &mut partial, &choice)?;
         }
-        partial.order.push(pattern);
-        partial.placed[pattern] = true;
-        self.apply_tests(partial);
+        Ok(partial)
     }
 
-    fn apply_tests(&self, partial: &mut Partial) {
-        let is_ready = |partial: &Partial, index: usize| {
-            !partial.tested[index]
-                && self.body.tests[index].inputs.iter().all(|&slot| partial.values[slot].is_some())
-        };
-        while let Some(index) = (0..self.body.tests.len()).find(|&index| is_ready(partial, index)) {
-            partial.tested[index] = true;
-            partial.cost += partial.rows * LOOKUP_COST;
-            match self.body.tests[index].output().filter(|&slot| partial.values[slot].is_none()) {
-                Some(slot) => partial.values[slot] = Some(partial.rows),
-                None => partial.rows = (partial.rows * TEST_SELECTIVITY).max(1.0),
+    /// The complete orders that are left when each length keeps only its most promising plans.
+    fn search(
+        &mut self,
+        body: &Body<'a>,
+        start: Partial,
+        breadth: Breadth,
+    ) -> Result<Vec<Partial>, Error> {
+        let first_open = start.moves.len();
+        let mut level = vec![start];
+        for _ in first_open..body.items.len() {
+            let mut options = Vec::new();
+            for partial in &level {
+                let choices = self.scored_choices(body, partial, breadth)?;
+                options.extend(choices.into_iter().map(|(score, choice)| (score, partial, choice)));
+            }
+            options.sort_by(|a, b| a.0.total_cmp(&b.0));
+            let (mut next, mut starts, mut others) = (Vec::<Partial>::new(), Vec::new(), 0);
+            for (_, partial, choice) in options {
+                let first = partial.moves.get(first_open).map_or(choice.item, |it| it.item);
+                let leads = starts.len() < breadth.starts && !starts.contains(&first);
+                if leads {
+                    starts.push(first);
+                } else if others == breadth.others {
+                    continue;
+                }
+                // Of two ways to place the same items, the first has the better score.
+                let placed = partial.placed_with(choice.item);
+                if next.iter().all(|other| other.placed != placed) {
+                    others += usize::from(!leads);
+                    let mut longer = partial.clone();
+                    self.apply(body, &mut longer, &choice)?;
+                    next.push(longer);
+                }
+            }
+            level = next;
+        }
+        Ok(level)
+    }
+
+    /// The choices after `partial`, each with a guess at the cost of the whole plan.
+    fn scored_choices(
+        &mut self,
+        body: &Body<'a>,
+        partial: &Partial,
+        breadth: Breadth,
+    ) -> Result<SmallVec<[(f64, Choice); 8]>, Error> {
+        let open = || body.items.iter().enumerate().filter(|(index, _)| !partial.is_placed(*index));
+        let mut scored = smallvec![];
+        if open().next().is_none() {
+            return Ok(scored);
+        }
+        // Each row that is left will pass through each open item, and then be written.
+        let cost_of_rest = 1.0 + open().map(|(_, item)| self.typical_cost(item)).sum::<f64>();
+        for choice in self.choices(body, partial, breadth.starts > 1)? {
+            let spent = partial.total(None) + choice.startup + partial.rows * choice.cost;
+            let rest = cost_of_rest - self.typical_cost(&body.items[choice.item]);
+            if spent <= breadth.bound {
+                scored.push((spent + partial.rows * choice.fan_out * rest, choice));
             }
         }
-    }
-
-    /// The column and slot of each variable of a pattern.
-    fn variables(&self, pattern: usize) -> impl Iterator<Item = (usize, usize)> {
-        let cells = self.body.patterns[pattern].cells.iter().enumerate();
-        cells.filter_map(|(column, slot)| {
-            Some((column, slot.filter(|&slot| self.constants[slot].is_none())?))
-        })
+        Ok(scored)
     }
 }

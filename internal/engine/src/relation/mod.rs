@@ -3,6 +3,8 @@
 mod index;
 mod shards;
 
+use std::sync::OnceLock;
+
 use hashbrown::hash_table::Entry;
 pub(crate) use index::Chain;
 use index::Index;
@@ -11,27 +13,31 @@ use shards::Shards;
 use crate::Error;
 use crate::budget::{Account, Budget};
 use crate::rows::{CAPACITY, Id, Rows, hash, same};
+use crate::value::{Terms, ValueIndex};
 
 /// A row's number and tag in the set, at the tables' usual load.
 const BYTES_IN_SET: usize = 8;
 
 /// A set of rows in order of arrival, so that "the rows since then" is a range.
-pub(crate) struct Relation<'a> {
+pub(crate) struct Relation {
     rows: Rows,
     set: Shards<u32>,
     /// The number of rows that the account has paid for.
     room: usize,
     indexes: Vec<Index>,
-    account: Account<'a>,
+    /// For each column, once it is needed. Only a relation that has stopped growing is asked for one.
+    by_value: OnceLock<Box<[OnceLock<ValueIndex>]>>,
+    account: Account,
 }
 
-impl<'a> Relation<'a> {
-    pub(crate) fn new(arity: usize, budget: &'a Budget<'_>) -> Self {
+impl Relation {
+    pub(crate) fn new(arity: usize, budget: &Budget<'_>) -> Self {
         Self {
             rows: Rows::new(arity),
             set: Shards::default(),
             room: 0,
             indexes: Vec::new(),
+            by_value: OnceLock::new(),
             account: budget.account(),
         }
     }
@@ -99,6 +105,16 @@ impl<'a> Relation<'a> {
             self.indexes.push(Index::on(columns));
             self.indexes.len() - 1
         })
+    }
+
+    pub(crate) fn has_index_on(&self, columns: &[usize]) -> bool {
+        self.indexes.iter().any(|index| index.columns() == columns)
+    }
+
+    /// The rows in the order of the values in `column`. The relation must be complete.
+    pub(crate) fn by_value(&self, column: usize, terms: &Terms<'_>) -> Result<&ValueIndex, Error> {
+        let columns = || (0..self.rows.arity()).map(|_| OnceLock::new()).collect();
+        ValueIndex::kept_in(&self.by_value.get_or_init(columns)[column], &self.rows, column, terms)
     }
 
     /// Adds the rows that arrived since the last time to an index.

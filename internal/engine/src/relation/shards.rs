@@ -11,22 +11,22 @@ use smallvec::{SmallVec, smallvec};
 use crate::rows::{Id, Rows};
 
 /// Up to this many rows, one table stays in the cache anyway.
-const WORTH_SHARDING: usize = 1 << 15;
+const FEWEST_ROWS_FOR_SHARDS: usize = 1 << 15;
 
 const ROWS_PER_SHARD: usize = 1 << 10;
 
 /// The different ids in a column's sample that make it fit to pick the tables.
-const VARIED_ENOUGH: usize = 64;
+const ENOUGH_DISTINCT_IDS: usize = 64;
 
-/// Small tables, each for the keys that have one of their ids in some stretch.
+/// Small tables, each for the keys that have one of their ids in some range.
 pub(super) struct Shards<T> {
-    /// Their number is a power of two. Stretches past the last one wrap around.
+    /// Their number is a power of two. Ranges past the last one wrap around.
     tables: SmallVec<[HashTable<T>; 1]>,
     /// The place in a key of the id that picks its table.
     place: usize,
-    /// A stretch has 2 to the power of this many ids.
+    /// A range has 2 to the power of this many ids.
     shift: u32,
-    /// The number of rows at which the stretches should be chosen anew.
+    /// The number of rows at which the ranges should be chosen anew.
     outgrown_at: usize,
 }
 
@@ -36,7 +36,7 @@ impl<T> Default for Shards<T> {
             tables: smallvec![HashTable::new()],
             place: 0,
             shift: 0,
-            outgrown_at: WORTH_SHARDING,
+            outgrown_at: FEWEST_ROWS_FOR_SHARDS,
         }
     }
 }
@@ -48,7 +48,9 @@ impl<T> Shards<T> {
         // Rules tend to keep the leading column and vary the others, so the first that is varied enough wins.
         let (place, span) = samples
             .enumerate()
-            .min_by_key(|(_, sample)| Reverse(sample.chunk_by(Id::eq).count().min(VARIED_ENOUGH)))
+            .min_by_key(|(_, sample)| {
+                Reverse(sample.chunk_by(Id::eq).count().min(ENOUGH_DISTINCT_IDS))
+            })
             .map_or((0, 1), |(place, sample)| (place, span(&sample)));
         let count = (rows.len() / ROWS_PER_SHARD).min(span).next_power_of_two();
         Self {
@@ -91,9 +93,9 @@ impl<T> Shards<T> {
     }
 }
 
-/// About how far apart the ids of a sorted `sample` lie, strays such as null aside.
+/// About how far apart the ids of a sorted `sample` lie, outliers such as null aside.
 fn span(sample: &[Id]) -> usize {
-    let stray = sample.len() / 16;
-    let extremes = sample.get(stray).zip(sample.iter().nth_back(stray));
+    let outliers = sample.len() / 16;
+    let extremes = sample.get(outliers).zip(sample.iter().nth_back(outliers));
     extremes.map_or(0, |(least, greatest)| (greatest - least) as usize * 8 / 7) + 1
 }

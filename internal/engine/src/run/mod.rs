@@ -1,22 +1,28 @@
 //! Running plans over the relations of one evaluation.
 
+mod demand;
+mod memo;
 mod parallel;
-mod remote;
+mod pending;
 mod repeats;
+mod stopwatch;
 mod worker;
 
 use std::ops::Range;
 
+pub(crate) use demand::Definition;
 pub(crate) use parallel::cores;
-use remote::Remote;
+use pending::Pending;
+use qel_model::{Atom, Literal, Output, Signature};
 
+use crate::Error;
 use crate::budget::Budget;
 use crate::plan::{Plan, Windows};
+use crate::profile::{Profile, Title};
 use crate::relation::Relation;
 use crate::rows::Rows;
 use crate::store::Store;
-use crate::terms::Terms;
-use crate::{Error, External};
+use crate::value::Terms;
 
 /// An index into [`Runtime::relations`].
 pub(crate) type RelationId = usize;
@@ -38,10 +44,12 @@ impl From<Error> for Halt {
 }
 
 /// One run of a plan.
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub(crate) struct Task<'t, 'a> {
     pub(crate) plan: &'t Plan<'a>,
     pub(crate) windows: &'t Windows,
+    /// The rows of the plan's driver to start from, if not all.
+    pub(crate) portion: Option<Range<usize>>,
     /// Rows in this relation need not be reported.
     pub(crate) known: Option<RelationId>,
     /// The number of rows after which the sink is likely to have enough.
@@ -51,7 +59,7 @@ pub(crate) struct Task<'t, 'a> {
 impl<'t, 'a> Task<'t, 'a> {
     /// A run that finds every row of `plan`.
     pub(crate) fn whole(plan: &'t Plan<'a>) -> Self {
-        Self { plan, windows: &[], known: None, wanted: None }
+        Self { plan, windows: &[], portion: None, known: None, wanted: None }
     }
 }
 
@@ -60,23 +68,18 @@ pub(crate) struct Runtime<'a> {
     pub(crate) store: &'a Store,
     pub(crate) terms: &'a Terms<'a>,
     pub(crate) budget: &'a Budget<'a>,
-    pub(crate) relations: Vec<Relation<'a>>,
-    /// The state of the first relations, which are the external ones, until each is complete.
-    remotes: Vec<Option<Remote<'a>>>,
+    pub(crate) relations: Vec<Relation>,
+    pub(crate) profile: Option<Profile>,
+    /// The predicates of the first relations, whose rows are got as plans turn out to need them.
+    on_demand: std::sync::Arc<foldhash::HashMap<Signature, RelationId>>,
+    /// The state of each of those, until it is complete.
+    pending: Vec<Option<Pending<'a>>>,
 }
 
 impl<'a> Runtime<'a> {
-    /// A runtime whose relation `n` is the `n`th of `externals`, each given with its arity.
-    pub(crate) fn new(
-        store: &'a Store,
-        terms: &'a Terms<'a>,
-        budget: &'a Budget<'a>,
-        externals: impl Iterator<Item = (usize, &'a dyn External)>,
-    ) -> Self {
-        let (relations, remotes) = externals
-            .map(|(arity, external)| (Relation::new(arity, budget), Some(Remote::new(external))))
-            .unzip();
-        Self { store, terms, budget, relations, remotes }
+    pub(crate) fn new(store: &'a Store, terms: &'a Terms<'a>, profile: Option<Profile>) -> Self {
+        let (relations, on_demand, pending) = Default::default();
+        Self { store, terms, budget: terms.budget, relations, profile, on_demand, pending }
     }
 
     pub(crate) fn add_relation(&mut self, arity: usize) -> RelationId {
@@ -85,22 +88,63 @@ impl<'a> Runtime<'a> {
     }
 
     /// Takes a relation out, which must not be read until it is put back.
-    pub(crate) fn take(&mut self, relation: RelationId) -> Relation<'a> {
+    pub(crate) fn take(&mut self, relation: RelationId) -> Relation {
         std::mem::replace(&mut self.relations[relation], Relation::new(0, self.budget))
     }
 
-    /// The state of `relation`, if some of its rows may still be outside.
-    pub(crate) fn remote(&self, relation: RelationId) -> Option<&Remote<'a>> {
-        self.remotes.get(relation)?.as_ref()
+    /// False when plans are only made, to be shown. Nothing is then derived or fetched.
+    pub(crate) fn runs_plans(&self) -> bool {
+        self.profile.as_ref().is_none_or(|profile| profile.measures)
+    }
+
+    /// `literal` in QEL, if plans will be shown.
+    pub(crate) fn spell(&self, literal: &Literal) -> String {
+        let spell =
+            |profile: &Profile| qel_languages::qel::write_literal(literal, &profile.prefixes);
+        self.profile.as_ref().map(spell).unwrap_or_default()
+    }
+
+    pub(crate) fn spell_atom(&self, atom: &Atom) -> String {
+        self.profile.as_ref().map(|_| self.spell(&atom.clone().into())).unwrap_or_default()
+    }
+
+    pub(crate) fn spell_output(&self, output: &Output) -> String {
+        let spell = |profile: &Profile| qel_languages::qel::write_output(output, &profile.prefixes);
+        self.profile.as_ref().map(spell).unwrap_or_default()
+    }
+
+    pub(crate) fn spell_head(&self, predicate: &str, head: &[Output]) -> String {
+        let outputs: Vec<_> = head.iter().map(|output| self.spell_output(output)).collect();
+        format!("{predicate}({})", outputs.join(", "))
+    }
+
+    /// Does `work`, and files the plans that it makes under the `title` of their clause.
+    pub(crate) fn titled<T>(
+        &mut self,
+        title: impl FnOnce(&Self) -> Title,
+        work: impl FnOnce(&mut Self) -> T,
+    ) -> T {
+        let title = self.profile.is_some().then(|| title(self));
+        let outer = self
+            .profile
+            .as_mut()
+            .zip(title)
+            .map(|(it, title)| std::mem::replace(&mut it.title, title));
+        let result = work(self);
+        if let Some((profile, outer)) = self.profile.as_mut().zip(outer) {
+            profile.title = outer;
+        }
+        result
     }
 
     /// Passes the rows of `task` to `sink`.
-    pub(crate) fn run(&mut self, task: Task<'_, 'a>, sink: Sink<'_>) -> Result<(), Error> {
+    pub(crate) fn run(&mut self, task: &Task<'_, 'a>, sink: Sink<'_>) -> Result<(), Error> {
         let outcome = match (task.wanted, task.plan.driver()) {
-            (Some(wanted), Some(driver)) if task.plan.reads_remote => {
+            _ if !self.runs_plans() => Ok(()),
+            (Some(wanted), Some(driver)) if task.plan.reads_pending => {
                 self.run_in_portions(task, driver, wanted, sink)
             }
-            _ => self.run_portion(task, None, sink),
+            _ => self.run_portion(task, sink),
         };
         match outcome {
             Ok(()) | Err(Halt::Enough) => Ok(()),
@@ -108,20 +152,14 @@ impl<'a> Runtime<'a> {
         }
     }
 
-    /// Runs `task` on some rows of its driver, or on all.
-    fn run_portion(
-        &mut self,
-        task: Task<'_, 'a>,
-        portion: Option<Range<usize>>,
-        sink: Sink<'_>,
-    ) -> Result<(), Halt> {
+    fn run_portion(&mut self, task: &Task<'_, 'a>, sink: Sink<'_>) -> Result<(), Halt> {
         loop {
             self.budget.check()?;
             for &(relation, index) in &task.plan.indexes {
                 self.relations[relation].refresh(index);
             }
-            if !task.plan.reads_remote || !self.fetch_missing(task, portion.clone())? {
-                return parallel::run(self, task, portion, sink);
+            if !task.plan.reads_pending || !self.fetch_missing(task)? {
+                return parallel::run(self, task, sink);
             }
         }
     }

@@ -3,7 +3,6 @@
 //! Threads are started for one run, and only once it has proved long. A pool would let a query
 //! whose reader is slow, or whose work is heavy, hold up all others.
 
-use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{LazyLock, Mutex, PoisonError};
 use std::time::{Duration, Instant};
@@ -12,7 +11,7 @@ use super::worker::{Shared, Worker};
 use super::{Halt, Runtime, Sink, Task};
 
 /// Starting a thread takes about a tenth of this.
-const WORTH_SHARING: Duration = Duration::from_micros(400);
+const TIME_BEFORE_SHARING: Duration = Duration::from_micros(300);
 
 /// The most rows of the driver that a thread takes at once.
 const LARGEST_SHARE: usize = 1024;
@@ -28,8 +27,7 @@ pub(crate) fn cores() -> usize {
 
 pub(super) fn run<'a>(
     runtime: &Runtime<'a>,
-    task: Task<'_, 'a>,
-    portion: Option<Range<usize>>,
+    task: &Task<'_, 'a>,
     sink: Sink<'_>,
 ) -> Result<(), Halt> {
     let sink = Mutex::new(sink);
@@ -43,8 +41,9 @@ pub(super) fn run<'a>(
     };
     let shared = Shared { runtime, task, halted: &halted, deliver: &deliver };
     let mut first = Worker::new(&shared);
-    let rows = portion.or_else(|| first.driver_rows());
-    let Some(rows) = rows.clone().filter(|rows| rows.len() > 1) else {
+    let rows = task.portion.clone().or_else(|| first.driver_rows());
+    let Some(rows) = rows.clone().filter(|rows| rows.len() > 1 && !runtime.budget.is_brief())
+    else {
         return first.run(rows).and_then(|()| first.flush());
     };
 
@@ -56,7 +55,7 @@ pub(super) fn run<'a>(
             .map(|start| start..rows.end.min(start + share))
     };
     let started = Instant::now();
-    while started.elapsed() < WORTH_SHARING {
+    while started.elapsed() < TIME_BEFORE_SHARING {
         let Some(share) = take() else { return first.flush() };
         first.run(Some(share))?;
     }

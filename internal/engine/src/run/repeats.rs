@@ -9,20 +9,20 @@ use crate::rows::{Id, NULL, hash, same};
 
 /// The values that have passed each [`Step::Distinct`].
 #[derive(Default)]
-pub(super) struct Memos<'a> {
-    seen: Vec<Option<Relation<'a>>>,
+pub(super) struct Memos {
+    seen: Vec<Option<Relation>>,
     /// The value that the driver is sorted by, at the start of the last portion.
     lead: Option<Id>,
 }
 
-impl<'a> Memos<'a> {
+impl Memos {
     /// Notes `values`, and says whether they are new to `memo`.
     #[inline]
     pub(super) fn insert(
         &mut self,
         memo: usize,
         values: &[Id],
-        budget: &'a Budget<'_>,
+        budget: &Budget<'_>,
     ) -> Result<bool, Error> {
         if self.seen.len() <= memo {
             self.seen.resize_with(memo + 1, || None);

@@ -15,9 +15,12 @@ use std::sync::OnceLock;
 pub use builder::StoreBuilder;
 pub(crate) use dictionary::Dictionary;
 use qel_model::vocab;
-pub(crate) use table::{Sorted, Table};
+pub(crate) use table::{Sorted, Table, partition_point};
 
+use crate::Error;
+use crate::budget::Budget;
 use crate::rows::Id;
+use crate::value::ParsedTerms;
 
 /// A set of triples, each with its sources. It never changes, and any number of threads may query it.
 ///
@@ -25,6 +28,7 @@ use crate::rows::Id;
 #[derive(Debug)]
 pub struct Store {
     dictionary: Dictionary,
+    parsed: ParsedTerms,
     properties: BTreeMap<Id, Table>,
     sources: Sources,
     no_pairs: Table,
@@ -57,17 +61,23 @@ impl Store {
         &self.dictionary
     }
 
+    pub(crate) fn parsed(&self) -> &ParsedTerms {
+        &self.parsed
+    }
+
     /// The subjects and objects of `property`.
     pub(crate) fn pairs(&self, property: Id) -> &Table {
         self.properties.get(&property).unwrap_or(&self.no_pairs)
     }
 
-    pub(crate) fn triples(&self) -> &Table {
-        self.triples.get_or_init(|| Table::new(3, self.each_triple().flatten().collect()))
+    pub(crate) fn triples(&self, budget: &Budget<'_>) -> Result<&Table, Error> {
+        self.kept_in(&self.triples, budget, || {
+            Table::new(3, self.each_triple().flatten().collect())
+        })
     }
 
-    pub(crate) fn quads(&self) -> &Table {
-        self.quads.get_or_init(|| match &self.sources {
+    pub(crate) fn quads(&self, budget: &Budget<'_>) -> Result<&Table, Error> {
+        self.kept_in(&self.quads, budget, || match &self.sources {
             Sources::One(source) => {
                 Table::new(4, self.each_triple().flat_map(|[s, p, o]| [s, p, o, *source]).collect())
             }
@@ -76,8 +86,8 @@ impl Store {
     }
 
     /// The subjects and objects of `rdf:_1`, `rdf:_2` and so on.
-    pub(crate) fn members(&self) -> &Table {
-        self.members.get_or_init(|| {
+    pub(crate) fn members(&self, budget: &Budget<'_>) -> Result<&Table, Error> {
+        self.kept_in(&self.members, budget, || {
             let numbered = self.properties.iter().filter(|(property, _)| {
                 self.iri(**property).and_then(vocab::member_index).is_some()
             });
@@ -85,9 +95,22 @@ impl Store {
         })
     }
 
+    fn kept_in<'s>(
+        &self,
+        place: &'s OnceLock<Table>,
+        budget: &Budget<'_>,
+        build: impl FnOnce() -> Table,
+    ) -> Result<&'s Table, Error> {
+        if place.get().is_none() {
+            budget.expect_index(self.len())?;
+        }
+        Ok(place.get_or_init(build))
+    }
+
     fn assemble(dictionary: Dictionary, properties: BTreeMap<Id, Table>, sources: Sources) -> Self {
         let no_pairs = Table::new(2, Vec::new());
         Self {
+            parsed: ParsedTerms::for_ids(dictionary.len()),
             dictionary,
             properties,
             sources,

@@ -3,7 +3,7 @@
 use crate::rows::Id;
 
 /// Fewer rows are sorted by comparison alone.
-const WORTH_DEALING: usize = 1 << 10;
+const FEWEST_ROWS_FOR_BUCKETS: usize = 1 << 10;
 
 /// The rows that a bucket gets on average.
 const ROWS_PER_BUCKET: usize = 8;
@@ -23,16 +23,16 @@ fn pack(row: &[Id]) -> u128 {
 
 fn by_key<const N: usize, K: Ord>(mut cells: Vec<Id>, key: impl Fn(&[Id; N]) -> K) -> Vec<Id> {
     let (rows, _) = cells.as_chunks_mut::<N>();
-    if rows.len() < WORTH_DEALING || rows.is_sorted_by_key(&key) {
+    if rows.len() < FEWEST_ROWS_FOR_BUCKETS || rows.is_sorted_by_key(&key) {
         rows.sort_unstable_by_key(&key);
     } else {
-        let (mut dealt, ends) = deal(rows);
+        let (mut bucketed, ends) = distribute(rows);
         let mut start = 0;
         for end in ends {
-            dealt[start..end as usize].sort_unstable_by_key(&key);
+            bucketed[start..end as usize].sort_unstable_by_key(&key);
             start = end as usize;
         }
-        cells = dealt.into_flattened();
+        cells = bucketed.into_flattened();
     }
     let (rows, _) = cells.as_chunks_mut::<N>();
     let mut kept = 0;
@@ -48,7 +48,7 @@ fn by_key<const N: usize, K: Ord>(mut cells: Vec<Id>, key: impl Fn(&[Id; N]) -> 
 }
 
 /// The rows in buckets of rising first ids, and where each bucket ends.
-fn deal<const N: usize>(rows: &[[Id; N]]) -> (Vec<[Id; N]>, Vec<u32>) {
+fn distribute<const N: usize>(rows: &[[Id; N]]) -> (Vec<[Id; N]>, Vec<u32>) {
     let (least, greatest) = rows
         .iter()
         .fold((Id::MAX, 0), |(least, greatest), row| (row[0].min(least), row[0].max(greatest)));
@@ -62,11 +62,11 @@ fn deal<const N: usize>(rows: &[[Id; N]]) -> (Vec<[Id; N]>, Vec<u32>) {
     for place in &mut places {
         start += std::mem::replace(place, start);
     }
-    let mut dealt = vec![[0; N]; rows.len()];
+    let mut bucketed = vec![[0; N]; rows.len()];
     for row in rows {
         let place = &mut places[bucket(row[0])];
-        dealt[*place as usize] = *row;
+        bucketed[*place as usize] = *row;
         *place += 1;
     }
-    (dealt, places)
+    (bucketed, places)
 }

@@ -4,7 +4,10 @@ use std::ops::Range;
 use std::sync::OnceLock;
 
 use super::sort::sort_distinct;
-use crate::rows::{Id, Rows};
+use crate::Error;
+use crate::budget::Budget;
+use crate::rows::{Id, Rows, same};
+use crate::value::{Terms, ValueIndex};
 
 /// Rows of two to four ids.
 #[derive(Debug)]
@@ -12,13 +15,21 @@ pub(crate) struct Table {
     natural: Sorted,
     /// The other orders, by the set of columns that leads them.
     others: Box<[OnceLock<Sorted>]>,
+    /// For each column, the number of different ids in it.
+    distinct: [OnceLock<usize>; 4],
+    by_value: [OnceLock<ValueIndex>; 4],
 }
 
 impl Table {
     /// Sorts `cells` as rows of `arity`, and drops repeats.
     pub(crate) fn new(arity: usize, cells: Vec<Id>) -> Self {
         let others = (0..1 << arity).map(|_| OnceLock::new()).collect();
-        Self { natural: Sorted::new((0..arity).collect(), cells), others }
+        Self {
+            natural: Sorted::new((0..arity).collect(), cells),
+            others,
+            distinct: Default::default(),
+            by_value: Default::default(),
+        }
     }
 
     pub(crate) fn rows(&self) -> &Rows {
@@ -27,31 +38,76 @@ impl Table {
 
     /// The rows in an order that starts with `columns`, in some arrangement.
     pub(crate) fn led_by(&self, columns: &[usize]) -> &Sorted {
-        let arity = self.rows().arity();
-        let rotation = |first: usize| (first..arity).chain(0..first);
-        // Rotations serve most sets of columns, so few copies are ever made.
-        let fitting = (0..arity).find(|&first| {
-            rotation(first).take(columns.len()).all(|column| columns.contains(&column))
-        });
-        match fitting {
-            Some(0) => &self.natural,
-            Some(first) => {
-                self.others[1 << first].get_or_init(|| self.reorder(rotation(first).collect()))
-            }
-            None => self.others[columns.iter().map(|column| 1 << column).sum::<usize>()]
-                .get_or_init(|| {
-                    let rest = (0..arity).filter(|column| !columns.contains(column));
-                    self.reorder(columns.iter().copied().chain(rest).collect())
-                }),
+        match self.place_of(columns) {
+            0 => &self.natural,
+            place => self.others[place].get_or_init(|| self.reorder(self.order_at(place))),
         }
     }
 
-    /// The different values in `column`: exact for pairs, whose two orders are cheap.
-    pub(crate) fn distinct(&self, column: usize) -> f64 {
-        match self.rows().arity() {
-            2 => self.led_by(&[column]).leading_values as f64,
-            _ => self.rows().estimate_distinct(0..self.rows().len(), column),
+    /// Like [`led_by`](Self::led_by), unless the budget has no time to build that order.
+    pub(crate) fn led_by_within(
+        &self,
+        columns: &[usize],
+        budget: &Budget<'_>,
+    ) -> Result<&Sorted, Error> {
+        if !self.has_order(columns) {
+            budget.expect_index(self.rows().len())?;
         }
+        Ok(self.led_by(columns))
+    }
+
+    /// Whether [`led_by`](Self::led_by) has nothing to build.
+    pub(crate) fn has_order(&self, columns: &[usize]) -> bool {
+        let place = self.place_of(columns);
+        place == 0 || self.others[place].get().is_some()
+    }
+
+    /// The rows in the order of the values in `column`.
+    pub(crate) fn by_value(&self, column: usize, terms: &Terms<'_>) -> Result<&ValueIndex, Error> {
+        ValueIndex::kept_in(&self.by_value[column], self.rows(), column, terms)
+    }
+
+    /// The number of different ids in `column`.
+    pub(crate) fn distinct(&self, column: usize) -> usize {
+        let count = || {
+            let ids = || self.rows().iter().map(|row| row[column] as usize);
+            let (least, greatest) = (ids().min().unwrap_or(0), ids().max().unwrap_or(0));
+            let mut seen = vec![0_u64; (greatest - least) / 64 + 1];
+            ids().for_each(|id| seen[(id - least) / 64] |= 1 << ((id - least) % 64));
+            seen.iter().map(|bits| bits.count_ones() as usize).sum()
+        };
+        if column == 0 {
+            self.natural.leading_values
+        } else {
+            *self.distinct[column].get_or_init(count)
+        }
+    }
+
+    /// The bits of the columns that lead the order for `columns`, or 0 for the natural order.
+    ///
+    /// Rotations serve most sets of columns, so few copies are ever made.
+    fn place_of(&self, columns: &[usize]) -> usize {
+        let arity = self.rows().arity();
+        let wanted = columns.iter().map(|column| 1 << column).sum::<usize>();
+        let leading = |first: usize| {
+            (first..first + columns.len()).map(|it| 1 << (it % arity)).sum::<usize>()
+        };
+        match (0..arity).find(|&first| leading(first) == wanted) {
+            Some(0) => 0,
+            Some(first) => 1 << first,
+            None => wanted,
+        }
+    }
+
+    fn order_at(&self, place: usize) -> Vec<usize> {
+        let arity = self.rows().arity();
+        if place.is_power_of_two() {
+            let first = place.ilog2() as usize;
+            return (first..arity).chain(0..first).collect();
+        }
+        let mut columns: Vec<_> = (0..arity).collect();
+        columns.sort_by_key(|column| place & 1 << column == 0);
+        columns
     }
 
     fn reorder(&self, columns: Vec<usize>) -> Sorted {
@@ -80,6 +136,18 @@ impl Sorted {
             .filter(|&row| row == 0 || rows.get(row)[0] != rows.get(row - 1)[0])
             .count();
         Self { columns, directory: Directory::new(&rows, leading_values), rows, leading_values }
+    }
+
+    /// The end of the rows from `rows.start` on that agree with that one in their first `width` cells.
+    #[inline]
+    pub(crate) fn end_of_run(&self, rows: Range<usize>, width: usize) -> usize {
+        let first = &self.rows.get(rows.start)[..width];
+        let agrees = |row: usize| same(first, self.rows.get(row));
+        let mut stride = 1;
+        while rows.start + stride < rows.end && agrees(rows.start + stride) {
+            stride *= 2;
+        }
+        partition_point(rows.start + stride / 2 + 1..rows.end.min(rows.start + stride), agrees)
     }
 
     /// The rows that start with `key`.
@@ -142,7 +210,7 @@ impl Directory {
     }
 }
 
-/// [`partition_point`], without a search when the point is at either end, as it is for most rows of a hub.
+/// [`partition_point`], without a search when the point is at either end, as it is for a frequent value.
 #[inline]
 fn boundary(range: Range<usize>, is_before: impl Fn(usize) -> bool) -> usize {
     if range.len() <= 4 {
@@ -157,7 +225,7 @@ fn boundary(range: Range<usize>, is_before: impl Fn(usize) -> bool) -> usize {
 }
 
 #[inline]
-fn partition_point(mut range: Range<usize>, is_before: impl Fn(usize) -> bool) -> usize {
+pub(crate) fn partition_point(mut range: Range<usize>, is_before: impl Fn(usize) -> bool) -> usize {
     while range.len() > 4 {
         let middle = range.start + range.len() / 2;
         if is_before(middle) { range.start = middle + 1 } else { range.end = middle }

@@ -100,8 +100,7 @@ fn large_work_gives_the_same_rows_on_many_threads() {
 #[test]
 fn runaway_work_ends_at_the_memory_limit_or_the_interrupt() {
     let graph = complete_graph(100);
-    let runaway =
-        query("all(A, B, C, D) :- :e(A, B), :e(C, D) . ?(count(A) as N) :- all(A, B, C, D) .");
+    let runaway = query("?(A, B, C, count(D) as N) :- :e(A, B), :e(C, D) .");
     let limited = rows(&Evaluation::new(&graph).with_context(&within("memory=1MiB")), &runaway);
     assert!(limited.unwrap_err().to_string().contains("the limit `memory` is 1MiB"));
     let calls = AtomicUsize::new(0);

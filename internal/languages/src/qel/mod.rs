@@ -19,7 +19,7 @@ mod write;
 
 use std::sync::Arc;
 
-use qel_model::{Diagnostic, Prefixes, Query, Rule, SourceText};
+use qel_model::{Diagnostic, Literal, Output, Prefixes, Query, Rule, SourceText};
 
 pub(crate) use self::modifications::parse_mel;
 use crate::scan::Scanner;
@@ -57,9 +57,20 @@ pub fn parse_rules(source: &Arc<SourceText>) -> Result<Vec<Rule>, Diagnostic> {
 /// Writes any query for people to read.
 ///
 /// The text parses back to a query with the same answers, unless [`translate`] refuses the query:
-/// what QEL cannot say is shown as `filter(...)`, `V := ...`, `null`, `keep duplicates` or `_:label`.
+/// what QEL cannot say is shown as `filter(...)`, `V := ...`, `null`, `keep duplicates`, `_:label`,
+/// `group_concat(...)`, or a `limit` on a rule.
 pub fn write(query: &Query) -> String {
     write::query(&portable::with_tables_as_facts(query))
+}
+
+/// Writes one literal for people to read, as [`write()`] would.
+pub fn write_literal(literal: &Literal, prefixes: &Prefixes) -> String {
+    write::part(&[], std::slice::from_ref(literal), prefixes)
+}
+
+/// Writes one argument of a head for people to read, as [`write()`] would.
+pub fn write_output(output: &Output, prefixes: &Prefixes) -> String {
+    write::part(std::slice::from_ref(output), &[], prefixes)
 }
 
 /// Writes a query that parses back to one with the same answers.

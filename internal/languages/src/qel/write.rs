@@ -2,10 +2,11 @@
 
 use std::collections::HashSet;
 
-use qel_model::oxrdf::{NamedNode, Term};
+use qel_model::oxrdf::{LiteralRef, NamedNode, Term};
 use qel_model::{
-    AggregateFunction, Arg, Atom, Builtin, BuiltinCall, Column, Expression, Function, Goal,
-    Literal, Operand, Output, Predicate, Prefixes, Query, Rule, Variable, vocab,
+    AggregateFunction, Arg, Atom, Builtin, BuiltinCall, Column, Expression, ExtendedAggregate,
+    Function, Goal, Literal, Operand, OrderKey, Output, Predicate, Prefixes, Query, Rule, Variable,
+    vocab,
 };
 
 use super::body::{COMPARISONS, PRECEDENCE};
@@ -22,6 +23,16 @@ pub(super) fn query(query: &Query) -> String {
     let goal = printer.goal(&query.goal, portable::keeps_duplicates(query));
     let sections = [printer.constants.declarations(Prefixes::default().iter()), rules, goal];
     sections.into_iter().filter(|section| !section.is_empty()).collect::<Vec<_>>().join("\n")
+}
+
+/// Some arguments of a head and literals of a body, on their own.
+pub(super) fn part(outputs: &[Output], literals: &[Literal], prefixes: &Prefixes) -> String {
+    let rule = Rule::new(Predicate::named("part"), outputs.to_vec(), literals.to_vec());
+    let mut query = Query::new(vec![rule], Goal::new(Vec::new(), Vec::new()));
+    query.prefixes = prefixes.clone();
+    let mut printer = Printer::new(&query);
+    let outputs: Vec<_> = outputs.iter().map(|output| printer.output(output)).collect();
+    commas(outputs.into_iter().chain(literals.iter().map(|literal| printer.literal(literal))))
 }
 
 struct Printer<'a> {
@@ -52,28 +63,45 @@ impl<'a> Printer<'a> {
     }
 
     fn rule(&mut self, rule: &Rule) -> String {
-        let args = commas(rule.head.iter().map(|output| self.output(output)));
-        let head = format!("{}({args})", self.predicate(&rule.predicate));
-        self.clause(head, &rule.body, "")
+        let mut args: Vec<_> = rule.head.iter().map(|output| self.output(output)).collect();
+        for (column, function) in &rule.extended_aggregates {
+            if let Some(variable) = rule.head.get(*column).and_then(Output::variable) {
+                args[*column] = self.extended_aggregate(function, variable);
+            }
+        }
+        let head = format!("{}({})", self.predicate(&rule.predicate), args.join(", "));
+        let modifiers = rule.slice.iter().flat_map(|slice| {
+            let parts = commas(slice.partition.iter().filter_map(|&it| args.get(it).cloned()));
+            let each = (!parts.is_empty()).then(|| format!("for each {parts}"));
+            each.into_iter().chain(modifiers(&args, &slice.order, slice.limit, slice.offset))
+        });
+        self.clause(head, &rule.body, &modifiers.collect::<Vec<_>>().join(" "))
+    }
+
+    fn extended_aggregate(&mut self, function: &ExtendedAggregate, variable: &Variable) -> String {
+        let variable = self.variable(variable);
+        match function {
+            ExtendedAggregate::GroupConcat { separator, distinct } => {
+                let separator =
+                    self.constants.term(LiteralRef::new_simple_literal(separator).into());
+                format!(
+                    "group_concat({}{variable}, {separator})",
+                    if *distinct { "distinct " } else { "" }
+                )
+            }
+            ExtendedAggregate::AvgDistinct => format!("avg(distinct {variable})"),
+            _ => format!("sum(distinct {variable})"),
+        }
     }
 
     fn goal(&mut self, goal: &Goal, keeps_duplicates: bool) -> String {
         let head = format!("?({})", commas(goal.columns.iter().map(|column| self.column(column))));
-        let keys = commas(goal.order.iter().map(|key| {
-            let name = goal.columns.get(key.column).map_or("_", |it| self.variables.get(&it.name));
-            if key.descending { format!("desc({name})") } else { name.to_owned() }
-        }));
-        let modifiers = [
-            keeps_duplicates.then(|| "keep duplicates".to_owned()),
-            (!keys.is_empty()).then(|| format!("order by {keys}")),
-            goal.limit.map(|limit| format!("limit {limit}")),
-            (goal.offset > 0).then(|| format!("offset {}", goal.offset)),
-        ];
-        self.clause(
-            head,
-            &goal.body,
-            &modifiers.into_iter().flatten().collect::<Vec<_>>().join(" "),
-        )
+        let names: Vec<_> =
+            goal.columns.iter().map(|it| self.variables.get(&it.name).to_owned()).collect();
+        let duplicates = keeps_duplicates.then(|| "keep duplicates".to_owned());
+        let all =
+            duplicates.into_iter().chain(modifiers(&names, &goal.order, goal.limit, goal.offset));
+        self.clause(head, &goal.body, &all.collect::<Vec<_>>().join(" "))
     }
 
     fn clause(&mut self, head: String, body: &[Literal], modifiers: &str) -> String {
@@ -210,6 +238,23 @@ impl<'a> Printer<'a> {
     fn variable(&self, variable: &Variable) -> String {
         self.variables.get(variable.name()).to_owned()
     }
+}
+
+/// `order by`, `limit` and `offset`, for a head whose arguments have these `names`.
+fn modifiers(
+    names: &[String],
+    order: &[OrderKey],
+    limit: Option<u64>,
+    offset: u64,
+) -> impl Iterator<Item = String> + use<> {
+    let keys = commas(order.iter().map(|key| {
+        let name = names.get(key.column).map_or("_", String::as_str);
+        if key.descending { format!("desc({name})") } else { name.to_owned() }
+    }));
+    let order = (!keys.is_empty()).then(|| format!("order by {keys}"));
+    let (limit, offset) =
+        (limit.map(|it| format!("limit {it}")), (offset > 0).then(|| format!("offset {offset}")));
+    [order, limit, offset].into_iter().flatten()
 }
 
 fn commas(items: impl Iterator<Item = String>) -> String {

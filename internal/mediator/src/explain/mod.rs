@@ -1,5 +1,6 @@
 //! A plan, to read or to serialise: what each source is sent, and what stays here.
 
+pub(crate) mod operators;
 mod tree;
 
 use std::fmt::{self, Write};

@@ -60,6 +60,7 @@ impl TreeBuilder<'_> {
         let program = qel_languages::qel::write(&split.residual);
         let mut node =
             Operator::new("Engine", format!("{heading}\n{}", without_blank_lines(&program)));
+        node.inputs = split.operators.operators();
         for (signature, part) in &split.parts {
             let name = &signature.predicate.to_string();
             let caller = Caller { name, early_download: split.early_download(part, false) };
@@ -88,7 +89,11 @@ impl TreeBuilder<'_> {
         let is_repeated = std::mem::replace(previous, translation.text) == *previous;
         detail += "\n";
         detail += &without_blank_lines(if is_repeated { "the same query" } else { previous });
-        Ok(self.measured(Operator::new("Request", detail), usage.rows, usage.time))
+        Ok(self.measured(
+            Operator::new("Request", detail).with_inputs(request.operators.operators()),
+            usage.rows,
+            usage.time,
+        ))
     }
 
     fn part_node(&self, part: &Part, caller: Option<Caller<'_>>) -> Result<Operator> {

@@ -96,6 +96,7 @@ impl<'a> Locality<'a> {
         // reply also has no way to mark a row as undefined.
         let stays = component.recurses_through_negation()
             || literals().any(is_volatile)
+            || component.rules.iter().any(|rule| rule.is_volatile())
             || calls(|place| matches!(place, Placement::Engine));
         let is_pinned = calls(|place| matches!(place, Placement::OneSource(_)));
         if !stays && !is_pinned && self.place_locally(component).is_some() {
@@ -147,7 +148,8 @@ impl<'a> Locality<'a> {
         let estimate = self.local_estimate(&rule.body)?;
         let keys = group_keys(&rule.head);
         let groups_are_local = !keys.is_empty() && estimate.is_partitioned_by(keys);
-        (!rule.aggregates() || groups_are_local).then(|| estimate.project(&rule.head))
+        (rule.slice.is_none() && (!rule.aggregates() || groups_are_local))
+            .then(|| estimate.project(&rule.head))
     }
 
     fn placement_of(&self, atom: &Atom) -> Placement {

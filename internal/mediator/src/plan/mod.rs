@@ -26,6 +26,8 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 pub(crate) use positions::reads_data_non_monotonically;
+use qel_backend::Profiler;
+use qel_engine::Estimate;
 use qel_model::{Feature, Predicate, Query, Signature};
 use qel_rules::{Dependencies, inline};
 
@@ -56,6 +58,8 @@ pub(crate) struct Split {
     pub residual: Query,
     pub parts: Vec<(Signature, Part)>,
     pub profile: Shared<EngineProfile>,
+    /// The engine's plans for it, if the query is explained.
+    pub operators: Profiler,
 }
 
 /// The union of one sub-query's rows at some sources.
@@ -98,6 +102,8 @@ pub(crate) struct Request {
     /// See [`Contents::is_open_ended`](crate::locality::Contents::is_open_ended).
     pub is_open_ended: bool,
     pub usage: Shared<Usage>,
+    /// The backend's own plans for it, if the query is explained.
+    pub operators: Profiler,
 }
 
 /// Plans checked queries in normal form.
@@ -167,6 +173,25 @@ impl Target {
     /// The rows that a download is charged with, in choosing a join order and between keys and a download.
     pub(crate) fn download_cost(&self) -> f64 {
         self.estimate.rows * self.download_penalty
+    }
+}
+
+impl Part {
+    /// Its size, as the engine is to see it.
+    pub(crate) fn estimate(&self) -> Estimate {
+        let targets = &self.targets;
+        let width = targets.first().map_or(0, |target| target.estimate.columns.len());
+        // Scaling both keeps the rows for each key, and makes the part a costly start of a join.
+        let distinct = |column: usize| {
+            targets
+                .iter()
+                .map(|it| it.estimate.columns[column].distinct * it.download_penalty)
+                .sum()
+        };
+        Estimate {
+            rows: targets.iter().map(|target| target.download_cost()).sum(),
+            distinct: (0..width).map(distinct).collect(),
+        }
     }
 }
 
@@ -309,6 +334,7 @@ impl Planner<'_> {
                     || triples.is_some_and(|found| found.columns.iter().any(|c| c.domain.blank))
             });
         Route::Direct(Arc::new(Request {
+            operators: Profiler::default(),
             query,
             may_return_blanks,
             is_open_ended,
@@ -337,7 +363,12 @@ impl Planner<'_> {
             };
             (signature, part)
         });
-        Arc::new(Split { parts: parts.collect(), residual, profile: Shared::default() })
+        Arc::new(Split {
+            operators: Profiler::default(),
+            parts: parts.collect(),
+            residual,
+            profile: Shared::default(),
+        })
     }
 
     fn alone(&self, source: usize) -> Catalog {

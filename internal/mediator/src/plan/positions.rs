@@ -28,7 +28,8 @@ pub(super) fn non_monotonic(query: &Query) -> BTreeSet<Signature> {
             let non_monotonic = non_monotonic || used != Use::Positive;
             if seen.insert((non_monotonic, atom.signature())) {
                 let rules = dependencies.rules(&atom.signature()).iter();
-                pending.extend(rules.map(|rule| (&rule.body, non_monotonic || rule.aggregates())));
+                pending
+                    .extend(rules.map(|rule| (&rule.body, non_monotonic || rule.needs_all_rows())));
             }
         }
     }
@@ -49,7 +50,8 @@ pub(super) fn needs_all_rows(query: &Query) -> BTreeSet<Signature> {
             && atom.args.iter().all(|arg| arg.term().is_none())
             && whole.insert(atom.signature())
         {
-            pending.extend(dependencies.rules(&atom.signature()).iter().map(|rule| &rule.body));
+            let rules = dependencies.rules(&atom.signature()).iter();
+            pending.extend(rules.filter(|rule| !rule.is_volatile()).map(|rule| &rule.body));
         }
     }
     whole

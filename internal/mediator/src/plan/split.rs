@@ -97,10 +97,11 @@ impl<'a> Splitter<'a> {
             }
             for &rule in dependencies.rules(&signature) {
                 let mut rule = rule.clone();
-                if rule.aggregates() {
+                if rule.aggregates() && rule.slice.is_none() && rule.extended_aggregates.is_empty()
+                {
                     self.aggregate_rule(&mut rule);
                 } else {
-                    rule.body = self.clause(rule.head.iter(), &rule.body, false);
+                    rule.body = self.clause(rule.head.iter(), &rule.body, rule.aggregates());
                 }
                 pending.extend(called(&rule.body));
                 residual.rules.push(rule);

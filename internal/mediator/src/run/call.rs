@@ -30,6 +30,13 @@ pub(super) struct Call<'a> {
 }
 
 impl<'a> Call<'a> {
+    /// Has the backend leave its operators with `profiler`, if the query is being analysed.
+    pub(super) fn record_in(&mut self, profiler: &qel_backend::Profiler) {
+        self.scope = crate::profile::recording_in(profiler, &self.fetch_context.context)
+            .with_own_notices()
+            .scoped();
+    }
+
     /// A request that is not sent yet. Its rows keep the source's own labels.
     pub(super) fn new(
         session: &'a SourceSession,

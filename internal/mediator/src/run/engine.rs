@@ -18,7 +18,7 @@ use super::keys::Keys;
 use super::session::limited;
 use super::{FetchContext, Prefix, Run, TargetFetch};
 use crate::plan::{Part, REQUEST_COST, Route, Split, Target};
-use crate::profile::{DownloadReason, Shared};
+use crate::profile::{DownloadReason, Shared, recording_in};
 
 const STACK_SIZE: usize = 8 << 20;
 /// The bounds of the limit on a download under a `limit`, and its factor from one round to the next.
@@ -45,7 +45,7 @@ pub(super) async fn finish(
 
 /// Runs `work` on a thread of its own. Engines wait for other engines and for blocking backends,
 /// so on a bounded pool they could all wait for ever.
-pub(super) async fn on_own_thread<T: Send + 'static>(
+pub(crate) async fn on_own_thread<T: Send + 'static>(
     work: impl FnOnce() -> Result<T> + Send + 'static,
 ) -> Result<T> {
     let (sender, result) = tokio::sync::oneshot::channel();
@@ -74,7 +74,8 @@ fn evaluate(
         evaluation = evaluation.with_external(signature.clone(), external);
     }
     let (mut sent, started, mut waited) = (Ok(()), Instant::now(), Duration::ZERO);
-    let outcome = evaluation.run_within(&fetch_context.context, query, |rows| {
+    let context = recording_in(&split.operators, &fetch_context.context);
+    let outcome = evaluation.run_within(&context, query, |rows| {
         split.profile.lock().rows += rows.len() as u64;
         let sending = Instant::now();
         sent = run.runtime.block_on(fetch_context.context.run(fetch_context.sink.send(rows)));
@@ -230,19 +231,7 @@ impl<'a> ExternalPart<'a> {
 
 impl External for ExternalPart<'_> {
     fn estimate(&self) -> Estimate {
-        let targets = &self.part.targets;
-        let width = targets.first().map_or(0, |target| target.estimate.columns.len());
-        // Scaling both keeps the rows for each key, and makes the part a costly start of a join.
-        let distinct = |column: usize| {
-            targets
-                .iter()
-                .map(|it| it.estimate.columns[column].distinct * it.download_penalty)
-                .sum()
-        };
-        Estimate {
-            rows: targets.iter().map(|target| target.download_cost()).sum(),
-            distinct: (0..width).map(distinct).collect(),
-        }
+        self.part.estimate()
     }
 
     fn fetch(&self, keys: Option<qel_engine::Keys<'_>>) -> Result<Fetched<'_>, BoxError> {

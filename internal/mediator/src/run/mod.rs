@@ -14,6 +14,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 pub(crate) use channel::crashed;
+pub(crate) use engine::on_own_thread;
 use futures::{StreamExt, TryStreamExt, stream};
 pub(crate) use keys::has_blank;
 use qel_backend::{Context, Result, RowStream};

@@ -158,6 +158,7 @@ impl SourceSession {
         let (mut call, mut received) = (Call::new(self, query, delivery.fetch_context), 0);
         call.repeatable = delivery.fetch_context.to_engine && labels_repeat;
         call.accounts.push(&delivery.request.usage);
+        call.record_in(&delivery.request.operators);
         while let Some(rows) = call.next().await? {
             received += rows.len() as u64;
             self.deliver(delivery.hold_back_blanks(delivery.restored(complete(rows))), delivery)

@@ -7,14 +7,30 @@ use qel_rules::{Substitution, visible_variables};
 
 use super::{Lowerer, number, table};
 
-/// Starts the name of a variable that the query cannot mention: a blank node, or the active graph.
+/// Starts the name of a variable that the query cannot mention.
 pub(super) const UNNAMED: char = '#';
+
+/// Starts the name of the active graph, or of a key of the outer solution. Every block inside the
+/// `GRAPH` or the `EXISTS` binds it, and each operator works on each of its values apart.
+pub(super) const CONTEXT: &str = "##";
+
+pub(super) fn is_context(name: &str) -> bool {
+    name.starts_with(CONTEXT)
+}
 
 /// A body, and which of its variables are SPARQL's. No two blocks share a variable until they are joined.
 #[derive(Clone, Default)]
 pub(super) struct Block {
     pub(super) body: Vec<Literal>,
     pub(super) bindings: BTreeMap<String, Binding>,
+    /// What its solutions are to be sorted by, if they end up as the answer.
+    pub(super) order: Vec<SortKey>,
+}
+
+#[derive(Clone)]
+pub(super) struct SortKey {
+    pub(super) variable: Variable,
+    pub(super) descending: bool,
 }
 
 #[derive(Clone)]
@@ -51,11 +67,18 @@ impl Block {
             .collect()
     }
 
+    /// The variables with a [`CONTEXT`] name, each once.
+    pub(super) fn context(&self) -> Vec<Variable> {
+        let context = self.bindings.iter().filter(|(name, _)| is_context(name));
+        context.map(|(_, it)| it.variable.clone()).collect::<BTreeSet<_>>().into_iter().collect()
+    }
+
     pub(super) fn substitute(&mut self, substitution: &Substitution) {
         self.body.iter_mut().for_each(|literal| substitution.apply(literal));
-        for binding in self.bindings.values_mut() {
-            if let Arg::Variable(variable) = substitution.variable(&binding.variable) {
-                binding.variable = variable;
+        let keys = self.order.iter_mut().map(|key| &mut key.variable);
+        for variable in self.bindings.values_mut().map(|it| &mut it.variable).chain(keys) {
+            if let Arg::Variable(renamed) = substitution.variable(variable) {
+                *variable = renamed;
             }
         }
     }
@@ -70,7 +93,12 @@ impl Lowerer<'_> {
     /// `block` as the one call of a new rule.
     pub(super) fn seal(&mut self, block: Block, stem: &str) -> Block {
         let call = self.define(stem, self.exports(&block), block.body);
-        Block { body: vec![call.into()], bindings: block.bindings }
+        Block { body: vec![call.into()], ..block }
+    }
+
+    /// Keeps a function such as `RAND` from being evaluated anew for each row of a later join.
+    pub(super) fn seal_if_volatile(&mut self, block: Block) -> Block {
+        if block.body.iter().any(Literal::is_volatile) { self.seal(block, "drawn") } else { block }
     }
 
     /// The compatible pairs of solutions. An unbound variable is compatible with any value.
@@ -90,11 +118,12 @@ impl Lowerer<'_> {
         left.substitute(&substitution);
         right.substitute(&substitution);
         left.body.extend(right.body);
+        if left.order.is_empty() {
+            left.order = right.order;
+        }
         for name in loose {
             let [a, b] = [&left.bindings[&name], &right.bindings[&name]].map(Binding::clone);
-            let same = Expression::keyword("SAMETERM", [a.value(), b.value()]);
-            let yes = Expression::Term(qel_model::oxrdf::Literal::from(true).into());
-            left.body.push(Literal::Condition(Expression::keyword("COALESCE", [same, yes])));
+            left.body.push(Literal::Condition(compatible(&a, &b)));
             let merged = [a.clone(), b.clone()].into_iter().find(|binding| binding.certain);
             let merged = merged.unwrap_or_else(|| {
                 self.assign(
@@ -151,13 +180,21 @@ impl Lowerer<'_> {
                 branch.body,
             ));
         }
-        Block { body: vec![Atom::new(predicate, args).into()], bindings }
+        Block { body: vec![Atom::new(predicate, args).into()], bindings, order: Vec::new() }
     }
 
     /// A binding in `block` for `value`. A variable or a constant needs no evaluation.
     pub(super) fn assign(&mut self, block: &mut Block, name: &str, value: Expression) -> Binding {
         if let Some(alias) = block.bindings.values().find(|binding| binding.value() == value) {
             return alias.clone();
+        }
+        if let Expression::Variable(variable) = &value
+            && block
+                .body
+                .iter()
+                .any(|it| matches!(it, Literal::Assign(target, _) if target == variable))
+        {
+            return Binding { variable: variable.clone(), certain: false };
         }
         let variable = self.variable(name);
         let certain = matches!(value, Expression::Term(_));
@@ -167,4 +204,22 @@ impl Lowerer<'_> {
         });
         Binding { variable, certain }
     }
+}
+
+/// The test that two values are the same, or one is unbound.
+fn compatible(a: &Binding, b: &Binding) -> Expression {
+    let same = |key: &Binding, other: &Binding| {
+        Expression::keyword("SAMETERM", [key.value(), other.value()])
+    };
+    let (key, other) = match (a.certain, b.certain) {
+        (_, true) => (a, b),
+        (true, _) => (b, a),
+        _ => {
+            let yes = Expression::Term(qel_model::oxrdf::Literal::from(true).into());
+            return Expression::keyword("COALESCE", [same(a, b), yes]);
+        }
+    };
+    // In this form an evaluator can look the key up.
+    let is_unbound = Expression::keyword("!", [Expression::keyword("BOUND", [key.value()])]);
+    Expression::keyword("||", [is_unbound, same(key, other)])
 }

@@ -9,7 +9,7 @@ use super::block::{Binding, Block};
 use super::{Lowerer, table, term_arg};
 
 /// The name under which blocks inside `GRAPH ?g` share the graph.
-pub(super) const GRAPH: &str = "#graph";
+pub(super) const GRAPH: &str = "##graph";
 
 #[derive(Clone)]
 pub(super) enum ActiveGraph {
@@ -20,25 +20,10 @@ pub(super) enum ActiveGraph {
 }
 
 impl ActiveGraph {
-    pub(super) fn of(name: &NamedNodePattern) -> Self {
+    fn of(name: &NamedNodePattern) -> Self {
         match name {
             NamedNodePattern::NamedNode(name) => Self::Named(name.clone()),
             NamedNodePattern::Variable(_) => Self::Each,
-        }
-    }
-
-    /// Inside `GRAPH`, only a pattern whose every solution rests on a triple of the graph is lowered.
-    pub(super) fn allows(&self, pattern: &GraphPattern) -> bool {
-        use GraphPattern::*;
-        match pattern {
-            Bgp { patterns } if !patterns.is_empty() => true,
-            Path { .. }
-            | Join { .. }
-            | LeftJoin { .. }
-            | Filter { .. }
-            | Union { .. }
-            | Extend { .. } => true,
-            _ => matches!(self, Self::Default),
         }
     }
 }
@@ -97,7 +82,11 @@ impl Lowerer<'_> {
         let is_listed = |name| self.dataset.is_none_or(|dataset| dataset.named.contains(name));
         let listed = match (&self.graph, self.dataset) {
             (ActiveGraph::Named(name), _) if is_listed(name) => return name.clone().into(),
-            (ActiveGraph::Named(_), _) => Some(&[][..]),
+            (ActiveGraph::Named(name), _) => {
+                // The dataset lacks it, so nothing matches.
+                block.body.push(Literal::Not(Vec::new()));
+                return name.clone().into();
+            }
             (_, dataset) => dataset.map(|dataset| &dataset.named[..]),
         };
         let is_new = !block.bindings.contains_key(GRAPH);
@@ -106,21 +95,32 @@ impl Lowerer<'_> {
         graph.into()
     }
 
-    pub(super) fn in_graph(
-        &mut self,
-        name: &NamedNodePattern,
-        inner: &GraphPattern,
-    ) -> Option<Block> {
-        self.graph = ActiveGraph::of(name);
-        let block = self.pattern(inner);
-        self.graph = ActiveGraph::Default;
-        let mut block = block?;
+    pub(super) fn in_graph(&mut self, name: &NamedNodePattern, inner: &GraphPattern) -> Block {
+        // The graph around this one is set aside, and joined again afterwards.
+        let around = std::mem::replace(&mut self.graph, ActiveGraph::of(name));
+        let outer = self.outer.clone();
+        self.outer.iter_mut().for_each(|outer| _ = outer.bindings.remove(GRAPH));
+        let mut block = self.pattern(inner);
+        (self.graph, self.outer) = (around, outer);
         let graph = block.bindings.remove(GRAPH);
-        let NamedNodePattern::Variable(name) = name else { return Some(block) };
-        Some(self.join(
-            block,
-            Block { body: Vec::new(), bindings: [(name.as_str().to_owned(), graph?)].into() },
-        ))
+        if let (NamedNodePattern::Variable(name), Some(graph)) = (name, graph) {
+            let bindings = [(name.as_str().to_owned(), graph)].into();
+            block = self.join(block, Block { bindings, ..Block::default() });
+        }
+        let unit = self.unit();
+        self.join(unit, block)
+    }
+
+    /// One solution for each graph that the active one may be.
+    pub(super) fn graph_exists(&mut self) -> Block {
+        let mut block = Block::default();
+        if !matches!(self.graph, ActiveGraph::Default) {
+            let graph = self.named_graph(&mut block);
+            let any_triple = Atom::new(Predicate::Quad, [Arg::Any, Arg::Any, Arg::Any, graph]);
+            // A dataset lists its graphs, even the empty ones.
+            block.body.extend(self.dataset.is_none().then(|| any_triple.into()));
+        }
+        block
     }
 
     /// The predicate that holds each triple of `graphs` once.
@@ -143,6 +143,6 @@ impl Lowerer<'_> {
     }
 }
 
-pub(super) fn one_of(variable: &Variable, names: &[NamedNode]) -> Literal {
+fn one_of(variable: &Variable, names: &[NamedNode]) -> Literal {
     table(vec![variable.clone()], names.iter().map(|name| vec![Some(name.clone().into())]))
 }

@@ -1,20 +1,33 @@
 //! `GROUP BY` and aggregates.
+//!
+//! QEL's aggregates skip what they cannot take, where in SPARQL one such value leaves the result
+//! unbound. So a second aggregate counts those values. `SUM(?n)` becomes:
+//!
+//! ```text
+//! group(sum(N), count(Misfit)) :- ..., Misfit := IF(COALESCE(ISNUMERIC(N), 0), Unbound, 0) .
+//! ... :- group(Sum, Misfits), Total := IF(Misfits, Unbound, COALESCE(Sum, 0)) .
+//! ```
 
 use qel_model::oxrdf;
 use qel_model::{
-    Aggregate, AggregateFunction as Function, Atom, Expression, Output, Rule, Variable,
+    Aggregate, AggregateFunction as Function, Atom, Expression, ExtendedAggregate, Literal, Output,
+    Rule, Variable,
 };
 use spargebra::algebra::{AggregateExpression, AggregateFunction as Sparql, GraphPattern};
 
-use super::block::{Binding, Block};
-use super::{Lowerer, number};
+use super::block::{Binding, Block, is_context};
+use super::expression::or_unbound_marker;
+use super::{Lowerer, number, unbound};
 
 /// A grouping rule in the making.
 struct Grouping {
     inner: Block,
     head: Vec<Output>,
+    extended: Vec<(usize, ExtendedAggregate)>,
     /// The variables of the rule's call, one for each argument of `head`.
     call: Vec<Variable>,
+    /// Whether the call is starred, for the one group that each graph or outer solution has even without a match.
+    is_starred: bool,
 }
 
 impl Lowerer<'_> {
@@ -23,26 +36,60 @@ impl Lowerer<'_> {
         inner: &GraphPattern,
         keys: &[oxrdf::Variable],
         aggregates: &[(oxrdf::Variable, AggregateExpression)],
-    ) -> Option<Block> {
-        let inner = self.counting(true, |this| this.pattern(inner))?;
+    ) -> Block {
+        let mut inner = self.counting(true, |this| this.pattern(inner));
         self.free.extend(inner.bindings.keys().cloned());
         let mut block = Block::default();
-        for key in keys {
-            block
+        block.bindings.extend(
+            inner
                 .bindings
-                .insert(key.as_str().to_owned(), inner.bindings.get(key.as_str())?.clone());
+                .iter()
+                .filter(|(name, _)| is_context(name))
+                .map(|(name, it)| (name.clone(), it.clone())),
+        );
+        let is_starred = keys.is_empty() && !block.bindings.is_empty();
+        for name in keys.iter().map(oxrdf::Variable::as_str) {
+            let binding = inner
+                .bindings
+                .get(name)
+                .cloned()
+                .unwrap_or_else(|| self.assign(&mut inner, name, unbound()));
+            block.bindings.insert(name.to_owned(), binding);
         }
-        let call = block.named();
-        let mut grouping =
-            Grouping { inner, head: call.iter().cloned().map(Output::from).collect(), call };
+        if is_starred {
+            let unit = self.unit();
+            block = self.join(block, unit);
+        }
+        let call = if is_starred { block.context() } else { block.named() };
+        let own_key = |variable: &Variable| {
+            let name = block
+                .bindings
+                .iter()
+                .find(|(name, it)| it.variable == *variable && (is_context(name) || !is_starred));
+            name.and_then(|(name, _)| inner.bindings.get(name))
+                .map_or(variable, |it| &it.variable)
+                .clone()
+                .into()
+        };
+        let head = call.iter().map(own_key).collect();
+        let mut grouping = Grouping { inner, head, extended: Vec::new(), call, is_starred };
+        let first_assignment = block.body.len();
         for (name, aggregate) in aggregates {
-            let binding = self.aggregate(&mut grouping, aggregate, &mut block)?;
+            let binding = self.aggregate(&mut grouping, aggregate, &mut block);
             block.bindings.insert(name.as_str().to_owned(), binding);
         }
-        let predicate = self.names.predicate("group");
-        self.rules.push(Rule::new(predicate.clone(), grouping.head, grouping.inner.body));
-        block.body.insert(0, Atom::new(predicate, grouping.call).into());
-        Some(block)
+        if keys.is_empty() && aggregates.is_empty() {
+            self.count_solutions(&mut grouping);
+        }
+        let mut rule = Rule::new(self.names.predicate("group"), grouping.head, grouping.inner.body);
+        rule.extended_aggregates = grouping.extended;
+        let call = Atom::new(rule.predicate.clone(), grouping.call);
+        self.rules.push(rule);
+        block.body.insert(
+            first_assignment,
+            if is_starred { Literal::Optional(call) } else { call.into() },
+        );
+        block
     }
 
     /// The binding in `outer` for the value of `aggregate`.
@@ -51,56 +98,126 @@ impl Lowerer<'_> {
         grouping: &mut Grouping,
         aggregate: &AggregateExpression,
         outer: &mut Block,
-    ) -> Option<Binding> {
-        let (name, expr, distinct) = match aggregate {
-            AggregateExpression::FunctionCall { name, expr, distinct } => (name, expr, *distinct),
-            AggregateExpression::CountSolutions { distinct: true } => return None,
+    ) -> Binding {
+        let zero = || Expression::Term(number(0));
+        let (result, of_nothing, fits) = match aggregate {
             AggregateExpression::CountSolutions { distinct: false } => {
-                let always_bound = grouping
+                (self.count_solutions(grouping), zero(), None)
+            }
+            AggregateExpression::CountSolutions { distinct: true } => {
+                let named = grouping
                     .inner
                     .bindings
-                    .values()
-                    .find(|binding| binding.certain)
-                    .map_or(Expression::Term(number(1)), Binding::value);
-                return Some(self.column(grouping, Function::Count, always_bound));
+                    .iter()
+                    .filter(|(name, _)| !name.starts_with(super::block::UNNAMED));
+                let cells = named.map(|(_, binding)| or_unbound_marker(binding.value()));
+                let solution = Expression::keyword("BNODE", [text("")].into_iter().chain(cells));
+                (self.column(grouping, Function::CountDistinct, solution), zero(), None)
+            }
+            AggregateExpression::FunctionCall { name, expr, distinct } => {
+                let value = self.expression(expr, &mut grouping.inner);
+                self.function(grouping, name, value, *distinct)
             }
         };
-        let value = self.expression(expr, &grouping.inner)?;
-        let is_certain = grouping
-            .inner
-            .bindings
-            .values()
-            .any(|binding| binding.certain && binding.value() == value);
-        let function = match (name, distinct) {
-            (Sparql::Count, false) => Function::Count,
-            (Sparql::Count, true) => Function::CountDistinct,
-            (Sparql::Min | Sparql::Sample, _) if is_certain => Function::Min,
-            (Sparql::Max, _) if is_certain => Function::Max,
-            (Sparql::Sum, false) => Function::Sum,
-            (Sparql::Avg, false) => Function::Avg,
-            _ => return None,
+        let is_never_null = result.certain && !grouping.is_starred;
+        let mut value = match is_never_null || of_nothing == unbound() {
+            true => result.value(),
+            false => Expression::keyword("COALESCE", [result.value(), of_nothing]),
         };
-        let result = self.column(grouping, function, value.clone());
-        if !matches!(function, Function::Sum | Function::Avg) {
-            return Some(result);
+        if let Some(fits) = fits {
+            let misfits = self.column(
+                grouping,
+                Function::Count,
+                Expression::keyword("IF", [fits, unbound(), zero()]),
+            );
+            let any = if grouping.is_starred {
+                Expression::keyword("COALESCE", [misfits.value(), zero()])
+            } else {
+                misfits.value()
+            };
+            value = Expression::keyword("IF", [any, unbound(), value]);
         }
-        // QEL skips what is not a number. In SPARQL one such value leaves the result unbound.
-        let (error, zero) =
-            (Expression::Variable(self.variable("unbound")), Expression::Term(number(0)));
-        let is_number = Expression::keyword(
-            "COALESCE",
-            [Expression::keyword("ISNUMERIC", [value]), zero.clone()],
-        );
-        let strays = self.column(
-            grouping,
-            Function::Count,
-            Expression::keyword("IF", [is_number, error.clone(), zero.clone()]),
-        );
-        let total = Expression::keyword(
-            "IF",
-            [strays.value(), error, Expression::keyword("COALESCE", [result.value(), zero])],
-        );
-        Some(self.assign(outer, "total", total))
+        if value == result.value() {
+            Binding { certain: is_never_null, ..result }
+        } else {
+            self.assign(outer, "total", value)
+        }
+    }
+
+    /// Adds a function of `value`. Returns its result, its result for no values, and the test that all values must pass.
+    fn function(
+        &mut self,
+        grouping: &mut Grouping,
+        name: &Sparql,
+        value: Expression,
+        distinct: bool,
+    ) -> (Binding, Expression, Option<Expression>) {
+        let is_certain =
+            grouping.inner.bindings.values().any(|it| it.certain && it.value() == value);
+        let has_keys =
+            !grouping.call.is_empty() && grouping.head.first().is_some_and(|it| !it.is_aggregate());
+        let value = match value {
+            Expression::Call(..) => self.assign(&mut grouping.inner, "value", value).value(),
+            plain => plain,
+        };
+        let zero = Expression::Term(number(0));
+        let holds = |test: &str| {
+            Expression::keyword(
+                "COALESCE",
+                [Expression::keyword(test, [value.clone()]), zero.clone()],
+            )
+        };
+        let is_bound = (!is_certain && matches!(value, Expression::Variable(_)))
+            .then(|| Expression::keyword("BOUND", [value.clone()]));
+        let (function, extended, of_nothing, fits) = match (name, distinct) {
+            (Sparql::Count, false) => (Function::Count, None, zero, None),
+            (Sparql::Count, true) => (Function::CountDistinct, None, zero, None),
+            (Sparql::Sample, _) => (Function::Min, None, unbound(), None),
+            (Sparql::Min, _) => (Function::Min, None, unbound(), is_bound),
+            (Sparql::Max, _) => (Function::Max, None, unbound(), is_bound),
+            (Sparql::Sum, false) => (Function::Sum, None, zero.clone(), Some(holds("ISNUMERIC"))),
+            (Sparql::Avg, false) => (Function::Avg, None, zero.clone(), Some(holds("ISNUMERIC"))),
+            (Sparql::Sum, true) => (
+                Function::Count,
+                Some(ExtendedAggregate::SumDistinct),
+                zero.clone(),
+                Some(holds("ISNUMERIC")),
+            ),
+            (Sparql::Avg, true) => (
+                Function::Count,
+                Some(ExtendedAggregate::AvgDistinct),
+                zero.clone(),
+                Some(holds("ISNUMERIC")),
+            ),
+            (Sparql::GroupConcat { separator }, _) => {
+                let separator = separator.clone().unwrap_or_else(|| " ".to_owned());
+                let is_blank = Expression::keyword("ISBLANK", [value.clone()]);
+                let has_text =
+                    Expression::keyword("COALESCE", [Expression::keyword("!", [is_blank]), zero]);
+                (
+                    Function::Count,
+                    Some(ExtendedAggregate::GroupConcat { separator, distinct }),
+                    text(""),
+                    Some(has_text),
+                )
+            }
+            (Sparql::Custom(iri), _) => {
+                self.unknown_function.get_or_insert_with(|| (iri.clone(), 1));
+                (Function::Count, None, zero, None)
+            }
+        };
+        let is_extended = extended.is_some();
+        grouping.extended.extend(extended.map(|function| (grouping.head.len(), function)));
+        let mut result = self.column(grouping, function, value);
+        let is_extreme = matches!(function, Function::Min | Function::Max);
+        result.certain = (result.certain && !is_extended) || (is_extreme && is_certain && has_keys);
+        (result, of_nothing, fits)
+    }
+
+    fn count_solutions(&mut self, grouping: &mut Grouping) -> Binding {
+        let always_bound = grouping.inner.bindings.values().find(|binding| binding.certain);
+        let value = always_bound.map_or(Expression::Term(number(1)), Binding::value);
+        self.column(grouping, Function::Count, value)
     }
 
     /// Adds `function(value)` to the head.
@@ -119,4 +236,8 @@ impl Lowerer<'_> {
             certain: matches!(function, Function::Count | Function::CountDistinct),
         }
     }
+}
+
+fn text(text: &str) -> Expression {
+    Expression::Term(oxrdf::Literal::from(text).into())
 }

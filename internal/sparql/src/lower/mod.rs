@@ -4,46 +4,53 @@
 //! solutions apart, also those that SPARQL has projected away, and a union adds the number of its
 //! branch. Each different binding of a body's variables then stands for exactly one solution.
 //!
-//! A method returns `None` for what has no counterpart, and its caller leaves that to `spareval`.
+//! ```text
+//! SELECT ?n { { ?x rdfs:label ?n } UNION { ?x foaf:name ?n } }
+//!
+//! union(N, X, 0) :- rdfs:label(X, N) .
+//! union(N, X, 1) :- foaf:name(X, N) .
+//! ?(N) :- union(N, X, Copy) keep duplicates .
+//! ```
 
 mod block;
 mod correlate;
 mod expression;
+mod filter;
 mod goal;
 mod graph;
 mod group;
+mod implied;
 mod path;
-mod statements;
+mod select;
+mod service;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use qel_model::oxrdf::{self, NamedNodeRef, Term};
+use qel_model::oxrdf::{self, NamedNode, Term};
 use qel_model::{
-    Arg, Atom, Goal, Literal, Output, Predicate, Query, RowBatch, Rule, Table, Variable,
+    Arg, Atom, Diagnostic, Goal, Literal, Output, Predicate, Query, RowBatch, Rule, Span, Table,
+    Variable,
 };
 use qel_rules::Names;
 use spargebra::algebra::{Expression, GraphPattern};
 use spargebra::term::GroundTerm;
 
 use self::block::{Binding, Block};
-pub(crate) use self::expression::{nested_patterns, operands};
 use self::graph::ActiveGraph;
-pub(crate) use self::statements::{inner_patterns, walk};
-use crate::Dataset;
-
-/// The columns of a graph.
-pub(crate) const TRIPLE_COLUMNS: [&str; 3] = ["subject", "predicate", "object"];
-
-/// Stands for "unbound" where null would not do, because it has to be joined on.
-pub(crate) const NOTHING: NamedNodeRef<'_> =
-    NamedNodeRef::new_unchecked("http://www.edutella.org/qel#nothing");
+use crate::{Dataset, Form, Lowered, Service};
 
 pub(crate) struct Lowerer<'a> {
     dataset: Option<&'a Dataset>,
+    base: Option<&'a str>,
     names: Names,
     rules: Vec<Rule>,
+    services: Vec<Service>,
+    /// The first function that qel lacks, and its number of arguments.
+    unknown_function: Option<(NamedNode, usize)>,
     graph: ActiveGraph,
+    /// Inside an `EXISTS` or a `LATERAL` that substitutes values, a block that gives them. Each leaf is joined with it.
+    outer: Option<Block>,
     /// Whether it matters how often a solution occurs.
     counts: bool,
     /// The variables that were used where a pattern does not bind them, and that `EXISTS` would fill in from outside.
@@ -53,10 +60,14 @@ pub(crate) struct Lowerer<'a> {
 }
 
 impl<'a> Lowerer<'a> {
-    pub(crate) fn new(dataset: Option<&'a Dataset>, rules: &[Rule]) -> Self {
+    pub(crate) fn new(dataset: Option<&'a Dataset>, base: Option<&'a str>, rules: &[Rule]) -> Self {
         let given = Query::new(rules.to_vec(), Goal::new(Vec::new(), Vec::new()));
         Self {
             dataset,
+            base,
+            services: Vec::new(),
+            unknown_function: None,
+            outer: None,
             names: Names::of(&given),
             rules: given.rules,
             graph: ActiveGraph::Default,
@@ -66,58 +77,78 @@ impl<'a> Lowerer<'a> {
         }
     }
 
-    fn pattern(&mut self, pattern: &GraphPattern) -> Option<Block> {
-        if !self.graph.allows(pattern) {
-            return None;
-        }
+    /// The query of `goal` and all rules.
+    pub(crate) fn finish(self, goal: Goal, form: Form, output: crate::Output) -> Lowered {
+        let unknown_function = self.unknown_function.map(|(iri, count)| {
+            let noun = if count == 1 { "argument" } else { "arguments" };
+            Diagnostic::new(
+                format!("there is no function {iri} of {count} {noun}"),
+                &Span::default(),
+            )
+            .with_hint("qel has the functions of SPARQL 1.1, and casts to the types of XSD")
+        });
+        let (query, has_dataset) = (Query::new(self.rules, goal), self.dataset.is_some());
+        Lowered { query, form, output, services: self.services, has_dataset, unknown_function }
+    }
+
+    fn pattern(&mut self, pattern: &GraphPattern) -> Block {
         match pattern {
-            GraphPattern::Bgp { patterns } => Some(self.triples(patterns)),
+            GraphPattern::Bgp { patterns } if patterns.is_empty() => self.unit(),
+            GraphPattern::Bgp { patterns } => {
+                let block = self.triples(patterns);
+                self.with_outer_variables(block)
+            }
             GraphPattern::Path { subject, path, object } => {
-                self.path_pattern(subject, path, object)
+                self.path_pattern(subject, path, object, None)
             }
-            GraphPattern::Join { left, right } => {
-                let (left, right) = (self.pattern(left)?, self.pattern(right)?);
-                Some(self.join(left, right))
-            }
+            GraphPattern::Join { left, right } => self.joined(left, right),
             GraphPattern::LeftJoin { left, right, expression } => {
-                self.optional(left, right, expression.as_ref())
+                let (outer, inner) = (self.pattern(left), self.pattern(right));
+                self.optional(outer, inner, expression.as_ref())
             }
+            GraphPattern::Lateral { left, right } => self.lateral(left, right),
             GraphPattern::Minus { left, right } => self.minus(left, right),
-            GraphPattern::Filter { expr, inner } => {
-                let inner = self.pattern(inner)?;
-                self.filter(inner, expr)
-            }
+            GraphPattern::Filter { expr, inner } => self.filtered(inner, expr),
             GraphPattern::Union { .. } => {
-                let branches = branches(pattern)
-                    .into_iter()
-                    .map(|branch| self.pattern(branch))
-                    .collect::<Option<_>>()?;
-                Some(self.union(branches))
+                let branches = branches(pattern).into_iter().map(|it| self.pattern(it)).collect();
+                self.union(branches)
             }
             GraphPattern::Graph { name, inner } => self.in_graph(name, inner),
             GraphPattern::Extend { inner, variable, expression } => {
                 self.extend(inner, variable, expression)
             }
-            GraphPattern::Values { variables, bindings } => Some(self.values(variables, bindings)),
-            GraphPattern::Project { inner, variables } => {
-                let mut block = self.pattern(inner)?;
-                let hidden = block.bindings.extract_if(.., |name, _| {
-                    variables.iter().all(|variable| variable.as_str() != name)
-                });
-                self.free.extend(hidden.map(|(name, _)| name));
-                Some(block)
-            }
-            GraphPattern::Distinct { inner } | GraphPattern::Reduced { inner } => {
-                self.counting(false, |this| {
-                    let inner = this.pattern(inner)?;
-                    Some(this.seal(inner, "distinct"))
-                })
-            }
+            GraphPattern::Values { variables, bindings } => self.values(variables, bindings),
             GraphPattern::Group { inner, variables, aggregates } => {
                 self.group(inner, variables, aggregates)
             }
-            _ => None,
+            GraphPattern::Service { name, inner, silent } => self.service(name, inner, *silent),
+            GraphPattern::Project { .. }
+            | GraphPattern::Distinct { .. }
+            | GraphPattern::Reduced { .. }
+            | GraphPattern::OrderBy { .. }
+            | GraphPattern::Slice { .. } => self.subquery(pattern),
         }
+    }
+
+    /// A path is lowered after its partner, which may spare it a list of all nodes.
+    fn joined(&mut self, left: &GraphPattern, right: &GraphPattern) -> Block {
+        let is_path = |pattern: &GraphPattern| matches!(pattern, GraphPattern::Path { .. });
+        let (first, second) =
+            if is_path(left) && !is_path(right) { (right, left) } else { (left, right) };
+        let first = self.pattern(first);
+        let second = match second {
+            GraphPattern::Path { subject, path, object } => {
+                self.path_pattern(subject, path, object, Some(&first))
+            }
+            _ => self.pattern(second),
+        };
+        self.join(first, second)
+    }
+
+    /// The one empty solution: for each graph inside `GRAPH`, and for each substitution of outer values.
+    fn unit(&mut self) -> Block {
+        let block = self.graph_exists();
+        self.with_outer_variables(block)
     }
 
     fn extend(
@@ -125,12 +156,28 @@ impl<'a> Lowerer<'a> {
         inner: &GraphPattern,
         target: &oxrdf::Variable,
         expression: &Expression,
-    ) -> Option<Block> {
-        let mut block = self.pattern(inner)?;
-        let value = self.expression(expression, &block)?;
+    ) -> Block {
+        let block = self.assignments(inner, target, expression);
+        self.seal_if_volatile(block)
+    }
+
+    /// A run of `BIND`s. They stay in one body, so that `BNODE` gives them the same nodes.
+    fn assignments(
+        &mut self,
+        inner: &GraphPattern,
+        target: &oxrdf::Variable,
+        expression: &Expression,
+    ) -> Block {
+        let mut block = match inner {
+            GraphPattern::Extend { inner, variable, expression } => {
+                self.assignments(inner, variable, expression)
+            }
+            _ => self.pattern(inner),
+        };
+        let value = self.expression(expression, &mut block);
         let binding = self.assign(&mut block, target.as_str(), value);
         block.bindings.insert(target.as_str().to_owned(), binding);
-        Some(block)
+        block
     }
 
     fn values(&mut self, variables: &[oxrdf::Variable], rows: &[Vec<Option<GroundTerm>>]) -> Block {
@@ -170,7 +217,21 @@ impl<'a> Lowerer<'a> {
             self.rules.extend(numbered.map(fact));
             Atom::new(predicate, columns).into()
         };
-        Block { body: vec![literal], bindings: BTreeMap::from_iter(named) }
+        let (block, unit) = (
+            Block { body: vec![literal], bindings: BTreeMap::from_iter(named), order: Vec::new() },
+            self.unit(),
+        );
+        self.join(unit, block)
+    }
+
+    /// Drops the rules and services after the first so many, which were lowered on trial.
+    fn forget_since(&mut self, rules: usize, services: usize) {
+        let is_kept = |predicate: &Predicate| {
+            self.rules[..rules].iter().any(|rule| rule.predicate == *predicate)
+        };
+        self.default_graph = self.default_graph.clone().filter(is_kept);
+        self.rules.truncate(rules);
+        self.services.truncate(services);
     }
 
     fn counting<T>(&mut self, counts: bool, lower: impl FnOnce(&mut Self) -> T) -> T {
@@ -202,7 +263,13 @@ fn branches(pattern: &GraphPattern) -> Vec<&GraphPattern> {
     }
 }
 
-fn number(index: usize) -> Term {
+/// An expression that is always an error.
+pub(crate) fn unbound() -> qel_model::Expression {
+    // Lowered variables start with a letter, so nothing binds this one.
+    qel_model::Expression::Variable(Variable::new("_Unbound"))
+}
+
+pub(crate) fn number(index: usize) -> Term {
     oxrdf::Literal::from(index as u64).into()
 }
 

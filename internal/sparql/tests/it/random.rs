@@ -1,14 +1,11 @@
 //! Random queries over random graphs. `QEL_SEEDS` asks for more of them.
 
-use std::ops::ControlFlow;
-use std::sync::Arc;
-
 use fastrand::Rng;
-use qel_engine::{Evaluation, Store, StoreBuilder};
+use qel_engine::{Store, StoreBuilder};
 use qel_model::oxrdf::{Dataset, GraphName, NamedNode, Quad, Term};
-use qel_model::{EncodedTerm, QuadSink, Query, RowBatch, SourceText};
-use qel_sparql::{BoxError, Host, Parser, Rows};
-use spareval::{QueryEvaluator, QueryResults};
+use qel_model::{EncodedTerm, QuadSink};
+
+use crate::support::{answer, listing, reference};
 
 const NODES: [&str; 3] = ["<x:1>", "<x:2>", "<x:3>"];
 const PROPERTIES: [&str; 2] = ["<x:p>", "<x:q>"];
@@ -20,82 +17,25 @@ const TELLING_SEEDS: [u64; 1] = [1468];
 #[test]
 fn lowered_queries_have_the_solutions_that_spareval_finds() {
     let seeds = std::env::var("QEL_SEEDS").ok().and_then(|count| count.parse().ok()).unwrap_or(400);
-    let mut whole = 0;
+    let mut differing = Vec::new();
     for seed in (0..seeds).chain(TELLING_SEEDS) {
         let mut random = Random { rng: Rng::with_seed(seed), binds: 0 };
         let (store, dataset) = random.data();
         let text = random.query();
-        let lowered = Parser::default()
-            .parse(&SourceText::new("random", &text))
-            .unwrap_or_else(|error| panic!("{text}: {error}"));
-        assert_eq!(qel_rules::check(&lowered.query), Ok(()), "seed {seed}: {text}");
-        let mut batches = evaluate(&store, &lowered.query);
-        let mut columns = lowered.query.column_names();
-        if let Some(remainder) = lowered.remainder {
-            let rows = Box::new(std::mem::take(&mut batches).into_iter().map(Ok));
-            remainder.run(rows, Arc::new(Alone), &mut |batch| keep(&mut batches, batch)).unwrap();
-            columns = remainder.columns().to_vec();
-        } else {
-            whole += 1;
-        }
-        let actual = batches.iter().flat_map(RowBatch::rows).map(|row| row.to_terms());
-        assert_eq!(
-            listing(actual),
-            listing(reference(&text, &dataset, &columns)),
-            "seed {seed}: {text}"
+        let (columns, rows) = answer(&store, &text);
+        let (found, expected) = (listing(rows), listing(reference(&text, &dataset, &columns)));
+        differing.extend(
+            (found != expected).then(|| format!("seed {seed}: {text}\n{found:?}\n{expected:?}\n")),
         );
     }
-    assert!(whole > seeds / 2, "only {whole} queries were lowered whole");
-}
-
-struct Alone;
-
-impl Host for Alone {
-    fn service(&self, name: &NamedNode, _: &Query) -> Result<Rows, BoxError> {
-        Err(format!("there is no service {name}").into())
-    }
-
-    fn check(&self, _: usize) -> Result<(), BoxError> {
-        Ok(())
-    }
-}
-
-fn keep(batches: &mut Vec<RowBatch>, batch: RowBatch) -> ControlFlow<()> {
-    batches.push(batch);
-    ControlFlow::Continue(())
-}
-
-fn evaluate(store: &Store, query: &Query) -> Vec<RowBatch> {
-    let mut batches = Vec::new();
-    Evaluation::new(store).run(query, &mut |batch| keep(&mut batches, batch)).unwrap();
-    batches
-}
-
-fn reference(text: &str, dataset: &Dataset, columns: &[String]) -> Vec<Vec<Option<Term>>> {
-    let query = spargebra::SparqlParser::new().parse_query(text).unwrap();
-    let evaluator = QueryEvaluator::new().without_optimizations();
-    let QueryResults::Solutions(solutions) = evaluator.prepare(&query).execute(dataset).unwrap()
-    else {
-        panic!("a SELECT has solutions")
-    };
-    solutions
-        .map(Result::unwrap)
-        .map(|solution| {
-            columns.iter().map(|column| solution.get(column.as_str()).cloned()).collect()
-        })
-        .collect()
-}
-
-fn listing(rows: impl IntoIterator<Item = Vec<Option<Term>>>) -> Vec<String> {
-    let line = |row: Vec<Option<Term>>| {
-        row.iter()
-            .map(|cell| cell.as_ref().map_or("-".to_owned(), Term::to_string))
-            .collect::<Vec<_>>()
-            .join(" ")
-    };
-    let mut lines: Vec<_> = rows.into_iter().map(line).collect();
-    lines.sort();
-    lines
+    // The shortest are the easiest to follow.
+    differing.sort_by_key(String::len);
+    assert!(
+        differing.is_empty(),
+        "{} differ:\n{}",
+        differing.len(),
+        differing[..differing.len().min(8)].concat()
+    );
 }
 
 struct Random {
@@ -131,7 +71,15 @@ impl Random {
 
     fn query(&mut self) -> String {
         let (pattern, a, b) = (self.group(3), self.variable(), self.variable());
-        match self.rng.u8(..6) {
+        match self.rng.u8(..9) {
+            // `spareval` takes blank nodes and the nodes inside paths for variables of `DISTINCT *`.
+            6 if !pattern.contains(['[', '/']) => format!(
+                "SELECT (COUNT(*) AS ?all) (COUNT(DISTINCT *) AS ?different) (SUM(DISTINCT {b}) AS ?sum) {pattern}"
+            ),
+            7 => format!("SELECT DISTINCT {a} {pattern} ORDER BY DESC(STR({b})) STR({a}) LIMIT 2"),
+            8 => format!(
+                "SELECT {a} (MAX({b}) AS ?last) (STRLEN(GROUP_CONCAT(STR({b}))) AS ?length) {pattern} GROUP BY {a}"
+            ),
             0 => format!("SELECT DISTINCT {a} {pattern}"),
             1 => format!("SELECT {a} {pattern}"),
             2 => format!(
@@ -148,7 +96,7 @@ impl Random {
 
     fn part(&mut self, depth: u8) -> String {
         let (a, b) = (self.variable(), self.variable());
-        match self.rng.u8(..16) {
+        match self.rng.u8(..24) {
             0..=2 => format!("OPTIONAL {}", self.group(depth)),
             3 | 4 => format!("{} UNION {}", self.group(depth), self.group(depth)),
             5 => format!("MINUS {}", self.group(depth)),
@@ -172,12 +120,55 @@ impl Random {
                 )
             }
             13 => self.group(depth),
+            14 => format!("FILTER({a} = {b})"),
+            15 => format!(
+                "FILTER({})",
+                self.pick(&[
+                    "?a IN (<x:1>, <x:3>)",
+                    "?a = <x:1> || ?b = <x:2>",
+                    "STR(?a) = STR(?c)",
+                    "!BOUND(?c)",
+                    "sameTerm(?b, ?d)"
+                ])
+            ),
+            16 => format!("FILTER(EXISTS {} || {a} = <x:2>)", self.group(0)),
+            17 => format!(
+                "{{ SELECT {a} {} ORDER BY DESC(STR({a})) LIMIT 2 OFFSET {} }}",
+                self.group(depth),
+                self.rng.u8(..2)
+            ),
+            18 => {
+                self.binds += 1;
+                let name = self.binds;
+                format!(
+                    "{{ SELECT {a} (COUNT({b}) AS ?e{name}) {} GROUP BY {a} }}",
+                    self.group(depth)
+                )
+            }
+            19 => format!(
+                "FILTER NOT EXISTS {{ {} FILTER({a} != {b}) {{ {} }} UNION {{ FILTER({b} = <x:1>) }} }}",
+                self.triple(),
+                self.triple()
+            ),
+            20 => format!(
+                "LATERAL {{ SELECT {a} ?z {{ {a} <x:p> ?z }} ORDER BY STR(?z) STR({a}) LIMIT 1 }}"
+            )
+            .replace("?z", &self.fresh()),
             _ => self.triple(),
         }
     }
 
     fn triple(&mut self) -> String {
-        let paths = ["<x:p>+", "<x:q>*", "<x:p>?", "<x:p>/<x:q>", "(<x:p>/^<x:q>)+", "!<x:p>"];
+        let paths = [
+            "<x:p>+",
+            "<x:q>*",
+            "<x:p>?",
+            "<x:p>/<x:q>",
+            "(<x:p>/^<x:q>)+",
+            "!<x:p>",
+            "<x:p>/<x:q>*",
+            "(<x:p>|^<x:q>)+",
+        ];
         let property = match self.rng.u8(..8) {
             0 => self.pick(&paths),
             1 => "?d",
@@ -186,6 +177,11 @@ impl Random {
         let object =
             if self.rng.u8(..6) == 0 { self.pick(&["<x:1>", "[]"]) } else { self.variable() };
         format!("{} {property} {object} .", self.variable())
+    }
+
+    fn fresh(&mut self) -> String {
+        self.binds += 1;
+        format!("?e{}", self.binds)
     }
 
     fn variable(&mut self) -> &'static str {

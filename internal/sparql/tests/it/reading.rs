@@ -1,6 +1,6 @@
 //! What lowers whole, and what is refused.
 
-use qel_model::{Diagnostic, SourceText};
+use qel_model::{Capabilities, Diagnostic, Feature, SourceText};
 use qel_sparql::{Lowered, Parser};
 
 fn parse(text: &str) -> Result<Lowered, Diagnostic> {
@@ -8,36 +8,32 @@ fn parse(text: &str) -> Result<Lowered, Diagnostic> {
 }
 
 #[test]
-fn everyday_queries_leave_no_remainder() {
-    for text in [
-        "SELECT ?t (COUNT(?s) AS ?n) { ?t dc:a ?c . ?s dc:b ?c } GROUP BY ?t HAVING (COUNT(?s) > 1) ORDER BY DESC(?n) LIMIT 3",
-        "SELECT (SUM(?n) AS ?sum) (AVG(?n) AS ?mean) (MAX(?n) AS ?most) { ?x dc:a ?n }",
-        "SELECT DISTINCT ?x ?y { ?x dc:a+/^dc:b|dc:c* ?y }",
-        "SELECT ?x { ?x a dc:A FILTER NOT EXISTS { ?p dc:a ?x } MINUS { ?x dc:b 1 } }",
-        "SELECT * { ?x a dc:A OPTIONAL { ?x dc:a ?n } OPTIONAL { ?x dc:b ?n FILTER(?n != ?x) } }",
-        "SELECT ?x { { ?x dc:a ?e } UNION { ?x dc:b ?e } FILTER CONTAINS(?e, '7@') VALUES ?x { dc:A UNDEF } }",
-        "SELECT ?g FROM NAMED dc:g { GRAPH ?g { ?s ?p ?o } }",
-        "ASK { ?s ?p ?o }",
-        "DESCRIBE dc:title",
+fn only_what_qel_lacks_needs_a_feature_beyond_it() {
+    use Feature::{ExtendedAggregates, ExtendedFunctions, RuleSlices};
+    for (text, expected) in [
+        ("SELECT ?t { ?b dc:title ?t OPTIONAL { ?b dc:date ?d } } ORDER BY YEAR(?d) LIMIT 3", None),
+        (
+            "SELECT * { ?b dc:title ?t BIND(EXISTS { ?b dc:date ?d } AS ?dated) FILTER(?t < NOW()) }",
+            None,
+        ),
+        ("DESCRIBE ?b { GRAPH ?g { ?b dc:relation* ?c } }", None),
+        ("SELECT * { { SELECT ?b { ?b dc:title ?t } LIMIT 1 } ?b ?p ?o }", Some(RuleSlices)),
+        ("SELECT (GROUP_CONCAT(?t) AS ?all) { ?b dc:title ?t }", Some(ExtendedAggregates)),
+        ("SELECT (xsd:int(?d) AS ?year) { ?b dc:date ?d }", Some(ExtendedFunctions)),
     ] {
-        let lowered = parse(text).unwrap();
-        assert_eq!(lowered.remainder.map(|remainder| remainder.cause()), None, "{text}");
-        assert_eq!(qel_rules::check(&lowered.query), Ok(()), "{text}");
+        let needs = qel_rules::needs(&parse(text).unwrap().query);
+        let lacking = Capabilities::all().lacks(&needs);
+        assert_eq!(lacking, Vec::from_iter(expected.map(Feature::name)), "{text}");
     }
 }
 
 #[test]
-fn what_has_no_counterpart_is_named() {
-    for (text, cause) in [
-        ("SELECT (GROUP_CONCAT(?o) AS ?all) { ?s ?p ?o }", "GROUP_CONCAT(?o)"),
-        ("SELECT ?s { ?s ?p ?o } ORDER BY STRLEN(?o)", "ORDER BY an expression"),
-        ("SELECT ?s { ?s ?p ?o FILTER(RAND() < 0.5) }", "RAND()"),
-        ("SELECT * { SERVICE <x:y> { ?s ?p ?o } }", "SERVICE"),
-        ("CONSTRUCT WHERE { ?s ?p ?o }", "CONSTRUCT"),
-    ] {
-        let named = parse(text).unwrap().remainder.unwrap().cause();
-        assert!(named.contains(cause), "{text}: {named}");
-    }
+fn an_unknown_function_is_valid_sparql_but_is_named() {
+    let lowered = parse("SELECT * { ?b dc:title ?t FILTER(<x:near>(?t, 2)) }").unwrap();
+    assert_eq!(
+        lowered.unknown_function.unwrap().message,
+        "there is no function <x:near> of 2 arguments"
+    );
 }
 
 #[test]

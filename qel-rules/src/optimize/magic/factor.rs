@@ -34,7 +34,7 @@ pub(super) fn applies(
         })
     };
     !recursive.is_empty()
-        && !exits.iter().any(|exit| exit.aggregates())
+        && !exits.iter().any(|exit| exit.needs_all_rows())
         && recursive.iter().all(is_factorable)
 }
 

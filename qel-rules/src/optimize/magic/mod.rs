@@ -2,23 +2,35 @@
 //!
 //! A call with known arguments is redirected to a copy of its predicate. Each rule of the copy starts
 //! with a guard, the "magic" predicate, which holds the values that the calls bring.
+//!
+//! ```text
+//! above(X, Y) :- part_of(X, Y) .                    above_wanted(wheel) .
+//! above(X, Z) :- above(X, Y), part_of(Y, Z) .   =>  above_asked(X, Y) :- above_wanted(X), part_of(X, Y) .
+//! ?(Y) :- above(wheel, Y) .                         above_asked(X, Z) :- above_wanted(X), above_asked(X, Y), part_of(Y, Z) .
+//!                                                   ?(Y) :- above_asked(wheel, Y) .
+//! ```
 
 mod factor;
 mod sideways;
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use qel_model::{Arg, Atom, Literal, Output, Predicate, Query, Rule, Signature};
+use qel_model::{Atom, Literal, Predicate, Query, Rule, Signature};
 
 use self::sideways::Sizes;
+use super::restrict::head_args;
 use crate::names::stem;
-use crate::{Dependencies, Names, Use, required_variables};
+use crate::{Dependencies, Names, Use, restrictable_columns};
 
 /// The bytes of rules after which the rewrite is given up. Each call copies the literals before it.
 const MOST_COPIED: usize = 16 << 20;
 
-/// The rewritten query, or `None` if no call has a known argument, or the rewrite would be too large or change the meaning.
-pub(super) fn rewrite(query: &Query, estimate: &dyn Fn(&Atom) -> Option<f64>) -> Option<Query> {
+/// Rewrites a checked query in normal form into one with the same answer that derives fewer rows.
+///
+/// `estimate` gives the number of rows that match an atom without rules, where the caller knows it.
+/// The constants of the query, and the atoms with few rows, then decide which rows the rules derive.
+/// `None` if no call has a known argument, or the rewrite would be too large or change the meaning.
+pub fn magic_sets(query: &Query, estimate: &dyn Fn(&Atom) -> Option<f64>) -> Option<Query> {
     let dependencies = Dependencies::of(&query.rules);
     // A guard with undefined rows would make the rows behind it undefined.
     if query.rules.is_empty() || !is_stratified(&dependencies) {
@@ -151,25 +163,12 @@ impl Rewriter<'_, '_> {
         let rules = self.dependencies.rules(&signature);
         let is_barred = || {
             self.reach == Reach::MonotoneCalls
-                && (used != Use::Positive || rules.iter().any(|rule| rule.aggregates()))
+                && (used != Use::Positive || rules.iter().any(|rule| rule.needs_all_rows()))
         };
         if self.whole.contains(&signature) || is_barred() {
             return &[];
         }
-        self.passable.entry(signature).or_insert_with(|| {
-            let mut columns: Vec<_> = (0..call.args.len()).collect();
-            for rule in rules {
-                let required = required_variables(&rule.body, &BTreeSet::new());
-                // A guard on a variable of a starred literal would turn its other matches into null.
-                columns.retain(|&column| match &rule.head[column] {
-                    Output::Arg(Arg::Variable(variable)) => required.contains(variable),
-                    Output::Arg(_) => !rule.aggregates(),
-                    _ => false,
-                });
-            }
-            // Facts are there already, so a guard saves nothing.
-            if rules.iter().all(|rule| rule.body.is_empty()) { Vec::new() } else { columns }
-        })
+        self.passable.entry(signature).or_insert_with(|| restrictable_columns(rules))
     }
 
     /// Points `call` at the copy for its known `columns`, whose values `context` binds.
@@ -199,24 +198,12 @@ impl Rewriter<'_, '_> {
     }
 }
 
-/// The arguments of `rule`'s head in passable `columns`.
-fn head_args(rule: &Rule, columns: &[usize]) -> Vec<Arg> {
-    columns
-        .iter()
-        .map(
-            |&column| {
-                if let Output::Arg(arg) = &rule.head[column] { arg.clone() } else { Arg::Any }
-            },
-        )
-        .collect()
-}
-
 fn is_stratified(dependencies: &Dependencies<'_>) -> bool {
     dependencies.components().iter().all(|component| {
         component.rules.iter().all(|rule| {
             component
                 .recursive_calls(rule)
-                .all(|(_, used)| used == Use::Positive && !rule.aggregates())
+                .all(|(_, used)| used == Use::Positive && !rule.needs_all_rows())
         })
     })
 }
