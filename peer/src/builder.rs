@@ -166,6 +166,8 @@ impl PeerBuilder {
         Pending::make_names_unique(&mut pending);
         let opened = try_join_all(pending.into_iter().map(|source| source.open(context))).await?;
 
+        let (service_only, opened): (Vec<_>, Vec<_>) =
+            opened.into_iter().partition(|(_, member)| member.is_service_only);
         let (sources, members) = opened.into_iter().unzip();
         let mut mediator = Mediator::new(sources);
         if let Some(dir) = &self.state_dir {
@@ -178,7 +180,8 @@ impl PeerBuilder {
             mediator.forget_summaries();
         }
         self.preparer.set_limits(self.limits);
-        let peer = Peer::new(mediator, members, take(&mut self.preparer), budget);
+        let mut peer = Peer::new(mediator, members, take(&mut self.preparer), budget);
+        peer.service_only = service_only.into();
         Ok(views.into_iter().fold(peer, Peer::with_views))
     }
 }

@@ -65,6 +65,7 @@ impl BackendChoice {
             mappings: self.mappings.clone(),
             endpoint: self.config.url.strip_prefix("sparql+").map(qel_backend::redact),
             writable: self.spec.writable,
+            is_service_only: self.spec.service_only,
             is_local: matches!(self.config.url.split_once(':'), Some(("file" | "sqlite", _))),
             ..Member::new(backend)
         }

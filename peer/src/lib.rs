@@ -20,6 +20,7 @@ pub mod http;
 mod input;
 #[cfg(any(feature = "cli", feature = "http"))]
 mod missing_terms;
+mod native;
 #[cfg(feature = "network")]
 pub mod net;
 mod open;
@@ -29,6 +30,7 @@ mod prepare;
 mod prepared_cache;
 mod reopen;
 pub mod results;
+mod service;
 mod sparql;
 mod translate;
 mod update;

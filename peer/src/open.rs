@@ -38,6 +38,8 @@ pub(crate) struct Member {
     /// The URL that SPARQL calls it by, if it is an endpoint.
     pub(crate) endpoint: Option<String>,
     pub(crate) writable: bool,
+    /// Whether only SPARQL's `SERVICE` reaches it.
+    pub(crate) is_service_only: bool,
     /// The abbreviations that its data declares.
     pub(crate) prefixes: BTreeMap<String, String>,
     /// Whether dropping it does nothing but free memory.
@@ -104,6 +106,7 @@ impl Member {
             cache_key: None,
             endpoint: None,
             writable: false,
+            is_service_only: false,
             prefixes: BTreeMap::new(),
             in_memory: false,
             is_local: false,

@@ -20,6 +20,8 @@ pub struct Peer {
     mediator: Mediator,
     /// One for each of the mediator's sources, in their order.
     members: Arc<[Member]>,
+    /// The sources that only `SERVICE` reaches.
+    pub(crate) service_only: Arc<[(Source, Member)]>,
     /// The same sources with the views over them, as one source.
     viewed: Option<(Mediator, Mapping)>,
     preparer: Arc<Preparer>,
@@ -48,6 +50,7 @@ impl Peer {
         Self {
             mediator,
             members: members.into(),
+            service_only: Arc::default(),
             viewed: None,
             preparer: Arc::new(preparer),
             updating: Arc::default(),
@@ -99,7 +102,8 @@ impl Peer {
         }
         let mediator = self.mediator_for(prepared, tells_apart, context).await?;
         let query = self.entailed(prepared, context).await?;
-        let query = self.completed(query, &prepared.services, context).await?;
+        let mediator = mediator.with_native(prepared.native_for(&query));
+        let query = self.completed(query, &prepared.services, &mediator, context).await?;
         let rows =
             sparql::converted(mediator.execute(&query, context).await?, &prepared.output, context);
         let columns = match prepared.output {
@@ -153,12 +157,16 @@ impl Peer {
     /// What each source would be sent, and what stays here.
     pub async fn explain(&self, prepared: &Prepared, context: &Context) -> Result<Plan> {
         let context = &self.limited(context);
-        let mut query = sparql::with_now(self.entailed(prepared, context).await?);
+        let query = self.entailed(prepared, context).await?;
+        let mediator = self
+            .mediator_for(prepared, true, context)
+            .await?
+            .with_native(prepared.native_for(&query));
+        let mut query = sparql::with_now(query);
         for service in &*prepared.services {
             service.fill_in(query.to_mut(), None);
         }
-        let plan =
-            self.mediator_for(prepared, true, context).await?.explain(&query, context).await?;
+        let plan = mediator.explain(&query, context).await?;
         Ok(sparql::with_own_operators(plan, prepared))
     }
 
@@ -166,9 +174,12 @@ impl Peer {
     pub async fn analyze(&self, prepared: &Prepared, context: &Context) -> Result<Plan> {
         let context = &self.limited(context);
         let query = self.entailed(prepared, context).await?;
-        let query = self.completed(query, &prepared.services, context).await?;
-        let plan =
-            self.mediator_for(prepared, true, context).await?.analyze(&query, context).await?;
+        let mediator = self
+            .mediator_for(prepared, true, context)
+            .await?
+            .with_native(prepared.native_for(&query));
+        let query = self.completed(query, &prepared.services, &mediator, context).await?;
+        let plan = mediator.analyze(&query, context).await?;
         Ok(sparql::with_own_operators(plan, prepared))
     }
 
@@ -264,12 +275,21 @@ impl Peer {
 
     /// The source that a `SERVICE` clause means by `iri`: its endpoint, its name, or `source:` and its name.
     pub(crate) fn source_at(&self, iri: &str) -> Option<Source> {
-        let mut members = self.mediator.sources().iter().zip(&*self.members);
         let is_meant = |(source, member): &(&Source, &Member)| {
             member.endpoint.as_deref() == Some(iri)
                 || source.name() == iri.strip_prefix("source:").unwrap_or(iri)
         };
-        members.find(is_meant).map(|(source, _)| source.clone())
+        self.service_sources().find(is_meant).map(|(source, _)| source.clone())
+    }
+
+    /// The URL of each source that is a SPARQL endpoint.
+    pub(crate) fn endpoint_iris(&self) -> impl Iterator<Item = &str> {
+        self.service_sources().filter_map(|(_, member)| member.endpoint.as_deref())
+    }
+
+    fn service_sources(&self) -> impl Iterator<Item = (&Source, &Member)> {
+        let apart = self.service_only.iter().map(|(source, member)| (source, member));
+        self.mediator.sources().iter().zip(&*self.members).chain(apart)
     }
 
     /// Whether this process reads all of the peer's own sources itself.

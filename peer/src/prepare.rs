@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use qel_backend::NativeQuery;
 use qel_formats::results::{Format, Nesting};
 use qel_languages::{Language, rql};
 use qel_mediator::Mode;
@@ -73,7 +74,11 @@ impl Preparer {
                 .with_dataset(input.dataset.clone())
                 .with_prefixes(self.prefixes.clone())
                 .with_rules(&self.rules);
-            self.prepare_lowered(parser.parse(input.source()?)?)?
+            let lowered = parser.parse(input.source()?)?;
+            let text = self.rules.is_empty().then(|| input.text.text());
+            let native =
+                text.and_then(|text| crate::native::sparql(text, &lowered, &self.prefixes));
+            Prepared { native: native.map(Arc::new), ..self.prepare_lowered(lowered)? }
         } else {
             self.prepare_query(input.language.parse(input.source()?)?)?
         };
@@ -128,6 +133,7 @@ impl Preparer {
             output: Output::Rows,
             services: Arc::default(),
             unknown_function: None,
+            native: None,
         })
     }
 }
@@ -146,6 +152,8 @@ pub struct Prepared {
     pub(crate) services: Arc<[Service]>,
     /// A query that calls one is valid SPARQL, so it is refused only when it is to run.
     unknown_function: Option<Diagnostic>,
+    /// The user's text, if an endpoint could be sent that in the place of `query`.
+    native: Option<Arc<NativeQuery>>,
     pub(crate) nesting: Option<Nesting>,
 }
 
@@ -174,6 +182,13 @@ impl Prepared {
     /// The kind of answer. Only SPARQL has others than rows.
     pub fn form(&self) -> Form {
         self.form
+    }
+
+    /// The user's text, unless entailment has added to the query that it stands for.
+    pub(crate) fn native_for(&self, entailed: &Query) -> Option<Arc<NativeQuery>> {
+        self.native
+            .clone()
+            .filter(|_| std::ptr::eq(entailed, &*self.query) || *entailed == *self.query)
     }
 
     /// The query, for a purpose that its rows alone must serve.

@@ -17,6 +17,23 @@ pub(crate) struct NativeRequest<'a> {
     index: usize,
 }
 
+impl Source {
+    /// Streams the rows of `query`, if the source takes it as the user wrote it.
+    ///
+    /// # Errors
+    /// Here or in the stream: a failure of the source, with its name.
+    pub async fn execute_native(
+        &self,
+        query: &NativeQuery,
+        context: &Context,
+    ) -> Result<Option<RowStream>> {
+        match NativeRequest::offer(query, std::slice::from_ref(self), 0, context).await {
+            Some(request) => request.execute(context).await,
+            None => Ok(None),
+        }
+    }
+}
+
 impl<'a> NativeRequest<'a> {
     /// The request for `query`, if the source at `index` takes it.
     pub(crate) async fn offer(

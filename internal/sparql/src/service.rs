@@ -27,14 +27,16 @@ pub struct Service {
     pub text: String,
     /// The same, lowered.
     pub lowered: Lowered,
-    /// The predicate by which the query around it calls it: a row's number, then its cells.
+    /// The predicate by which the query around it calls it: a row's number, then its cells, and
+    /// last the endpoint if a variable stands for that.
     pub predicate: Predicate,
 }
 
 impl Service {
     /// Gives the predicate its `rows` in `query`. `None` stands for a silent failure.
     pub fn fill_in(&self, query: &mut Query, rows: Option<&[RowBatch]>) {
-        let width = self.lowered.output.columns(&self.lowered.query).len();
+        let width = self.lowered.output.columns(&self.lowered.query).len()
+            + usize::from(self.endpoint.is_none());
         let mut empty = RowBatch::new(width);
         empty.push([]);
         let rows = rows.unwrap_or(std::slice::from_ref(&empty)).iter().flat_map(RowBatch::rows);

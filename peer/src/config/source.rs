@@ -25,6 +25,8 @@ pub struct SourceSpec {
     pub(crate) backend: Option<String>,
     #[serde(default)]
     pub(crate) writable: bool,
+    #[serde(default)]
+    pub(crate) service_only: bool,
     #[serde(default, deserialize_with = "abilities::required")]
     pub(crate) require: Capabilities,
     #[serde(default, deserialize_with = "abilities::allowed")]
@@ -47,6 +49,7 @@ impl SourceSpec {
             name: None,
             backend: None,
             writable: false,
+            service_only: false,
             require: Capabilities::default(),
             narrow: None,
             mappings: Vec::new(),
@@ -102,6 +105,13 @@ impl SourceSpec {
     #[must_use]
     pub fn writable(mut self) -> Self {
         self.writable = true;
+        self
+    }
+
+    /// Leaves the source out of what queries see, except through SPARQL's `SERVICE`.
+    #[must_use]
+    pub fn service_only(mut self) -> Self {
+        self.service_only = true;
         self
     }
 

@@ -131,18 +131,20 @@ enum Fault {
 }
 
 /// Passes SPARQL requests on to a real server, with a fault.
-struct Proxy {
-    address: String,
+pub(crate) struct Proxy {
+    pub(crate) address: String,
+    queries: Arc<Mutex<Vec<String>>>,
     fault: Arc<Mutex<Fault>>,
     _server: Oxigraph,
 }
 
 impl Proxy {
-    fn before(server: Oxigraph) -> Self {
+    pub(crate) fn before(server: Oxigraph) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let address = listener.local_addr().unwrap().to_string();
         let fault = Arc::new(Mutex::new(Fault::None));
-        let (current, url) = (fault.clone(), server.query_url());
+        let queries = Arc::<Mutex<Vec<_>>>::default();
+        let (current, url, log) = (fault.clone(), server.query_url(), queries.clone());
         std::thread::spawn(move || {
             for client in listener.incoming().flatten() {
                 let (mut current, url) = (current.lock().unwrap(), url.clone());
@@ -150,10 +152,16 @@ impl Proxy {
                 if fault == Fault::BusyOnce {
                     *current = Fault::None;
                 }
-                std::thread::spawn(move || relay(client, &url, fault));
+                let log = log.clone();
+                std::thread::spawn(move || relay(client, &url, fault, &log));
             }
         });
-        Self { address, fault, _server: server }
+        Self { address, queries, fault, _server: server }
+    }
+
+    /// The queries that have arrived since the last call.
+    pub(crate) fn take_queries(&self) -> Vec<String> {
+        std::mem::take(&mut self.queries.lock().unwrap())
     }
 
     fn set(&self, fault: Fault) {
@@ -161,7 +169,7 @@ impl Proxy {
     }
 }
 
-fn relay(mut client: TcpStream, url: &str, fault: Fault) -> Option<()> {
+fn relay(mut client: TcpStream, url: &str, fault: Fault, log: &Mutex<Vec<String>>) -> Option<()> {
     let mut reader = BufReader::new(&client);
     let head: Vec<_> =
         reader.by_ref().lines().map_while(Result::ok).take_while(|line| !line.is_empty()).collect();
@@ -170,6 +178,8 @@ fn relay(mut client: TcpStream, url: &str, fault: Fault) -> Option<()> {
     };
     let mut body = vec![0; header("content-length:")?.parse().ok()?];
     reader.read_exact(&mut body).ok()?;
+    let form = reqwest::Url::parse(&format!("x:?{}", String::from_utf8_lossy(&body))).ok()?;
+    log.lock().unwrap().extend(form.query_pairs().map(|(_, query)| query.into_owned()).take(1));
     let answer = || {
         let request = reqwest::blocking::Client::new().post(url).body(body.clone());
         let request =

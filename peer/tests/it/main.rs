@@ -11,6 +11,7 @@ mod config;
 mod databases;
 mod editors;
 mod endings;
+mod endpoints;
 mod entailment;
 mod federation;
 mod harvest;

@@ -65,13 +65,20 @@ impl Statistics {
         let has_joins = atoms(query).count() > 1
             || query.goal.aggregates()
             || query.rules.iter().any(Rule::aggregates);
-        // Probing for a query that is one pattern would be asking it twice.
-        if !has_joins || patterns.len() > MAX_PROBES {
+        // A query that is one pattern costs no more than its probe, unless it may be a scan.
+        let is_cheap =
+            !has_joins && (query.goal.limit.is_some() || patterns.iter().all(Pattern::is_anchored));
+        if is_cheap || patterns.len() > MAX_PROBES {
             patterns.clear();
         }
         match sources {
             // With one source there is nothing to choose, but perhaps a join to order.
-            [only] if only.declared.is_none() && !patterns.is_empty() && !only.answers(query) => {
+            [only]
+                if only.declared.is_none()
+                    && has_joins
+                    && !patterns.is_empty()
+                    && !only.answers(query) =>
+            {
                 if let Some(probes) = probe::estimate(only, &patterns, context).await {
                     let probed = Probed { probes, may_be_huge: true, ..Probed::default() };
                     statistics.set(0, Contents::probed(probed).into(), Knowledge::Probes);

@@ -38,6 +38,9 @@ impl Lowerer<'_> {
             args.push(binding.variable.clone());
             block.bindings.insert(name.to_owned(), binding);
         }
+        if let NamedNodePattern::Variable(endpoint) = name {
+            args.push(self.bind(&mut block, endpoint.as_str().to_owned()));
+        }
         let predicate = self.names.predicate("service");
         self.rules.push(Rule::without_rows(predicate.clone(), args.len()));
         block.body.push(Atom::new(predicate.clone(), args).into());
