@@ -32,10 +32,15 @@ impl Translator<'_> {
                 vec![format!("REGEX({text}, {})", quote(&pattern))]
             }
             // Any other expression is left to the check that follows an inexact built-in.
-            _ => Vec::from_iter(
-                is_portable(&pattern, self.dialect)
-                    .then(|| format!("REGEX({text}, {}, \"s\")", quote(&pattern))),
-            ),
+            _ => {
+                // Virtuoso matches bytes, so it cannot ignore the case of every letter that folds to ASCII.
+                let (pattern, flags) = match pattern.strip_prefix("(?i)") {
+                    Some(rest) if self.dialect == Dialect::Standard => (rest, "is"),
+                    _ => (&*pattern, "s"),
+                };
+                let filter = || format!("REGEX({text}, {}, \"{flags}\")", quote(pattern));
+                Vec::from_iter(is_portable(pattern, self.dialect).then(filter))
+            }
         })
     }
 }

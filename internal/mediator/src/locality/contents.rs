@@ -22,6 +22,8 @@ pub(crate) struct Contents {
     summary: Option<Arc<Summary>>,
     /// The summary's properties that have been asked for, in the planner's terms.
     properties: Mutex<HashMap<String, Triples>>,
+    /// Whether the source may have gained classes that the summary does not list.
+    may_have_new_classes: bool,
     probed: Option<Probed>,
 }
 
@@ -43,6 +45,11 @@ pub(crate) struct Probed {
 impl Contents {
     pub(crate) fn summarised(summary: Arc<Summary>) -> Self {
         Self { summary: Some(summary), ..Self::default() }
+    }
+
+    /// For [`Probed::kept`].
+    pub(crate) fn kept(summary: Arc<Summary>) -> Self {
+        Self { may_have_new_classes: true, ..Self::summarised(summary) }
     }
 
     pub(crate) fn probed(probed: Probed) -> Self {
@@ -109,7 +116,10 @@ impl Contents {
                 let distinct = if nodes.distinct == 0 { usual } else { nodes.distinct as f64 };
                 ColumnEstimate::new(Domain::of_summary(nodes, iris), distinct.min(rows))
             };
-            let classes = summary.classes.as_ref().filter(|_| iri == rdf::TYPE.as_str());
+            let classes = summary
+                .classes
+                .as_ref()
+                .filter(|_| iri == rdf::TYPE.as_str() && !self.may_have_new_classes);
             let mut subjects = values(&property.subjects, None, rows / 2.0);
             subjects.domain = subjects.domain.intersection(&Domain::resources());
             let name = Domain::of_term(&NamedNode::new_unchecked(iri).into());
@@ -129,8 +139,8 @@ impl Probed {
         let mut triples = guess(pattern);
         if let Some(mut kept) = self.kept.as_ref().and_then(|kept| kept.triples(pattern)) {
             for (place, (column, any)) in kept.columns.iter_mut().zip(triples.columns).enumerate() {
-                // The lists of properties and classes are not relied on: probes check those.
-                if !self.trusts_prefixes || place == 1 || (place == 2 && may_be_typing(pattern)) {
+                // Its list of properties is not relied on: probes check those.
+                if !self.trusts_prefixes || place == 1 {
                     column.domain = any.domain;
                 }
             }
@@ -142,10 +152,6 @@ impl Probed {
         triples.columns[0].is_own_subject = self.has_own_subjects && !pattern.any_graph;
         Some(triples)
     }
-}
-
-fn may_be_typing(pattern: &Pattern) -> bool {
-    pattern.constants[1].as_ref().is_none_or(|property| property.as_ref() == rdf::TYPE.into())
 }
 
 /// Narrows `triples` to the `count` that match `pattern`.

@@ -17,6 +17,7 @@
 
 mod goal;
 mod group;
+mod implied;
 mod lower;
 mod positions;
 mod pushdown;
@@ -313,7 +314,8 @@ impl Planner<'_> {
         if source.answers(&query) {
             return self.direct(query, index);
         }
-        let query = inline(&lower::lower(query, source));
+        let mut query = inline(&lower::lower(query, source));
+        implied::drop_implied_builtins(&mut query, source);
         if source.answers(&query) {
             return self.direct(query, index);
         }

@@ -145,7 +145,7 @@ impl Unversioned<'_> {
         }
         let (own, background) = (source.clone(), background_context(context));
         let renewal = source.memory.background.renew(async move {
-            summarise(&own, false, &background).await.ok().flatten().map(Contents::summarised)
+            summarise(&own, false, &background).await.ok().flatten().map(Contents::kept)
         });
         if may_wait && latest.map_or(is_first, |it| self.is_worth_waiting_for(&it)) {
             wait_briefly(renewal, context).await?;

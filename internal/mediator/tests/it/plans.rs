@@ -5,7 +5,9 @@ use std::sync::Arc;
 use qel_backend::{Backend, Context, ErrorKind};
 use qel_mediator::{Mediator, Mode, Source};
 use qel_model::oxrdf::BlankNode;
-use qel_model::{Arg, Builtin, Capabilities, Feature, Level, Literal, Support};
+use qel_model::{
+    Arg, Builtin, Capabilities, Expression, Feature, Level, Literal, Support, Variable, oxrdf,
+};
 
 use crate::store::{TestStore, Traits, store};
 use crate::{ask, lines, mediator, query, rows};
@@ -294,4 +296,24 @@ async fn an_analysis_says_how_each_request_was_made_and_what_it_gave() {
 
     let tree = analyze("?- :name(S, N) limit 1 .").await;
     assert_eq!((tree.estimated_rows, tree.rows), (Some(1.0), Some(1)), "{tree}");
+}
+
+#[tokio::test]
+async fn an_inexact_built_in_that_a_condition_implies_holds_nothing_back() {
+    let mut capabilities =
+        Capabilities::all().with_builtins([Builtin::GreaterThan], Support::Inexact);
+    capabilities.features.remove(&Feature::Expressions);
+    // With another bound the condition does not imply the built-in, and the store must not count.
+    for (bound, count, rows_served) in [(1, "2", 1), (0, "2", 3)] {
+        let a = Traits::of(capabilities.clone().with_functions([">"], Support::Exact))
+            .holding("a:x :n 1, 2, 3 .");
+        let mut counting = query("?(count(N) as C) :- :n(_, N), N > 1 .");
+        let sides = [
+            Expression::Variable(Variable::new("N")),
+            Expression::Term(oxrdf::Literal::from(bound).into()),
+        ];
+        counting.goal.body.push(Literal::Condition(Expression::keyword(">", sides)));
+        let answer = rows(&mediator(&[&a]), &counting, &Context::default()).await.unwrap();
+        assert_eq!((&*crate::line(&answer[0]), a.rows_served()), (count, rows_served));
+    }
 }
