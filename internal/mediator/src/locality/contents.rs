@@ -136,8 +136,11 @@ impl Probed {
         if self.probes.iter().any(|(probe, count)| *count == Some(0) && probe.subsumes(pattern)) {
             return None;
         }
-        let mut triples = guess(pattern);
+        let (mut triples, mut count) =
+            (guess(pattern), self.probes.get(pattern).copied().flatten());
         if let Some(mut kept) = self.kept.as_ref().and_then(|kept| kept.triples(pattern)) {
+            // For a whole property, the summary also knows how many different terms there are.
+            count = count.filter(|_| pattern.is_anchored());
             for (place, (column, any)) in kept.columns.iter_mut().zip(triples.columns).enumerate() {
                 // Its list of properties is not relied on: probes check those.
                 if !self.trusts_prefixes || place == 1 {
@@ -146,7 +149,7 @@ impl Probed {
             }
             triples = kept;
         }
-        if let Some(&Some(count)) = self.probes.get(pattern) {
+        if let Some(count) = count {
             triples = counted(triples, pattern, count as f64);
         }
         triples.columns[0].is_own_subject = self.has_own_subjects && !pattern.any_graph;
@@ -158,7 +161,8 @@ impl Probed {
 fn counted(mut triples: Triples, pattern: &Pattern, count: f64) -> Triples {
     triples.rows = count;
     for (place, column) in triples.columns.iter_mut().enumerate() {
-        let usual_repeats = if pattern.is_anchored() { 1.0 } else { [2.0, 1.0, 5.0][place] };
+        // Most properties have one value for a subject, but many subjects for a value.
+        let usual_repeats = if place == 2 && !pattern.is_anchored() { 3.0 } else { 1.0 };
         let distinct = if pattern.constants[place].is_some() { 1.0 } else { count / usual_repeats };
         column.distinct = column.distinct.min(distinct).max(1.0);
     }
@@ -184,7 +188,7 @@ fn guess(pattern: &Pattern) -> Triples {
     let mut objects = Domain::anything();
     objects.null = false;
     let columns = vec![
-        ColumnEstimate::new(Domain::resources(), 5e4),
+        ColumnEstimate::new(Domain::resources(), 1e5),
         ColumnEstimate::new(Domain::iris(), 20.0),
         ColumnEstimate::new(objects, if is_typing { 10.0 } else { 5e3 }),
     ];
