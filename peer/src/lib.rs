@@ -57,6 +57,8 @@ pub use update::{Patch, Update, UpdateLanguage};
 // A crate that no line names is not linked, and its backend would not register.
 #[cfg(feature = "amos")]
 use qel_backend_amos as _;
+#[cfg(feature = "mysql")]
+use qel_backend_mysql as _;
 #[cfg(feature = "oai")]
 use qel_backend_oai as _;
 #[cfg(feature = "rql")]

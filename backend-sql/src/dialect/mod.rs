@@ -94,6 +94,12 @@ pub trait Dialect: Send + Sync {
         200
     }
 
+    /// The most tables that a statement may read when each reference to a common table expression is
+    /// written out, as SQLite does. The first may be larger, so that one pattern is never declined.
+    fn max_expanded_tables(&self) -> usize {
+        8000
+    }
+
     /// Whether `AS MATERIALIZED` makes the database compute a common table expression just once.
     fn has_materialized(&self) -> bool {
         false
@@ -101,6 +107,11 @@ pub trait Dialect: Send + Sync {
 
     /// Whether the planner makes a join of `NOT EXISTS`. If not, a derived table is searched with `IN`.
     fn has_anti_joins(&self) -> bool {
+        true
+    }
+
+    /// Whether `IN` is faster than a join for keeping the rows of a recursion that are in a set.
+    fn prefers_semi_joins(&self) -> bool {
         true
     }
 

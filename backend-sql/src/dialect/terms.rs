@@ -49,6 +49,12 @@ impl SqlTerm {
         }
     }
 
+    /// Whether it is an IRI, a blank node or a string, with or without a language, in every row.
+    pub fn is_untyped(&self) -> bool {
+        matches!(self.known, TermInfo::Domain(Domain::Untyped))
+            || self.fixed_suffix().is_some_and(term::is_untyped)
+    }
+
     /// The expression for its value and that value's type, if it is the natural literal of a column
     /// that does not hold strings.
     pub fn typed_value(&self) -> Option<(&str, SqlType)> {

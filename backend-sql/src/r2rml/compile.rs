@@ -34,6 +34,8 @@ struct BoundMap<'a> {
     columns: Vec<Column>,
     base: Option<&'a str>,
     ignores_case: bool,
+    /// Whether a name that is not delimited also matches as it is written.
+    keeps_case: bool,
 }
 
 impl<'a> BoundMap<'a> {
@@ -53,7 +55,15 @@ impl<'a> BoundMap<'a> {
                 return Err(Error::config(format!("its query has two columns named `{name}`")));
             }
         }
-        let bound = Self { map, sql, columns, base, ignores_case: transaction.ignores_case() };
+        // Where the database folds no name, only a table in double quotes asks for standard SQL's rule.
+        let keeps_case = match &map.table {
+            LogicalTable::Named(name) => {
+                transaction.dialect().fold_name("Aa") == "Aa" && !name.contains('"')
+            }
+            LogicalTable::Query(_) => true,
+        };
+        let bound =
+            Self { keeps_case, map, sql, columns, base, ignores_case: transaction.ignores_case() };
         bound.generator(&map.subject)?;
         Ok(bound)
     }
@@ -116,14 +126,14 @@ impl<'a> BoundMap<'a> {
         })
     }
 
-    /// Finds a column as SQL would. The name of a query's column may also be written as it is.
+    /// Finds a column as SQL would.
     fn column(&self, written: &str) -> Result<Column> {
         let identifier = Identifier::parse(written);
-        let is_query = matches!(self.map.table, LogicalTable::Query(_));
+
         let find =
             |is_it: &dyn Fn(&str) -> bool| self.columns.iter().find(|column| is_it(&column.name));
         let found = identifier.as_ref().and_then(|Identifier { name, is_delimited }| {
-            let exact = find(&|other| other == name && (*is_delimited || is_query));
+            let exact = find(&|other| other == name && (*is_delimited || self.keeps_case));
             let folded = || {
                 find(&|other| {
                     !is_delimited

@@ -64,7 +64,11 @@ impl Translator<'_> {
             other => matches!(other, Literal::Table(_)),
         };
         match literal.variables()[..] {
-            [variable] if is_set && self.is_recursive => Some(variable),
+            [variable]
+                if is_set && self.is_recursive && self.target.dialect.prefers_semi_joins() =>
+            {
+                Some(variable)
+            }
             _ => None,
         }
     }

@@ -14,9 +14,6 @@ use crate::driver::Lookup;
 use crate::layout::Scan;
 use crate::term::Constant;
 
-/// SQLite expands every reference to a common table expression, and its stack grows with their nesting.
-const MAX_EXPANDED_TABLES: usize = 8000;
-
 /// SQLite unites 500 queries at a time.
 pub(super) const MAX_UNION_INPUTS: usize = 400;
 
@@ -213,12 +210,16 @@ impl Translator<'_> {
         let is_distinct =
             selects.len() > 1 || selects.iter().all(|select| select.block.grouping.is_some());
         let start = if is_distinct { "SELECT" } else { "SELECT DISTINCT" };
+        let is_nested = selects.len() > MAX_UNION_INPUTS;
         let queries = selects.into_iter().map(|Select { mut block, values }| {
             let columns = values.iter().zip(&relation.columns);
             let parts: Vec<_> = columns
                 .flat_map(|(value, column)| block.convert(&self.target, value, &column.form))
                 .collect();
-            block.select(start, &parts)
+            // MySQL wants the columns of a subquery to have different names.
+            let named =
+                |(index, part)| if is_nested { format!("{part} AS c{index}") } else { part };
+            block.select(start, &parts.into_iter().enumerate().map(named).collect::<Vec<_>>())
         });
         let query = union(queries.collect::<Result<_>>()?);
         self.add_table(&relation, &query)?;
@@ -231,7 +232,8 @@ impl Translator<'_> {
     }
 
     pub(super) fn add_table(&mut self, relation: &Relation, query: &str) -> Result<()> {
-        if relation.table_count > MAX_EXPANDED_TABLES
+        let is_too_large = relation.table_count > self.target.dialect.max_expanded_tables();
+        if (is_too_large && !self.tables.is_empty())
             || self.tables.len() >= self.target.dialect.max_common_tables()
         {
             return Err(Error::unsupported(

@@ -1,13 +1,13 @@
 //! `qel map`.
 
 use qel_backend::{Context, SourceConfig};
-use qel_model::oxrdf::NamedNode;
+use qel_model::oxrdf::{NamedNode, NamedNodeRef};
 
 use super::outcome::{Failure, Outcome, print};
 
 #[derive(clap::Args)]
 pub(super) struct Args {
-    /// The database: sqlite:PATH or postgres://...
+    /// The database: sqlite:PATH, postgres://... or mysql://...
     #[arg(long, value_name = "URL")]
     source: String,
     /// What the IRIs of rows, classes and properties start with
@@ -16,10 +16,18 @@ pub(super) struct Args {
 }
 
 pub(super) async fn run(args: Args) -> Outcome {
-    let (source, context) = (SourceConfig::new(args.source), Context::default());
-    let draft = qel_backend_sql::draft_mapping(&source, args.base.as_ref(), &context).await;
+    let draft = draft(&SourceConfig::new(args.source), args.base.as_ref()).await;
     print(draft.map_err(|error| match error.kind() {
         qel_backend::ErrorKind::Config => Failure::Usage(error.to_string()),
         _ => Failure::Failed(error.to_string()),
     })?)
+}
+
+async fn draft(source: &SourceConfig, base: NamedNodeRef<'_>) -> qel_backend::Result<String> {
+    let context = Context::default();
+    #[cfg(feature = "mysql")]
+    if source.url.split_once(':').is_some_and(|(it, _)| qel_backend_mysql::SCHEMES.contains(&it)) {
+        return qel_backend_mysql::draft_mapping(source, base, &context).await;
+    }
+    qel_backend_sql::draft_mapping(source, base, &context).await
 }

@@ -11,7 +11,7 @@ use crate::{fresh_name, installed, random_password};
 
 const REMEDY: &str = "apt-get install mariadb-server";
 
-const SETTINGS: [&str; 8] = [
+const SETTINGS: [&str; 10] = [
     "--bind-address=127.0.0.1",
     "--skip-name-resolve",
     "--character-set-server=utf8mb4",
@@ -20,6 +20,9 @@ const SETTINGS: [&str; 8] = [
     "--innodb-flush-log-at-trx-commit=0",
     "--innodb-file-per-table=0",
     "--debug-no-sync",
+    // A test that goes wrong must not take the machine with it.
+    "--max-session-mem-used=512M",
+    "--max-statement-time=60",
 ];
 
 /// A MariaDB server that asks for a password, and takes connections with or without TLS.

@@ -1,4 +1,4 @@
-//! The W3C's R2RML test cases, through `qel query` on PostgreSQL.
+//! The W3C's R2RML test cases, through `qel query` on PostgreSQL and on MariaDB.
 
 use std::fs;
 use std::path::Path;
@@ -6,7 +6,7 @@ use std::path::Path;
 use anyhow::{Context, Result, ensure};
 use qel_model::oxrdf::dataset::CanonicalizationAlgorithm;
 use qel_model::oxrdf::{Dataset, GraphName, NamedNode, Quad};
-use qel_test_servers::Postgres;
+use qel_test_servers::{MariaDb, Postgres};
 
 use super::manifest::{Manifest, Node};
 use super::{Shared, Tally};
@@ -16,21 +16,42 @@ const TEST: &str = "http://purl.org/NET/rdb2rdf-test#";
 const DEFAULT_GRAPH: &str = "http://www.w3.org/ns/r2rml#defaultGraph";
 const EVERYTHING: &str = "?- qel:quad(S, P, O, G) .";
 
-pub(super) fn run(shared: &Shared, tally: &mut Tally) -> Result<()> {
-    let folder = shared.archive("r2rml")?;
+pub(super) fn on_postgres(shared: &Shared, tally: &mut Tally) -> Result<()> {
     let server = Postgres::shared().context("PostgreSQL is not installed")?;
     let url = server.fresh_database();
+    run(shared, tally, "postgresql", |script| {
+        server.sql(&url, &format!("DROP SCHEMA public CASCADE; CREATE SCHEMA public; {script}"));
+        url.clone()
+    })
+}
+
+pub(super) fn on_mariadb(shared: &Shared, tally: &mut Tally) -> Result<()> {
+    let server = MariaDb::shared().context("MariaDB is not installed")?;
+    // The cases are written in standard SQL, in which `CHAR(n)` keeps its padding.
+    server.sql("mysql", "SET GLOBAL sql_mode = 'ANSI_QUOTES,PAD_CHAR_TO_FULL_LENGTH'");
+    run(shared, tally, "mysql", |script| {
+        let url = server.fresh_database();
+        server.sql(&url, script);
+        url
+    })
+}
+
+/// `load` runs a script in an empty database, and gives its URL. A script may have a `variant` for the server.
+fn run(
+    shared: &Shared,
+    tally: &mut Tally,
+    variant: &str,
+    load: impl Fn(&str) -> String,
+) -> Result<()> {
+    let folder = shared.archive("r2rml")?;
     let manifest = Manifest::read(&folder.join("manifest.ttl"))?;
     for case in manifest.instances(TEST, "R2RML") {
         tally.check(case.name(), || {
             let script = case.get(TEST, "database")?.get(TEST, "sqlScriptFile")?.text();
             let script = folder.join("databases").join(script);
-            let for_postgres = script.with_extension("").display().to_string() + "-postgresql.sql";
-            let script =
-                fs::read_to_string(for_postgres).or_else(|_| fs::read_to_string(script))?;
-            server
-                .sql(&url, &format!("DROP SCHEMA public CASCADE; CREATE SCHEMA public; {script}"));
-            check(case, &folder.join(case.name()), &url)
+            let own = format!("{}-{variant}.sql", script.with_extension("").display());
+            let script = fs::read_to_string(own).or_else(|_| fs::read_to_string(script))?;
+            check(case, &folder.join(case.name()), &load(&script))
         });
     }
     Ok(())

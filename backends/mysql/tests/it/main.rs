@@ -1,0 +1,7 @@
+//! The MySQL backend, on a real MariaDB.
+#![allow(clippy::unwrap_used)]
+
+mod connections;
+mod kit;
+mod mapped;
+mod support;
