@@ -20,7 +20,7 @@ use crate::{Dialect, Postgres, Sqlite, Standard, Statement, r2rml};
 qel_backend::register! {
     Descriptor::new("sqlite", "a SQLite file: qel's own store, a table of statements, or mapped tables")
         .opens(&["sqlite"], |config, context| Box::pin(async move { open(&config, &context).await }))
-        .with_capabilities(Capabilities::all)
+        .with_capabilities(Capabilities::of_engine)
         .with_translators(&[
             Translator::new("sql", |query| translate(query, &Standard)),
             Translator::new("sqlite", |query| translate(query, &Sqlite)),

@@ -5,7 +5,7 @@ use std::fmt;
 
 use qel_backend::{Error, ErrorKind, Result, Translation};
 use qel_model::oxrdf::NamedNodeRef;
-use qel_model::{Arg, EncodedTerm, Literal, Query, RowBatch, Rule};
+use qel_model::{Arg, EncodedTerm, Literal, Query, RowBatch, Rule, Support};
 use qel_rules::{Component, Dependencies};
 
 use crate::driver::Transaction;
@@ -36,7 +36,7 @@ impl<'a> Statement<'a> {
     /// # Errors
     /// [`ErrorKind::Unsupported`] names what `dialect` cannot say exactly.
     pub fn for_store(query: &Query, dialect: &'a dyn Dialect) -> Result<Self> {
-        Self::new(query, dialect, &Dictionary)
+        Self::new(query, dialect, &Dictionary, Support::Exact)
     }
 
     /// Like [`for_store`](Self::for_store), for a table with the text columns `subject`, `predicate` and `object`.
@@ -45,6 +45,7 @@ impl<'a> Statement<'a> {
             query,
             dialect,
             &StatementsTable::unchecked(table, StatementsTable::USUAL_COLUMNS, dialect)?,
+            Support::Exact,
         )
     }
 
@@ -65,11 +66,13 @@ impl<'a> Statement<'a> {
         query: &Query,
         dialect: &'a dyn Dialect,
         layout: &dyn Layout,
+        support: Support,
     ) -> Result<Self> {
-        match optimized(query).map(|optimized| Self::without_rewrites(&optimized, dialect, layout))
+        match optimized(query)
+            .map(|optimized| Self::without_rewrites(&optimized, dialect, layout, support))
         {
             Some(Ok(statement)) => Ok(statement),
-            _ => Self::without_rewrites(query, dialect, layout),
+            _ => Self::without_rewrites(query, dialect, layout, support),
         }
     }
 
@@ -77,8 +80,9 @@ impl<'a> Statement<'a> {
         query: &Query,
         dialect: &'a dyn Dialect,
         layout: &dyn Layout,
+        support: Support,
     ) -> Result<Self> {
-        let sql = crate::translate::translate(query, dialect, layout)?;
+        let sql = crate::translate::translate(query, dialect, layout, support)?;
         let markers: Vec<_> = sql.split('\0').skip(1).step_by(2).collect();
         let parameter_count = match dialect.has_numbered_placeholders() {
             true => markers.iter().collect::<HashSet<_>>().len(),

@@ -7,7 +7,7 @@ mod sqlite;
 mod standard;
 mod terms;
 
-use qel_model::{Arithmetic, Builtin};
+use qel_model::{Arithmetic, Builtin, Expression};
 
 pub(crate) use self::kind::{Kind, TypedValue};
 pub use self::postgres::Postgres;
@@ -171,6 +171,12 @@ pub trait Dialect: Send + Sync {
         standard::matches(self, text, builtin, pattern.constant()?.text()?)
     }
 
+    /// The value of a SPARQL expression, if the database can call qel's own evaluator. `inputs` are its
+    /// variables in order of name. Both parts of the result are null on an error.
+    fn evaluate(&self, _expression: &Expression, _inputs: &[SqlTerm]) -> Option<SqlTerm> {
+        None
+    }
+
     /// The expressions that sort `term` as `order by` does, with nulls first in each.
     fn sort_keys(&self, term: &SqlTerm) -> Option<Vec<String>> {
         by_value::sort_keys(self, term)
@@ -226,4 +232,9 @@ impl Dialect for Standard {
     fn name(&self) -> &'static str {
         "sql"
     }
+}
+
+/// Whether the database can evaluate any SPARQL expression.
+pub(crate) fn has_evaluator(dialect: &dyn Dialect) -> bool {
+    dialect.evaluate(&Expression::keyword("COALESCE", []), &[]).is_some()
 }

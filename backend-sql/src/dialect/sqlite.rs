@@ -1,10 +1,13 @@
 //! SQLite's SQL. What it cannot say exactly goes to the functions that each connection is given.
 
 use qel_model::value::LikePattern;
-use qel_model::{Arithmetic, Builtin, EncodedTerm};
+use qel_model::{Arithmetic, Builtin, EncodedTerm, Expression};
 
 use super::{Dialect, SqlTerm, SqlType, standard};
 use crate::parameter;
+
+/// Below the most that a function takes in any build of SQLite.
+const MAX_ARGUMENTS: usize = 100;
 
 /// The dialect of the embedded SQLite. Its statements may call functions named `qel_...`.
 #[derive(Debug, Clone, Copy, Default)]
@@ -91,6 +94,14 @@ impl Dialect for Sqlite {
             [start, ""] => format!("instr({text}, {}) = 1", parameter(start)),
             _ => format!("qel_{}({text}, {})", builtin.name(), pattern.text),
         })
+    }
+
+    fn evaluate(&self, expression: &Expression, inputs: &[SqlTerm]) -> Option<SqlTerm> {
+        let program = parameter(&serde_json::to_string(expression).ok()?);
+        let arguments: Vec<_> =
+            std::iter::once(program).chain(inputs.iter().map(encoded)).collect();
+        (arguments.len() <= MAX_ARGUMENTS)
+            .then(|| decoded(&format!("qel_evaluate({})", arguments.join(", "))))
     }
 
     fn sort_keys(&self, term: &SqlTerm) -> Option<Vec<String>> {

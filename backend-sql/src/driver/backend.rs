@@ -9,11 +9,13 @@ use qel_backend::{
 use qel_model::{Arithmetic, Builtin, Capabilities, Feature, Level, Query, Summary, Support};
 
 use super::{Driver, Transaction, run_to_completion};
+use crate::dialect::has_evaluator;
 use crate::layout::Layout;
 use crate::layout::statements_table::StatementsTable;
 use crate::options::TableOptions;
 use crate::r2rml::Mapping;
 use crate::term::Constant;
+use crate::translate::{FUNCTIONS, FUNCTIONS_IN_SEARCHES};
 use crate::{Dialect, SqlTerm, Statement};
 
 /// How a user's tables hold triples.
@@ -59,7 +61,7 @@ impl TablesBackend {
     }
 
     fn statement(&self, query: &Query) -> Result<Statement<'static>> {
-        Statement::new(query, self.driver.dialect(), self.tables.layout())
+        Statement::new(query, self.driver.dialect(), self.tables.layout(), Support::Exact)
     }
 }
 
@@ -133,6 +135,13 @@ pub fn capabilities(dialect: &dyn Dialect) -> Capabilities {
         .with_features(
             dialect.calculate(&sample, Arithmetic::Add, &sample).map(|_| Feature::Arithmetic),
         );
+    if has_evaluator(dialect) {
+        capabilities = capabilities.with_features([Feature::Expressions]);
+    } else {
+        capabilities = capabilities
+            .with_functions(FUNCTIONS, Support::Exact)
+            .with_functions(FUNCTIONS_IN_SEARCHES, Support::Exact);
+    }
     if dialect.matches(sample.text(), Builtin::Regex, &sample).is_none() {
         capabilities.builtins.remove(&Builtin::Regex);
     }

@@ -43,7 +43,8 @@ struct Stamp {
 impl Fingerprint {
     /// The fingerprint of `file`, or `None` if it is being written to.
     pub(super) fn take(file: &SqliteFile, context: &Context) -> Result<Option<Self>> {
-        let Some(fingerprint) = log_path(file.path()).and_then(|log| Self::read(file, &log)) else {
+        let Some(fingerprint) = log_path(file.path()).and_then(|log| Self::read(file, &log, true))
+        else {
             return Ok(None);
         };
         let log = fingerprint.log.iter().map(|(stamp, _)| stamp);
@@ -59,7 +60,7 @@ impl Fingerprint {
 
     /// Whether the database is as it was when this was taken.
     pub(super) fn matches(&self, file: &SqliteFile) -> bool {
-        Self::read(file, &self.log_path).is_some_and(|now| now == *self)
+        Self::read(file, &self.log_path, self.log.is_some()).is_some_and(|now| now == *self)
     }
 
     /// Whether it can still match after the last connection has closed, which empties the log.
@@ -67,9 +68,11 @@ impl Fingerprint {
         self.log.is_none()
     }
 
-    fn read(file: &SqliteFile, log_path: &Path) -> Option<Self> {
+    /// It is `None` for a log that is not empty, unless that is expected.
+    fn read(file: &SqliteFile, log_path: &Path, expects_log: bool) -> Option<Self> {
         // The log comes first: what leaves it afterwards then shows in the database's stamp.
         let log = match log_path.metadata() {
+            Ok(log) if log.len() > 0 && !expects_log => return None,
             Ok(log) if log.len() > 0 => Some((Stamp::of(&log)?, file.committed_log_frames()?)),
             Err(error) if error.kind() != std::io::ErrorKind::NotFound => return None,
             _ => None,

@@ -128,6 +128,14 @@ impl Index {
         None
     }
 
+    /// Like [`current`](Self::current), if that can be told without waiting and has no warning to give.
+    pub(crate) fn current_at_once(&self) -> Option<Arc<Snapshot>> {
+        let state = self.0.state();
+        let snapshot = state.snapshot.clone().filter(|_| state.warnings.is_empty());
+        drop(state);
+        snapshot.filter(|it| it.is_quick_to_check() && it.is_current(&self.0.file))
+    }
+
     /// Waits for a copy that has every write which ended before this call.
     pub(crate) fn load(&self, context: &Context) -> Result<Arc<Snapshot>> {
         // In the background, the load outlasts a short deadline and serves the next query.

@@ -4,6 +4,7 @@
 
 use std::io::{self, Read};
 use std::path::Path;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use qel_backend::{Context, Notice, Result};
@@ -24,7 +25,7 @@ const MIN_CACHED_SIZE: u64 = 1 << 20;
 static TOTAL_SIZE: AtomicU64 = AtomicU64::new(0);
 
 pub(crate) struct Snapshot {
-    pub(crate) store: Store,
+    pub(crate) store: Arc<Store>,
     /// Taken before the statements were read. A snapshot for one query has none.
     fingerprint: Option<Fingerprint>,
     size: CountedSize,
@@ -53,16 +54,21 @@ impl Snapshot {
             }
             _ => from_database(file, context)?,
         };
-        Ok(Some(Self { store, fingerprint: Some(header.fingerprint), size }))
+        Ok(Some(Self { store: Arc::new(store), fingerprint: Some(header.fingerprint), size }))
     }
 
     pub(super) fn for_one_query(file: &SqliteFile, context: &Context) -> Result<Self> {
         let size = CountedSize::new(file.size());
-        Ok(Self { store: from_database(file, context)?, fingerprint: None, size })
+        Ok(Self { store: Arc::new(from_database(file, context)?), fingerprint: None, size })
     }
 
     pub(super) fn is_current(&self, file: &SqliteFile) -> bool {
         self.fingerprint.as_ref().is_some_and(|fingerprint| fingerprint.matches(file))
+    }
+
+    /// Whether [`is_current`](Self::is_current) needs no connection, and so never waits.
+    pub(super) fn is_quick_to_check(&self) -> bool {
+        self.fingerprint.as_ref().is_some_and(Fingerprint::is_lasting)
     }
 
     /// The database's size on disk, which is about the most memory that the snapshot takes.

@@ -4,18 +4,23 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use qel_backend::{
-    Backend, BatchSender, ChangeStream, Context, Error, ErrorKind, Freshness, Replicable, Result,
-    RowStream, Standing, Translation, WriteReport, async_trait, blocking_stream,
+    Backend, BatchSender, ChangeStream, Context, Error, ErrorKind, Freshness, Replicable, Resident,
+    Result, RowStream, Standing, Translation, WriteReport, async_trait, blocking_stream,
 };
 use qel_engine::{Evaluation, Store};
-use qel_model::{Capabilities, Query, RowBatch, Summary};
+use qel_model::{Capabilities, Operator, Query, RowBatch, Summary, Support};
 
 use super::Replication;
-use crate::Statement;
 use crate::database::{Access, Database, StoreTransaction};
+use crate::dialect::has_evaluator;
 use crate::driver::{self, run_to_completion};
 use crate::index::Index;
+use crate::layout::Dictionary;
+use crate::translate::INEXACT_ON_STORE;
+use crate::{Dialect, Statement};
 
+/// What a plan calls a query that goes to the index.
+const INDEX_LANGUAGE: &str = "qel";
 /// The bytes of rows that SQL holds back while the index may still take its query over.
 const MAX_HELD_BYTES: usize = 4 << 20;
 
@@ -54,19 +59,23 @@ impl StoreBackend {
 #[async_trait]
 impl Backend for StoreBackend {
     fn capabilities(&self) -> Capabilities {
+        let dialect = self.database.dialect();
         match self.usable_index() {
-            Some(_) => Capabilities::all(),
-            None => driver::capabilities(self.database.dialect()),
+            Some(_) => Capabilities::of_engine(),
+            None if has_evaluator(dialect) => driver::capabilities(dialect),
+            None => {
+                driver::capabilities(dialect).with_functions(INEXACT_ON_STORE, Support::Inexact)
+            }
         }
     }
 
     fn translate(&self, query: &Query) -> Result<Translation> {
-        let on_index = || Translation::new("qel", qel_languages::qel::write(query));
+        let on_index = || Translation::new(INDEX_LANGUAGE, qel_languages::qel::write(query));
         let index = self.usable_index();
         if index.is_some_and(|index| index.answers_everything()) {
             return Ok(on_index());
         }
-        match Statement::for_store(query, self.database.dialect()) {
+        match to_sql(query, self.database.dialect()) {
             Ok(statement) => Ok(statement.translation()),
             Err(_) if index.is_some_and(|index| index.may_load()) => Ok(on_index()),
             Err(declined) => Err(declined),
@@ -85,11 +94,25 @@ impl Backend for StoreBackend {
             index.unload();
         }
         let dialect = database.dialect();
-        let statement =
-            run_to_completion(context, move |_| Statement::for_store(&query, dialect)).await?;
+        let statement = run_to_completion(context, move |_| to_sql(&query, dialect)).await?;
         Ok(blocking_stream(context, move |sender| {
             Answer { database: &*database, sender, caller }.by_sql(&statement)
         }))
+    }
+
+    fn resident(&self, _context: &Context) -> Option<Arc<dyn Resident>> {
+        Some(Arc::clone(&self.index.as_ref()?.current_at_once()?.store) as _)
+    }
+
+    async fn explain(&self, query: &Query, context: &Context) -> Result<Vec<Operator>> {
+        let is_on_index = self.translate(query).is_ok_and(|it| it.language == INDEX_LANGUAGE);
+        let Some(index) = self.usable_index().filter(|_| is_on_index).cloned() else {
+            return Ok(Vec::new());
+        };
+        let query = query.clone();
+        context
+            .run_blocking(move |context| index.load(context)?.store.explain(&query, context))
+            .await
     }
 
     async fn describe(&self, context: &Context) -> Result<Option<Summary>> {
@@ -130,7 +153,7 @@ impl Answer<'_> {
         if let Some(snapshot) = index.current(context) {
             return self.by_engine(&snapshot.store, query);
         }
-        match Statement::for_store(query, self.database.dialect()) {
+        match to_sql(query, self.database.dialect()) {
             Ok(statement) if !index.answers_everything() => self.race(index, &statement, query),
             _ => self.by_engine(&index.load(context)?.store, query),
         }
@@ -152,7 +175,7 @@ impl Answer<'_> {
         // SQLite moves to temporary files what the engine must hold in memory.
         if outcome.as_ref().is_err_and(|error| error.kind() == ErrorKind::Limit)
             && sent.is_none()
-            && let Ok(statement) = Statement::for_store(query, self.database.dialect())
+            && let Ok(statement) = to_sql(query, self.database.dialect())
         {
             return self.by_sql(&statement);
         }
@@ -186,4 +209,9 @@ impl Answer<'_> {
         self.caller.add_received(rows.byte_len());
         self.sender.send(rows)
     }
+}
+
+/// The statement for `query`, which is as exact as the backend's capabilities say.
+fn to_sql(query: &Query, dialect: &'static dyn Dialect) -> Result<Statement<'static>> {
+    Statement::new(query, dialect, &Dictionary, Support::Inexact)
 }

@@ -11,10 +11,11 @@
 
 use qel_backend::Result;
 use qel_model::oxrdf::Term;
-use qel_model::{Arg, Atom, Literal, Predicate, Table, Variable, vocab};
+use qel_model::{Arg, Atom, Expression, Literal, Predicate, Table, Variable, vocab};
 
 use super::block::{Join, QueryBlock, conjunction};
 use super::builtin::has_suffix;
+use super::expression::{Expressions, FALSE};
 use super::{Form, Translator, Value, indent};
 use crate::dialect::Domain;
 use crate::layout::{Pattern, Scan};
@@ -29,6 +30,8 @@ impl Translator<'_> {
     pub(super) fn body(&mut self, body: &[Literal], start: QueryBlock) -> Result<Vec<QueryBlock>> {
         let (mut atoms, mut tables, mut calls) = (Vec::new(), Vec::new(), Vec::new());
         let (mut negations, mut optionals) = (Vec::new(), Vec::new());
+        let (mut conditions, mut assignments) = (Vec::new(), Vec::new());
+        let may_be_inexact = std::mem::take(&mut self.may_be_inexact);
         let (semi_joins, others) = self.split_off_semi_joins(body);
         for literal in others {
             match literal {
@@ -37,11 +40,15 @@ impl Translator<'_> {
                 Literal::Builtin(call) => calls.push(call),
                 Literal::Not(inner) => negations.push(inner),
                 Literal::Optional(atom) => optionals.push(atom),
-                Literal::Condition(_) | Literal::Assign(..) => {
-                    return Err(self.target.unsupported("a SPARQL expression"));
-                }
+                Literal::Condition(expression) => conditions.push(expression),
+                Literal::Assign(variable, expression) => assignments.push((variable, expression)),
             }
         }
+        let triples = atoms
+            .iter()
+            .filter(|(atom, _)| matches!(atom.predicate, Predicate::Triple | Predicate::Quad));
+        let nodes: Vec<_> =
+            triples.flat_map(|(atom, _)| &atom.args[..2]).filter_map(Arg::variable).collect();
         // The atoms with the fewest scans rule out the most blocks.
         atoms.sort_by_key(|(_, scans)| scans.len());
         let mut blocks = vec![start];
@@ -58,16 +65,67 @@ impl Translator<'_> {
             let joined =
                 tables.iter().try_fold(block, |block, table| self.join_table(block, table));
             let Some(mut block) = joined else { continue };
-            let Some(conditions) = block.builtins(&self.target, calls.clone())? else { continue };
-            block.add_filters(conditions);
+            let mut pending = assignments.clone();
+            self.assign(&mut block, &mut pending, &nodes)?;
+            // An assignment that waits for an outer join comes too late for these.
+            let readers =
+                negations.iter().flat_map(|inner| inner.iter().flat_map(Literal::variables));
+            let mut readers = readers.chain(optionals.iter().flat_map(|atom| atom.variables()));
+            if readers.any(|read| pending.iter().any(|(variable, _)| *variable == read)) {
+                return Err(self.target.unsupported("this order of assignments"));
+            }
+            let Some(builtins) = block.builtins(&self.target, calls.clone())? else { continue };
+            block.add_filters(builtins);
             for inner in &negations {
                 self.anti_join(&mut block, inner)?;
             }
-            matches.push(
-                optionals.iter().try_fold(block, |block, atom| self.outer_join(block, atom))?,
-            );
+            let mut block =
+                optionals.iter().try_fold(block, |block, atom| self.outer_join(block, atom))?;
+            // What nothing has bound by now is null.
+            for read in pending.iter().flat_map(|(_, expression)| expression.variables()) {
+                if pending.iter().all(|(variable, _)| *variable != read) {
+                    block.variables.entry(read.clone()).or_insert(Value::NULL);
+                }
+            }
+            self.assign(&mut block, &mut pending, &nodes)?;
+            let filter = |it: &&Expression| {
+                Expressions::new(&mut block, &self.target, &nodes).filter(it, may_be_inexact)
+            };
+            let filters: Option<Vec<_>> = conditions.iter().map(filter).collect();
+            let filters = filters.filter(|_| pending.is_empty());
+            let filters =
+                filters.ok_or_else(|| self.target.unsupported("this SPARQL expression"))?;
+            if !filters.iter().any(|filter| filter == FALSE) {
+                block.add_filters(filters);
+                matches.push(block);
+            }
         }
         Ok(matches)
+    }
+
+    /// Makes those `pending` assignments whose inputs are bound. One to a variable that is bound already is a test.
+    fn assign(
+        &self,
+        block: &mut QueryBlock,
+        pending: &mut Vec<(&Variable, &Expression)>,
+        nodes: &[&Variable],
+    ) -> Result<()> {
+        let is_ready = |block: &QueryBlock, it: &Expression| {
+            it.variables().iter().all(|it| block.variables.contains_key(it))
+        };
+        while let Some(next) =
+            pending.iter().position(|(_, expression)| is_ready(block, expression))
+        {
+            let (variable, expression) = pending.remove(next);
+            let value = Expressions::new(block, &self.target, nodes).assignment(expression);
+            let value = value.ok_or_else(|| self.target.unsupported("this SPARQL expression"))?;
+            let conditions = match block.variables.get(variable).cloned() {
+                Some(bound) => block.equality(&self.target, &value, &bound),
+                None => block.unify(&self.target, &variable.clone().into(), value),
+            };
+            block.add_filters(conditions.unwrap_or_else(|| vec![FALSE.to_owned()]));
+        }
+        Ok(())
     }
 
     /// The ways to read the rows of `atom`'s predicate.

@@ -116,7 +116,7 @@ fn equals_only_itself(value: &Value) -> bool {
 }
 
 /// The conditions under which `builtin` has a result for `term`, and that result.
-fn accessor(builtin: Builtin, term: &SqlTerm) -> Option<(Conditions, Value)> {
+pub(super) fn accessor(builtin: Builtin, term: &SqlTerm) -> Option<(Conditions, Value)> {
     let suffix = &term.suffix;
     let fixed = |text: &str, suffix| Value::constant(Constant::from_parts(text, suffix));
     Some(match (builtin, term.fixed_suffix()) {
@@ -146,7 +146,7 @@ fn accessor(builtin: Builtin, term: &SqlTerm) -> Option<(Conditions, Value)> {
     })
 }
 
-fn is_literal(term: &SqlTerm) -> Option<Conditions> {
+pub(super) fn is_literal(term: &SqlTerm) -> Option<Conditions> {
     has_suffix(term, &[IRI, BLANK], false)
 }
 

@@ -15,6 +15,7 @@ mod aggregate;
 mod block;
 mod body;
 mod builtin;
+mod expression;
 mod membership;
 mod recursion;
 mod relation;
@@ -25,9 +26,10 @@ use std::cell::RefCell;
 use std::collections::{BTreeSet, HashMap};
 
 use qel_backend::{Error, Result};
-use qel_model::{EncodedTerm, Feature, Goal, Literal, Output, Query, Signature};
+use qel_model::{EncodedTerm, Feature, Goal, Literal, Output, Query, Signature, Support};
 use qel_rules::{Component, Dependencies};
 
+pub(crate) use self::expression::{FUNCTIONS, FUNCTIONS_IN_SEARCHES, INEXACT_ON_STORE};
 use self::relation::{CommonTable, Relation, Select};
 pub(crate) use self::template::{Template, iri_safe};
 pub(crate) use self::value::{Form, Value};
@@ -35,10 +37,13 @@ use crate::Dialect;
 use crate::layout::{Layout, Scan};
 
 /// The statement for `query`, with parameter markers. It returns a text and a suffix for each column.
+///
+/// With [`Support::Inexact`], the goal's own conditions may let extra rows through.
 pub(crate) fn translate(
     query: &Query,
     dialect: &dyn Dialect,
     layout: &dyn Layout,
+    support: Support,
 ) -> Result<String> {
     let needs = qel_rules::needs(query);
     if let Some(feature) = needs.features.iter().find(|it| !Feature::ALL.contains(it)) {
@@ -49,11 +54,18 @@ pub(crate) fn translate(
     let nul_never_matches = only_matches && !dialect.stores_nul() && !layout.is_store();
     let dependencies = Dependencies::of(&query.rules);
     let mut translator = Translator {
-        target: Target { dialect, nul_never_matches, aliases: RefCell::default() },
+        target: Target {
+            dialect,
+            has_evaluator: crate::dialect::has_evaluator(dialect),
+            escapes_nul: layout.is_store() && !dialect.stores_nul(),
+            nul_never_matches,
+            aliases: RefCell::default(),
+        },
         layout,
         relations: HashMap::new(),
         tables: Vec::new(),
         materialized: BTreeSet::new(),
+        may_be_inexact: false,
         is_recursive: dependencies.components().iter().any(Component::is_recursive),
         current_recursion: BTreeSet::new(),
     };
@@ -68,6 +80,9 @@ pub(crate) fn translate(
             translator.relations.insert(signature.clone(), relation);
         }
     }
+    let Goal { limit, offset, .. } = query.goal;
+    translator.may_be_inexact =
+        support == Support::Inexact && limit.is_none() && offset == 0 && !query.goal.aggregates();
     let answer = translator.goal(&query.goal)?;
     let recursive = if translator.is_recursive { " RECURSIVE" } else { "" };
     let tables = translator.tables.iter().map(|CommonTable { name, columns, query }| {
@@ -90,6 +105,8 @@ struct Translator<'a> {
     is_recursive: bool,
     /// The predicates of the recursion that is being translated.
     current_recursion: BTreeSet<Signature>,
+    /// Whether the conditions of the next body may let extra rows through.
+    may_be_inexact: bool,
 }
 
 impl Translator<'_> {
@@ -140,6 +157,9 @@ impl Translator<'_> {
 /// The database that a statement is written for.
 struct Target<'a> {
     dialect: &'a dyn Dialect,
+    has_evaluator: bool,
+    /// Whether its texts have U+0000 and U+0001 as two characters each.
+    escapes_nul: bool,
     /// Whether a term with a NUL could only be compared with data that cannot hold one.
     nul_never_matches: bool,
     /// How many aliases have each prefix.

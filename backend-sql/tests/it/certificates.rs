@@ -12,8 +12,14 @@ use crate::support::{open, refusal};
 /// Makes `NAME.crt` and `NAME.key`. Without `extensions` it is of X.509 version 1, as in PostgreSQL's manual.
 fn issue(folder: &Path, name: &str, common_name: &str, issuer: &str, days: u32, extensions: &str) {
     std::fs::write(folder.join("extensions"), extensions.replace(' ', "\n")).unwrap();
+    // The manual's keys are RSA, which is slow to make.
+    let key = if matches!(name, "root" | "v1") {
+        "rsa:2048"
+    } else {
+        "ec -pkeyopt ec_paramgen_curve:prime256v1"
+    };
     let request = format!(
-        "req -new -nodes -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -subj /CN={common_name} -keyout {name}.key -out request"
+        "req -new -nodes -newkey {key} -subj /CN={common_name} -keyout {name}.key -out request"
     );
     let signer = match issuer == name {
         true => format!("-signkey {name}.key"),

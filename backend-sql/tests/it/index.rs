@@ -37,6 +37,7 @@ async fn a_lookup_runs_as_sql_and_further_ones_load_the_index() {
     };
     tokio::time::timeout(Duration::from_secs(60), until_loaded).await.unwrap();
     assert_eq!(ask(&store, SUBJECTS).await, ["<x:0>"]);
+    assert!(store.resident(&Context::default()).is_some());
     assert_eq!(std::fs::read_dir(database.file("")).unwrap().count(), 1);
 }
 
@@ -59,7 +60,13 @@ async fn no_write_by_anyone_leaves_a_stale_answer() {
     let (file, backup) = (database.file("test.db"), database.file("backup.db"));
     std::fs::copy(&file, &backup).unwrap();
     let store = open(always(&database)).await.unwrap();
-    let count = async || ask(&store, SUBJECTS).await.len();
+    let count = async || {
+        let (context, query) = (Context::default(), query(SUBJECTS));
+        let at_once = store.resident(&context).and_then(|it| it.answer_if_brief(&query, &context));
+        let count = ask(&store, SUBJECTS).await.len();
+        assert!(at_once.is_none_or(|rows| rows.len() == count));
+        count
+    };
     let remove_one =
         "DELETE FROM qel_statement WHERE subject = (SELECT max(subject) FROM qel_statement)";
     assert_eq!(count().await, 4);

@@ -3,6 +3,7 @@
 
 mod certificates;
 mod connections;
+mod expressions;
 mod index;
 mod kit;
 mod mapped;

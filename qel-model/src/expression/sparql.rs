@@ -113,7 +113,12 @@ impl Expression {
             Sparql::In(needle, list) => ("IN", std::iter::once(&**needle).chain(list).collect()),
             Sparql::Coalesce(list) => ("COALESCE", list.iter().collect()),
         };
-        Self::keyword(keyword, args.into_iter().map(|arg| Self::from_sparql_with(arg, exists)))
+        let is_comparison = matches!(keyword, "=" | "<" | "<=" | ">" | ">=" | "IN");
+        let operand = |arg| match negative_number(arg).filter(|_| is_comparison) {
+            Some(number) => Self::Term(number.into()),
+            None => Self::from_sparql_with(arg, exists),
+        };
+        Self::keyword(keyword, args.into_iter().map(operand))
     }
 
     /// The same expression, with each variable as `rename` calls it.
@@ -147,6 +152,19 @@ impl Expression {
             }
         }
     }
+}
+
+/// The parser reads `-5` as a call of `-`, which a store that only compares would decline.
+fn negative_number(expression: &Sparql) -> Option<oxrdf::Literal> {
+    use oxrdf::vocab::xsd;
+    let Sparql::UnaryMinus(operand) = expression else { return None };
+    let Sparql::Literal(literal) = &**operand else { return None };
+    let (text, datatype) = (literal.value(), literal.datatype());
+    // Longer digits could overflow with one sign and not with the other.
+    let is_unsigned = text.starts_with(|first: char| first.is_ascii_digit()) && text.len() <= 18;
+    let is_number = matches!(datatype, xsd::INTEGER | xsd::DECIMAL | xsd::DOUBLE);
+    (is_unsigned && is_number && crate::value::Number::from_literal(literal.as_ref()).is_some())
+        .then(|| oxrdf::Literal::new_typed_literal(format!("-{text}"), datatype))
 }
 
 fn call(keyword: &str, mut args: Vec<Sparql>) -> Option<Sparql> {

@@ -1,6 +1,7 @@
 //! The functions that give SQLite QEL's own built-ins. They take and give terms in their encoding,
 //! and give null where an argument is null.
 
+use qel_engine::Formula;
 use qel_model::oxrdf::Literal;
 use qel_model::value::{LikePattern, Number, SortKey, Value};
 use qel_model::{Arithmetic, Builtin, EncodedTerm, encode_term};
@@ -14,7 +15,10 @@ use crate::{SqlType, term};
 
 const PURE: FunctionFlags = FunctionFlags::SQLITE_UTF8.union(FunctionFlags::SQLITE_DETERMINISTIC);
 
-pub(super) fn register(connection: &Connection) -> Result<()> {
+pub(super) fn register(connection: &Connection, context: &qel_backend::Context) -> Result<()> {
+    let context = context.clone();
+    connection
+        .create_scalar_function("qel_evaluate", -1, PURE, move |call| evaluate(call, &context))?;
     of_texts(connection, "qel_term", |[text, suffix]| {
         let mut encoding = String::with_capacity(text.len() + suffix.len() + 2);
         term::join(text, suffix, &mut encoding);
@@ -85,6 +89,18 @@ fn matcher<P: Send + Sync + 'static>(
         let pattern = call.get_or_create_aux(1, |_| Ok::<_, rusqlite::Error>(parse(pattern)))?;
         Ok(Some(matches(&pattern, text)))
     })
+}
+
+/// The first argument is a SPARQL expression in JSON, and the others are its variables' values.
+fn evaluate(call: &Context<'_>, context: &qel_backend::Context) -> Result<Option<String>> {
+    let formula = call.get_or_create_aux(0, |json| -> Result<_, qel_engine::BoxError> {
+        Ok(Formula::new(&serde_json::from_str(json.as_str()?)?, context)?)
+    })?;
+    let inputs: Vec<_> = (1..call.len()).map(|index| text(call, index).map(encoded)).collect();
+    let value = formula
+        .evaluate(&inputs)
+        .map_err(|cause| rusqlite::Error::UserFunctionError(cause.into()))?;
+    Ok(value.map(|term| encode_term(&term, &mut String::new()).as_str().to_owned()))
 }
 
 fn text<'a>(call: &'a Context<'_>, index: usize) -> Option<&'a str> {

@@ -75,10 +75,11 @@ impl SqliteFile {
         flags.set(OpenFlags::SQLITE_OPEN_CREATE, self.may_create);
         let mut connection = Connection::open_with_flags(&self.path, flags)?;
         connection.busy_timeout(LOCK_WAIT)?;
+        functions::register(&connection, context)?;
         let context = context.clone();
         connection
             .progress_handler(STEPS_BETWEEN_CHECKS, Some(move || context.check().is_err()))?;
-        functions::register(&connection)?;
+
         Ok(connection)
     }
 
@@ -198,9 +199,12 @@ impl Transaction for SqliteTransaction {
             let cell = |index| {
                 let text = row.get_ref(index).map_err(convert_error)?.as_str_or_null();
                 text.map_err(|_| {
+                    let cause =
+                        "a column that is declared as text holds something other than UTF-8 text";
+                    let name = row.as_ref().column_name(index).unwrap_or_default();
                     Error::new(
                         ErrorKind::Data,
-                        "a text column holds something other than UTF-8 text",
+                        format!("{}: in the answer's `{name}`, {cause}", self.path.display()),
                     )
                 })
             };
