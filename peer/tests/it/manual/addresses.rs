@@ -2,7 +2,7 @@
 
 use std::any::Any;
 
-use qel_test_servers::{OaiRepo, Oxigraph, Postgres, Qel};
+use qel_test_servers::{MariaDb, OaiRepo, Oxigraph, Postgres, Qel};
 
 use crate::harvest::THESES;
 use crate::support::repository;
@@ -12,10 +12,12 @@ const ANY_PORT: &str = "/ip4/127.0.0.1/tcp/0";
 const HTTP: &str = "localhost:7480";
 
 /// A word with one of these leads to a server.
-const SIGNS: [&str; 9] = [
+const SIGNS: [&str; 11] = [
     "+http",
     "postgres:",
     "postgresql:",
+    "mysql:",
+    "mariadb:",
     "basex:",
     "telos:",
     "/dns",
@@ -27,9 +29,10 @@ const SIGNS: [&str; 9] = [
 /// Starts a server, and gives its URL. It gives none if the server is not installed.
 type Start = fn() -> Option<(String, Box<dyn Any>)>;
 
-const STORES: [(&str, Start); 7] = [
+const STORES: [(&str, Start); 8] = [
     ("/dns/north.example/tcp/7400", place_for_a_hub),
     ("/dns/south.example/tcp/7400", place_for_a_hub),
+    ("mysql://reader@db.example/moodle", moodle),
     ("oai+https://repository.example/oai", repository_of_theses),
     ("postgres://db.example/library", || database("")),
     ("postgres://db.example/old", || {
@@ -117,6 +120,13 @@ fn repository_of_theses() -> Option<(String, Box<dyn Any>)> {
 fn endpoint() -> Option<(String, Box<dyn Any>)> {
     let server = Oxigraph::holding(&repository().join("examples/data/books.rdf"))?;
     Some((format!("sparql+{}", server.query_url()), Box::new(server)))
+}
+
+fn moodle() -> Option<(String, Box<dyn Any>)> {
+    let server = MariaDb::shared()?;
+    let url = server.fresh_database();
+    server.sql(&url, "CREATE TABLE mdl_course (id BIGINT PRIMARY KEY, fullname VARCHAR(254))");
+    Some((url, Box::new(())))
 }
 
 fn database(tables: &str) -> Option<(String, Box<dyn Any>)> {
