@@ -32,6 +32,7 @@ pub struct Context {
     cancellation: CancellationToken,
     account: Arc<Account>,
     allow_partial: bool,
+    has_hidden_data: bool,
     received: Arc<AtomicU64>,
     notices: Arc<Mutex<Vec<Notice>>>,
     on_progress: Option<ProgressCallback>,
@@ -123,6 +124,21 @@ impl Context {
     pub fn with_partial_answers(mut self, allowed: bool) -> Self {
         self.allow_partial = allowed;
         self
+    }
+
+    /// Marks a call that reads more than its caller may see. Whether an evaluation warns about a
+    /// value would tell the caller that the value exists, so none does.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_hidden_data(mut self) -> Self {
+        self.has_hidden_data = true;
+        self
+    }
+
+    /// See [`with_hidden_data`](Self::with_hidden_data).
+    #[doc(hidden)]
+    pub fn has_hidden_data(&self) -> bool {
+        self.has_hidden_data
     }
 
     /// Calls `watch`, from any thread, with each line given to [`report_progress`](Self::report_progress).

@@ -1,10 +1,10 @@
 //! The caller's bounds on memory, rows and time.
 
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, Once, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
-use qel_backend::{Context, ErrorKind, Reservation};
+use qel_backend::{Context, ErrorKind, Notice, Reservation};
 use qel_model::{Limit, Limits};
 
 use crate::Error;
@@ -35,6 +35,7 @@ pub(crate) struct Budget<'a> {
     derived: AtomicUsize,
     /// Why a test or an expression gave up. The rows found since then may be wrong.
     failure: OnceLock<qel_backend::Error>,
+    warned: Once,
 }
 
 impl<'a> Budget<'a> {
@@ -52,6 +53,7 @@ impl<'a> Budget<'a> {
             reserved: Mutex::new(context.reserve()),
             derived: AtomicUsize::new(0),
             failure: OnceLock::new(),
+            warned: Once::new(),
         }
     }
 
@@ -77,6 +79,13 @@ impl<'a> Budget<'a> {
     /// Like [`expect_work`](Self::expect_work), for building an index of `rows`.
     pub(crate) fn expect_index(&self, rows: usize) -> Result<(), Error> {
         self.expect_work(rows as f64 * 20.0)
+    }
+
+    /// Gives the caller the evaluation's first warning about its data.
+    pub(crate) fn warn_once(&self, warning: impl FnOnce() -> String) {
+        if !self.context.has_hidden_data() {
+            self.warned.call_once(|| self.context.notify(Notice::Warning(warning())));
+        }
     }
 
     pub(crate) fn limits(&self) -> &Limits {

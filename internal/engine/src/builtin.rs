@@ -4,9 +4,9 @@ use std::borrow::Cow;
 use std::cmp::Ordering;
 
 use qel_model::oxrdf::{LiteralRef, TermRef};
-use qel_model::value::{Number, Value};
+use qel_model::value::{Number, Value, year_in};
 use qel_model::{
-    Arg, Arithmetic, Builtin, BuiltinCall, Diagnostic, EncodedTerm, NodeType, Operand,
+    Arg, Arithmetic, Builtin, BuiltinCall, Diagnostic, EncodedTerm, NodeType, Operand, vocab,
 };
 
 use crate::Error;
@@ -71,10 +71,12 @@ impl<'a> Check<'a> {
             {
                 holds
             }
-            Self::Compare(builtin, left, right) => left
-                .value(row, terms)
-                .zip(right.value(row, terms))
-                .is_some_and(|(left, right)| left.satisfies(*builtin, &right)),
+            Self::Compare(builtin, left, right) => {
+                left.value(row, terms).zip(right.value(row, terms)).is_some_and(|(left, right)| {
+                    left.try_satisfies(*builtin, &right)
+                        .unwrap_or_else(|| warn_of_misfit([&left, &right], terms))
+                })
+            }
             Self::Text(subject, matcher) => {
                 text(subject).is_some_and(|text| matcher.matches(text, terms.budget))
             }
@@ -95,6 +97,39 @@ impl<'a> Check<'a> {
                 (_, Some(kind)) => *kind == NodeType::Literal,
             },
         }
+    }
+}
+
+/// Tells the user, once, that two dates have no order, as `"2004-05"` and `2000`. The comparison is false.
+///
+/// It names their datatypes and not the values, so that every batch and source gives the same warning.
+#[cold]
+fn warn_of_misfit(sides: [&Value<'_>; 2], terms: &Terms<'_>) -> bool {
+    let is_date =
+        |term: &EncodedTerm<'_>| term.is_literal() && term.text().and_then(year_in).is_some();
+    if let [Some(left), Some(right)] = sides.map(|side| side.term().filter(is_date)) {
+        terms.budget.warn_once(|| {
+            let [left, right] = [left, right].map(describe_kind);
+            format!(
+                "some comparisons were false because {left} and {right} have no order; \
+                 dates can be compared by their years, as in `qel:year(D) > 2000`"
+            )
+        });
+    }
+    false
+}
+
+fn describe_kind(term: EncodedTerm<'_>) -> String {
+    match term.decode() {
+        _ if Value::new(term).into_number().is_some() => "a number".to_owned(),
+        TermRef::Literal(literal) if literal.language().is_none() => {
+            match literal.datatype().as_str().strip_prefix(vocab::XSD) {
+                Some("string") => "a text".to_owned(),
+                Some(name) => format!("an xsd:{name}"),
+                None => format!("a {}", literal.datatype()),
+            }
+        }
+        _ => "a text with a language".to_owned(),
     }
 }
 

@@ -98,7 +98,8 @@ impl Backend for Restricted {
             return Err(Error::new(ErrorKind::Query, message));
         }
         // Only the caller knows what a gap would spoil.
-        let inner = context.clone().with_own_notices().with_partial_answers(false);
+        let inner =
+            context.clone().with_own_notices().with_partial_answers(false).with_hidden_data();
         let query = self.rewrite(query);
         let rows = if self.is_personal() {
             canonical::execute(&self.all, &query, &inner).await

@@ -88,3 +88,38 @@ fn a_changed_mapping_is_not_answered_from_the_index() {
         assert_eq!(sandbox.run(query).ends(0, &[]).stdout, format!("N\r\n{count}\r\n"));
     }
 }
+
+#[test]
+fn dates_as_text_are_compared_by_their_years_or_with_a_warning() {
+    let sandbox = Sandbox::new();
+    let dates = r#""2004", "2004-05", "17.05.2011", "c. 1999", "n.d.", "2020-01-31"^^<http://www.w3.org/2001/XMLSchema#date>"#;
+    sandbox.write(
+        "d.ttl",
+        format!("<e:s> <http://purl.org/dc/elements/1.1/date> {dates} ; <e:last> '2011' ."),
+    );
+    let ask = |query: &str| sandbox.run(&format!("query --format csv --data d.ttl {query}"));
+    let cells = |query: &str| ask(query).output().lines().skip(1).collect::<Vec<_>>().join(" ");
+
+    ask("-e '?(D) :- dc:date(_, D), D > 2000 .'")
+        .ends(0, &["and a number have no order", "qel:year(D)"]);
+    assert_eq!(
+        cells("-e '?(D) :- dc:date(_, D), qel:year(D) <= 2004 order by D .'"),
+        "2004 2004-05 c. 1999"
+    );
+    assert_eq!(
+        cells("-e '?(Y) :- Y > 2000, qel:year(D) = Y, dc:date(_, D), Y != 2011 order by Y .'"),
+        "2004 2020"
+    );
+    assert_eq!(
+        cells("-e '?(D) :- dc:date(S, D), <e:last>(S, L), L = qel:year(D) .'"),
+        "17.05.2011"
+    );
+    assert_eq!(
+        cells("-e 'y(Y) :- dc:date(_, D), Y = qel:year(D) . ?(Y) :- y(Y), Y + 1 = 2000 .'"),
+        "1999"
+    );
+    let sparql = "SELECT ?d { ?s ?p ?d FILTER(<http://www.edutella.org/qel#year>(?d) < 2000) }";
+    assert_eq!(cells(&format!("--lang sparql -e '{sparql}'")), "c. 1999");
+    ask("-e '?(D) :- dc:date(_, D), qel:year(Date) > 2000 .'").ends(2, &["`Date` is unbound"]);
+    ask("-e '?(D) :- dc:date(_, D), qel:year(D) .'").ends(2, &["`qel:year(D) > 2000`"]);
+}

@@ -46,6 +46,12 @@ const DERIVED_CASTS: [(&str, &str); 17] = [
 ];
 
 impl Function {
+    /// Whether this is `qel:year`.
+    #[doc(hidden)]
+    pub fn is_year(&self) -> bool {
+        matches!(self, Self::Iri(iri) if iri.as_str().strip_prefix(vocab::QEL) == Some("year"))
+    }
+
     /// The local name of the XSD type that this casts to, and that of the basic type behind it.
     #[doc(hidden)]
     pub fn cast(&self) -> Option<(&'static str, &'static str)> {
@@ -80,7 +86,9 @@ impl Expression {
     pub fn has_extended_function(&self) -> bool {
         self.has_call(&|function, args| match function {
             Function::Keyword(name) => &**name == "BNODE" || (&**name == "IRI" && args.len() > 1),
-            Function::Iri(_) => function.cast().is_some_and(|(target, basic)| target != basic),
+            Function::Iri(_) => {
+                function.is_year() || function.cast().is_some_and(|(target, basic)| target != basic)
+            }
         })
     }
 

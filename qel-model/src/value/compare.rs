@@ -59,16 +59,31 @@ impl<'a> Value<'a> {
 
     /// Whether `self builtin other` holds. Only the comparisons ever do.
     pub fn satisfies(&self, builtin: Builtin, other: &Self) -> bool {
-        match builtin {
-            Builtin::Equals => self.equals(other),
-            Builtin::LessThan => self.compare(other) == Some(Ordering::Less),
-            Builtin::GreaterThan => self.compare(other) == Some(Ordering::Greater),
-            Builtin::LessOrEqual => self.satisfies(Builtin::LessThan, other) || self.equals(other),
-            Builtin::GreaterOrEqual => {
-                self.satisfies(Builtin::GreaterThan, other) || self.equals(other)
-            }
-            _ => false,
+        self.try_satisfies(builtin, other) == Some(true)
+    }
+
+    /// Like [`satisfies`](Self::satisfies), but `None` if `builtin` asks for an order that the two do not have.
+    #[doc(hidden)]
+    pub fn try_satisfies(&self, builtin: Builtin, other: &Self) -> Option<bool> {
+        let (wanted, or_equal) = match builtin {
+            Builtin::Equals => return Some(self.equals(other)),
+            Builtin::LessThan => (Ordering::Less, false),
+            Builtin::GreaterThan => (Ordering::Greater, false),
+            Builtin::LessOrEqual => (Ordering::Less, true),
+            Builtin::GreaterOrEqual => (Ordering::Greater, true),
+            _ => return Some(false),
+        };
+        match self.compare(other) {
+            Some(order) if order == wanted => Some(true),
+            _ if or_equal && self.equals(other) => Some(true),
+            order => order.map(|_| false),
         }
+    }
+
+    /// The term, unless this is the result of arithmetic.
+    #[doc(hidden)]
+    pub fn term(&self) -> Option<EncodedTerm<'a>> {
+        self.term
     }
 
     fn equals(&self, other: &Self) -> bool {

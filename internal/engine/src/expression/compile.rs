@@ -139,6 +139,7 @@ impl Compiler<'_> {
                 let iri = NamedNode::new_unchecked([vocab::XSD, basic].concat());
                 (Function::Iri(iri), basic, (target != basic).then_some(target))
             }
+            _ if function.is_year() && args.len() == 1 => (function.clone(), "qel:year", None),
             (Function::Iri(iri), _) => {
                 return Err(format!("there is no function {iri} of {} arguments", args.len()));
             }

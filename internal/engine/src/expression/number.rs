@@ -19,6 +19,8 @@ pub(super) enum Function {
     Round,
     IsNumeric,
     Year,
+    /// `qel:year`, which also finds the year in a text.
+    AnyYear,
     Month,
     Day,
     ToInteger,
@@ -44,6 +46,7 @@ impl Function {
             ("ROUND", 1) => Self::Round,
             ("ISNUMERIC", 1) => Self::IsNumeric,
             ("YEAR", 1) => Self::Year,
+            ("qel:year", 1) => Self::AnyYear,
             ("MONTH", 1) => Self::Month,
             ("DAY", 1) => Self::Day,
             ("integer", 1) => Self::ToInteger,
@@ -65,6 +68,7 @@ pub(super) fn call<'v>(
     use Function::*;
     let integer = |value: i64| Some(Typed::Integer(value));
     let value = match (function, *args[0].typed(terms)) {
+        (AnyYear, typed) => any_year(&args[0], typed, terms).map(Typed::Integer),
         (_, Typed::Other) => return Outcome::Declined,
         (Arithmetic(operator), left) => match left.promote(args[1].typed(terms)) {
             Some(operands) => calculate(operator, operands),
@@ -100,6 +104,16 @@ pub(super) fn call<'v>(
         _ => return Outcome::Declined,
     };
     Outcome::Done(value.map(Value::Scalar))
+}
+
+fn any_year(value: &Value<'_>, typed: Typed, terms: &Terms<'_>) -> Option<i64> {
+    match typed {
+        Typed::Integer(year) => Some(year),
+        Typed::Date(date) => Some(date.year()),
+        Typed::DateTime(time) => Some(time.year()),
+        Typed::Iri | Typed::Blank => None,
+        _ => qel_model::value::year_in(value.text(terms)?),
+    }
 }
 
 /// `value` as a literal of the derived XSD type `name`, if it lies within that type.

@@ -5,6 +5,7 @@ use qel_model::{
     Span, Variable,
 };
 
+use super::year;
 use crate::scan::{Mark, Result, Scanner, number_at};
 use crate::words::{self, Callee};
 
@@ -23,7 +24,7 @@ pub(super) const PRECEDENCE: [[Arithmetic; 2]; 2] =
     [[Arithmetic::Add, Arithmetic::Subtract], [Arithmetic::Multiply, Arithmetic::Divide]];
 
 pub(super) fn body(scanner: &mut Scanner<'_>) -> Result<Vec<Literal>> {
-    separated(scanner, |scanner| literal(scanner, 0))
+    year::bind(separated(scanner, |scanner| literal(scanner, 0))?)
 }
 
 /// Reads `(item, ...)`.
@@ -101,6 +102,9 @@ fn literal(scanner: &mut Scanner<'_>, depth: usize) -> Result<Literal> {
     }
     if scanner.rest().is_empty() || scanner.rest().starts_with([',', ')']) || sees_dot(scanner) {
         return Err(scanner.expected("a literal"));
+    }
+    if let Some(comparison) = year::comparison(scanner)? {
+        return Ok(comparison);
     }
     // `X * (Y) > 1` starts as the starred call `X*(Y)` does.
     if !starts_comparison(scanner, depth)

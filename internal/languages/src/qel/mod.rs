@@ -16,6 +16,7 @@ mod body;
 mod clauses;
 mod modifications;
 mod write;
+mod year;
 
 use std::sync::Arc;
 

@@ -84,7 +84,9 @@ impl Lowerer<'_> {
                 );
             }
             (Function::Keyword(name), [_]) if &**name == "BNODE" => args.extend(solution(block)),
-            (Function::Iri(iri), _) if function.cast().is_none() || args.len() != 1 => {
+            (Function::Iri(iri), _)
+                if !(function.cast().is_some() || function.is_year()) || args.len() != 1 =>
+            {
                 self.unknown_function.get_or_insert_with(|| (iri.clone(), args.len()));
             }
             _ => {}

@@ -104,6 +104,18 @@ fn a_provider_knows_the_asker_behind_a_hub() {
 }
 
 #[test]
+fn no_warning_tells_of_a_hidden_value() {
+    let sandbox = Sandbox::new();
+    let hub = sandbox.hub("hub", &[]);
+    sandbox.write("access.qel", r#"visible_record(R) :- dc:rights(R, "open") ."#);
+    let data = format!("{THESES} <x:1> dc:date 2004 . <x:2> dc:date '2004-05' .");
+    let _library = sandbox.provider_with("offer.access = 'access.qel'", "library", &data, &[&hub]);
+    let run = sandbox.ask_as("bo", &hub, "?(T) :- dc:date(R, D), D > 2000, dc:title(R, T) .");
+    assert!(!run.stderr.contains("warning"), "{run:?}");
+    assert_eq!(run.output(), titles(&["Open"]));
+}
+
+#[test]
 fn wrong_access_rules_are_refused_at_the_start() {
     let sandbox = Sandbox::new();
     sandbox.write("peer.toml", "offer.access = 'access.qel'");
