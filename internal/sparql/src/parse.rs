@@ -7,7 +7,7 @@ use qel_model::{Diagnostic, Prefixes, Rule, SourceText, Span};
 use spargebra::{SparqlParser, SparqlSyntaxError};
 
 use crate::prescan::{Prescan, prescan};
-use crate::update::{Operation, operations};
+use crate::update::{Operation, operations, use_dataset, with_default_graph_named};
 use crate::{Lowered, size};
 
 /// Reads SPARQL queries. QEL's predeclared prefixes need no `PREFIX` line.
@@ -73,12 +73,22 @@ impl<'a> Parser<'a> {
     /// Reads an update, and lowers the pattern of each of its operations.
     ///
     /// # Errors
-    /// The first fault in the text, `LOAD`, or an operation on whole graphs.
+    /// The first fault in the text, `LOAD`, or a clause that conflicts with the dataset.
     pub fn parse_update(&self, source: &Arc<SourceText>) -> Result<Vec<Operation>, Diagnostic> {
         self.read(source, |parser, prescan| {
-            let update = parser.parse_update(&prescan.text);
-            let update = update.map_err(|error| diagnose(&error, source))?;
-            operations(update, &Span::new(source, 0..0), |query| self.lower(query, source, prescan))
+            let parse =
+                |text| parser.clone().parse_update(text).map_err(|it| diagnose(&it, source));
+            // The text as written goes first, so that an error has its true place.
+            let written = parse(&prescan.text)?;
+            let named = with_default_graph_named(&prescan.text);
+            let mut update = named.as_deref().map_or(Ok(written), parse)?;
+            let span = Span::new(source, 0..0);
+            if let Some(dataset) = &self.dataset {
+                use_dataset(&mut update, dataset, &prescan.text)
+                    .map_err(|cause| Diagnostic::new(cause, &span))?;
+            }
+            let plain = self.clone().with_dataset(None);
+            operations(update, &span, |query| plain.lower(query, source, prescan))
         })
     }
 

@@ -12,7 +12,7 @@ use super::parameters::Parameters;
 use super::prepare::prepare;
 use super::problem::{QUERY_NAME, diagnostics};
 use super::reply::Admitted;
-use super::{Problem, Service, Shared};
+use super::{Problem, Service, Shared, description};
 use crate::config::units::duration;
 use crate::{Context, Dataset, Entailment, Form, Input, Mode, Prepared};
 
@@ -106,6 +106,7 @@ impl Question {
             )
         })?;
         let mut input = Input::new(QUERY_NAME, text).with_language(language);
+        input.base = description::endpoint(request).ok().map(NamedNode::into_string);
         if let Some(dataset) = dataset(request, ["default-graph-uri", "named-graph-uri"])? {
             if language != Language::SPARQL {
                 return Err(Problem::bad_request("only SPARQL takes a dataset of graphs"));

@@ -43,7 +43,7 @@ impl Update {
         let mut preparer = Preparer::default();
         preparer.set_entailment(Entailment::None);
         preparer.set_limits(*input.text.limits());
-        let mut operations = Vec::new();
+        let (mut operations, mut warnings) = (Vec::new(), input.warnings.clone());
         match language {
             UpdateLanguage::Mel => {
                 for mel::Modification { delete, insert, query, .. } in mel::parse(input.source()?)?
@@ -57,13 +57,13 @@ impl Update {
                     .with_base(input.base.as_deref())
                     .with_dataset(input.dataset.clone());
                 for operation in parser.parse_update(input.source()?)? {
-                    let qel_sparql::Operation { delete, insert, query, .. } = operation;
+                    let qel_sparql::Operation { delete, insert, query, warning, .. } = operation;
+                    warnings.extend(warning);
                     let query = query.map(|query| preparer.prepare_lowered(query)).transpose()?;
                     operations.push(Operation { delete, insert, query });
                 }
             }
         }
-        let mut warnings = input.warnings;
         let queries = operations.iter().flat_map(|operation| &operation.query);
         for warning in queries.flat_map(Prepared::warnings) {
             // Every query has all the rules, and so their warnings.

@@ -90,6 +90,15 @@ pub(crate) fn prescan(
     Ok(Prescan { text: mended, prefixes, stack })
 }
 
+/// All of `text` in tokens, white space and comments included.
+pub(crate) fn tokens(mut text: &str) -> impl Iterator<Item = &str> {
+    std::iter::from_fn(move || {
+        let token = (!text.is_empty()).then(|| token::first(text))?;
+        text = &text[token.len()..];
+        Some(token)
+    })
+}
+
 fn refusal(past: PastLimit, cost: &Cost<'_>, span: &Span) -> Diagnostic {
     let advice = match past.limit() {
         Limit::Clause => "a long list of alternatives fits in VALUES or IN",

@@ -79,6 +79,28 @@ fn sparql_operations_apply_in_order_with_graphs_and_new_blank_nodes() {
 }
 
 #[test]
+fn operations_on_whole_graphs_leave_the_others_alone() {
+    let sandbox = Sandbox::new();
+    let check = |update, expected: &[&str]| {
+        sandbox.update(STORE, "--lang sparql", update).output();
+        let query = "?(O, G) :- qel:quad(_, _, O, G) order by O, G .";
+        let rows =
+            sandbox.run(&format!("query -e '{query}' --format csv --source {STORE}")).output();
+        let rows = rows.replace(qel_peer::model::vocab::DEFAULT_GRAPH, "-");
+        assert_eq!(rows.lines().skip(1).collect::<Vec<_>>(), expected, "{update}");
+    };
+    check(
+        "CREATE GRAPH <x:g> ; INSERT DATA { <x:a> <x:p> 'default' GRAPH <x:g> { <x:a> <x:p> 1 } } ; \
+         ADD DEFAULT TO <x:h> ; LOAD SILENT <x:data>",
+        &["1,x:g", "default,-", "default,x:h"],
+    );
+    check("COPY <x:g> TO DEFAULT", &["1,-", "1,x:g", "default,x:h"]);
+    check("MOVE default TO <x:h> ; DROP GRAPH <x:none>", &["1,x:g", "1,x:h"]);
+    check("ADD <x:g> TO DEFAULT ; CLEAR NAMED", &["1,-"]);
+    check("ADD DEFAULT TO <x:g> ; DROP ALL", &[]);
+}
+
+#[test]
 fn a_faulty_update_names_its_fault_and_changes_nothing() {
     let sandbox = shelf();
     let before = sandbox.triples(STORE);
@@ -91,7 +113,6 @@ fn a_faulty_update_names_its_fault_and_changes_nothing() {
         ("mel", "INSERT DATA { <x:a> <x:p> 1 }", "not MEL"),
         ("mel", "delete <x:tag>(B, T) insert <x:of>(T, B) :- <x:tag>(B, T) .", "does not allow"),
         ("sparql", "DELETE WHERE { ?s ?p ?o } ; LOAD <x:data>", "LOAD"),
-        ("sparql", "DROP ALL", "whole graphs"),
     ] {
         sandbox.update(STORE, &format!("--lang {language}"), text).ends(2, &[cause]);
     }

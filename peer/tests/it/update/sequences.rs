@@ -42,8 +42,13 @@ fn operation(rng: &mut Rng) -> String {
     };
     let data = in_graph(format!("{a} {b} {c} . {d} {b} {e}"));
     let (pattern, template) = (in_graph(format!("?s {b} ?o")), in_graph(format!("?o {d} ?s")));
-    match rng.u8(..9) {
+    match rng.u8(..10) {
         0..=2 => format!("INSERT DATA {{ {data} }}"),
+        8 => {
+            let verb = ["ADD", "COPY", "MOVE"][rng.usize(..3)];
+            let [from, to] = [(); 2].map(|()| ["DEFAULT", "<g:1>", "<g:2>"][rng.usize(..3)]);
+            format!("{verb} {from} TO {to}")
+        }
         3 => format!("DELETE DATA {{ {data} }}"),
         4 => format!("DELETE WHERE {{ {pattern} }}"),
         5 => format!("DELETE {{ {pattern} }} INSERT {{ {template} }} WHERE {{ {pattern} }}"),

@@ -16,6 +16,8 @@ mod rql_thesis;
 mod shared;
 mod solutions;
 mod sparql;
+mod sparql_protocol;
+mod sparql_update;
 mod tally;
 mod triple;
 
@@ -44,6 +46,8 @@ const SUITES: &[(&str, Suite)] = &[
     ("records", records::run),
     ("rql-thesis", rql_thesis::run),
     ("sparql", sparql::run),
+    ("sparql-protocol", sparql_protocol::run),
+    ("sparql-update", sparql_update::run),
     ("triple", triple::run),
 ];
 
