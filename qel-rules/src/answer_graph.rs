@@ -2,6 +2,14 @@
 //!
 //! It works downwards from the goal. A clause's matches are the bindings of its body whose head is
 //! in use. Each match puts its calls in use, and its data patterns in the graph.
+//!
+//! ```text
+//! ?(T) :- dc:title(B, T), dc:creator(B, A) .
+//!
+//! support(B, dc:title, T) :- dc:title(B, T), dc:creator(B, A) .
+//! support(B, dc:creator, A) :- dc:title(B, T), dc:creator(B, A) .
+//! ?(S, P, O) :- support(S, P, O) .
+//! ```
 
 use std::collections::BTreeMap;
 

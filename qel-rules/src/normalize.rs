@@ -1,4 +1,11 @@
 //! The normal form that backends, the mediator and the engine work on.
+//!
+//! ```text
+//! unused(X) :- dc:creator(X, _) .
+//! ?(T) :- dc:title(B, T) .
+//!
+//! ?(T) :- qel:s(B, dc:title, T) .
+//! ```
 
 use std::collections::BTreeMap;
 

@@ -116,9 +116,9 @@ async fn a_writer_holds_up_writers_until_their_deadline_and_readers_not_at_all()
             async move { store.write(endless.boxed(), &Context::default()).await }
         });
         has_started.await.unwrap();
-        let impatient = Context::default().with_timeout(Duration::from_millis(200));
+        let short_deadline = Context::default().with_timeout(Duration::from_millis(200));
         assert_eq!(
-            store.write(inserting(&many(1..2)), &impatient).await.unwrap_err().kind(),
+            store.write(inserting(&many(1..2)), &short_deadline).await.unwrap_err().kind(),
             ErrorKind::Timeout
         );
         assert_eq!(ask(&store, "?(S) :- ex:p(S, _) .").await, ["<x:0>"]);

@@ -13,8 +13,8 @@ use qel_model::{Diagnostic, Limits, Literal, Output, Query, Span};
 pub(crate) use self::size::{check_size, length};
 use crate::Dependencies;
 
-/// The most errors or warnings that are told. Finding the place of each reads the text again.
-const MOST_TOLD: usize = 100;
+/// The most errors or warnings that are reported. Finding the place of each reads the text again.
+const MAX_DIAGNOSTICS: usize = 100;
 
 /// A rule or the goal.
 struct Clause<'a> {
@@ -46,7 +46,7 @@ pub(crate) fn check_meaning(query: &Query) -> Result<(), Vec<Diagnostic>> {
     let mut errors = Vec::new();
     let mut regexes = HashSet::new();
     for clause in clauses(query) {
-        if errors.len() >= MOST_TOLD {
+        if errors.len() >= MAX_DIAGNOSTICS {
             break;
         }
         calls::check_defined(&clause, &dependencies, &query.prefixes, &mut errors);
@@ -65,7 +65,7 @@ pub(crate) fn check_meaning(query: &Query) -> Result<(), Vec<Diagnostic>> {
     errors.extend(query.rules.iter().filter_map(|rule| calls::check_modifiers(rule).err()));
     calls::check_recursion(&dependencies, &query.prefixes, &mut errors);
     check_columns(query, &mut errors);
-    errors.truncate(MOST_TOLD);
+    errors.truncate(MAX_DIAGNOSTICS);
     if errors.is_empty() { Ok(()) } else { Err(errors) }
 }
 
@@ -90,7 +90,7 @@ pub fn warnings(query: &Query) -> Vec<Diagnostic> {
                 && variable.name().starts_with(char::is_lowercase)
                 && !has_mark
         });
-        warnings.extend(suspects.take(MOST_TOLD - warnings.len()).map(|variable| {
+        warnings.extend(suspects.take(MAX_DIAGNOSTICS - warnings.len()).map(|variable| {
             Diagnostic::new(
                 format!("`{variable}` occurs once and is a variable, so it matches anything"),
                 variable.span().or(clause.span),

@@ -3,6 +3,15 @@
 //! One set of rules for every schema would match `qel:s(S, P, O)` with a variable property, inside
 //! one large recursion that no source could take. So the schema is read first, and the rules are
 //! written for it: constant properties, and recursion only where something is transitive.
+//!
+//! ```text
+//! ex:Textbook rdfs:subClassOf ex:Book .        (in the data)
+//! ?(X) :- rdf:type(X, ex:Book) .
+//!
+//! isBook(X) :- rdf:type(X, ex:Book) .
+//! isBook(X) :- rdf:type(X, ex:Textbook) .
+//! ?(X) :- isBook(X) .
+//! ```
 
 mod properties;
 mod relations;
@@ -101,9 +110,10 @@ impl<'a> Inference<'a> {
 
 fn checked(query: Query, limits: &Limits) -> Result<Query, Vec<Diagnostic>> {
     check_size(&query, limits).map_err(|refusal| vec![refusal])?;
-    let blame = |error: Diagnostic| {
+    let with_hint = |error: Diagnostic| {
         error.with_hint("the schema makes this literal match what its own rule derives")
     };
-    check_meaning(&query).map_err(|errors| errors.into_iter().map(blame).collect::<Vec<_>>())?;
+    check_meaning(&query)
+        .map_err(|errors| errors.into_iter().map(with_hint).collect::<Vec<_>>())?;
     Ok(query)
 }

@@ -1,4 +1,13 @@
 //! The decision tree: a call of several rules is a decision, and each leaf a conjunctive query.
+//!
+//! ```text
+//! name(X, N) :- rdfs:label(X, N) .
+//! name(X, N) :- foaf:name(X, N) .
+//! ?(N) :- dc:creator(B, A), name(A, N) .
+//!
+//! ?(N) :- dc:creator(B, A), rdfs:label(A, N) .
+//! ?(N) :- dc:creator(B, A), foaf:name(A, N) .
+//! ```
 
 use std::fmt;
 

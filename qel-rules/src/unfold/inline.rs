@@ -1,4 +1,11 @@
 //! Inlines the predicates that have one rule.
+//!
+//! ```text
+//! by(B, N) :- dc:creator(B, A), foaf:name(A, N) .
+//! ?(B) :- by(B, "Ada") .
+//!
+//! ?(B) :- dc:creator(B, A), foaf:name(A, "Ada") .
+//! ```
 
 use std::collections::BTreeSet;
 

@@ -1,4 +1,12 @@
 //! Calls under a `not`, by De Morgan's law: `not (a or b)` is `not a, not b`.
+//!
+//! ```text
+//! named(X) :- rdfs:label(X, _) .
+//! named(X) :- foaf:name(X, _) .
+//! ?(A) :- dc:creator(B, A), not named(A) .
+//!
+//! ?(A) :- dc:creator(B, A), not rdfs:label(A, _), not foaf:name(A, _) .
+//! ```
 
 use std::collections::BTreeSet;
 

@@ -118,7 +118,7 @@ impl Rewriter<'_, '_> {
 
     fn pass_sideways(&mut self, body: &mut [Literal], mut known: Known, used: Use) {
         let mut open: Vec<_> = (0..body.len()).collect();
-        while let Some(position) = self.most_telling(body, &open, &known, used) {
+        while let Some(position) = self.next_literal(body, &open, &known, used) {
             let literal = &mut body[open.remove(position)];
             let only_checks =
                 literal.variables().iter().all(|variable| known.variables.contains(*variable));
@@ -142,7 +142,7 @@ impl Rewriter<'_, '_> {
     }
 
     /// The position in `open` of the literal to take next: one connected to what is known, or else one with few rows.
-    fn most_telling(
+    fn next_literal(
         &mut self,
         body: &[Literal],
         open: &[usize],
