@@ -87,8 +87,10 @@ impl<'a> Estimator<'_, 'a> {
         }
         let whole = self.derivation(item, pattern, &Partial::new(&self.clause.constants), false)?;
         let index_cost = if columns.is_empty() { 0.0 } else { whole.fan_out * HASH_COST };
-        let materialize =
-            lookup(Method::Materialize, DERIVATION_COST + whole.startup + whole.cost + index_cost);
+        // In a recursion, what is derived once serves every round.
+        let rounds = if self.windows.is_empty() { 1.0 } else { RECURSION_GROWTH };
+        let startup = DERIVATION_COST + (whole.startup + whole.cost + index_cost) / rounds;
+        let materialize = lookup(Method::Materialize, startup);
         Ok(options
             .into_iter()
             .fold(materialize, |best, it| if total(&it) <= total(&best) { it } else { best }))

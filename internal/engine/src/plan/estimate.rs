@@ -35,6 +35,9 @@ const TEST_SELECTIVITY: f64 = 0.25;
 /// so people write such joins where there is none.
 const UNBOUND_SELECTIVITY: f64 = 1e-9;
 
+/// The share of rows that are assumed to lack a key which may be null, where no sample tells.
+const NULL_SHARE: f64 = 0.01;
+
 /// One way to place one item. The figures are for each row that comes in, except `startup`.
 pub(super) struct Choice {
     pub(super) item: usize,
@@ -284,6 +287,13 @@ impl<'e, 'a> Estimator<'e, 'a> {
             }
             let mut choice = self.choice(body, index, &keyed)?;
             (choice.key, choice.cost) = (Some(key), choice.cost + constraint.operand.cost);
+            if constraint.comparison == Comparison::Compatible {
+                // A row without a key reads the pattern as if there were no equality.
+                let (share, unkeyed) =
+                    (null_share(&keyed, constraint.slot), self.choice(body, index, partial)?);
+                choice.fan_out += share * unkeyed.fan_out;
+                choice.cost += share * unkeyed.cost;
+            }
             best = best.filter(|best| best.fan_out <= choice.fan_out).or(Some(choice));
         }
         Ok(best)
@@ -373,4 +383,14 @@ impl Choice {
 pub(super) fn is_applicable(constraint: &Constraint, partial: &Partial) -> bool {
     !partial.is_bound(constraint.slot)
         && constraint.operand.inputs.iter().all(|&slot| partial.is_bound(slot))
+}
+
+/// The share of the rows of `partial` in which `slot` is null.
+fn null_share(partial: &Partial, slot: Slot) -> f64 {
+    if !partial.sample.knows([slot]) {
+        return NULL_SHARE;
+    }
+    partial
+        .sample
+        .mean(partial.sample.rows().filter(|row| row[slot] == NULL).count(), || NULL_SHARE)
 }

@@ -138,6 +138,29 @@ impl Lowerer<'_> {
         left
     }
 
+    /// Joins `other` with a union. A name that only some branches bind is no key to look the union
+    /// up by, so then each branch is joined for itself:
+    ///
+    /// ```text
+    /// ?b dc:creator ?a { ?b rdfs:label ?n } UNION { ?a foaf:name ?n }
+    ///
+    /// union(A, B, N, 0) :- dc:creator(B, A), rdfs:label(B, N) .
+    /// union(A, B, N, 1) :- dc:creator(B, A), foaf:name(A, N) .
+    /// ```
+    pub(super) fn join_union(&mut self, other: Block, branches: Vec<Block>) -> Block {
+        let is_key_of_some = |name: &String| {
+            let keyed = branches.iter().filter(|branch| branch.is_certain(name)).count();
+            other.is_certain(name) && (1..branches.len()).contains(&keyed)
+        };
+        if !other.bindings.keys().any(is_key_of_some) {
+            let union = self.union(branches);
+            return self.join(other, union);
+        }
+        let other = self.seal_if_volatile(other);
+        let joins = branches.into_iter().map(|branch| self.join(other.clone(), branch)).collect();
+        self.union(joins)
+    }
+
     pub(super) fn union(&mut self, branches: Vec<Block>) -> Block {
         let names: BTreeSet<_> =
             branches.iter().flat_map(|branch| branch.bindings.keys().cloned()).collect();

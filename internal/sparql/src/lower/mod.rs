@@ -132,6 +132,14 @@ impl<'a> Lowerer<'a> {
 
     /// A path is lowered after its partner, which may spare it a list of all nodes.
     fn joined(&mut self, left: &GraphPattern, right: &GraphPattern) -> Block {
+        if let (union @ GraphPattern::Union { .. }, other)
+        | (other, union @ GraphPattern::Union { .. }) = (left, right)
+            && !matches!(other, GraphPattern::Path { .. })
+        {
+            let other = self.pattern(other);
+            let branches = branches(union).into_iter().map(|it| self.pattern(it)).collect();
+            return self.join_union(other, branches);
+        }
         let is_path = |pattern: &GraphPattern| matches!(pattern, GraphPattern::Path { .. });
         let (first, second) =
             if is_path(left) && !is_path(right) { (right, left) } else { (left, right) };
