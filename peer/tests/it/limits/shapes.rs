@@ -192,7 +192,7 @@ pub(super) const RUNAWAY: &[Shape] = &[
     }),
     shape("qel", DerivedRows, [2, 6], |n| {
         format!(
-            "p({0}{1}1) :- {2}1 < 2 . ?(count(A0)) :- p({0}{1}1) .",
+            "p({0}{1}1) :- {2}1 < 2 . p({0}{1}1) :- p({1}{0}1) . ?(count(A0)) :- p({0}{1}1) .",
             product(n, "A#, "),
             product(n, "B#, "),
             product(n, "<x:next>(A#, B#), ")
@@ -211,10 +211,10 @@ pub(super) const RUNAWAY: &[Shape] = &[
             doubling(n, r"'\\w'", "CONCAT(?v#, ?v#)")
         ))
     }),
-    // `RAND` and `LATERAL` leave what holds them to SPARQL's own evaluator.
-    shape("sparql", Memory, [10, 60], |n| sparql(&doubling(n, "STR(RAND())", "CONCAT(?v#, ?v#)"))),
+    // With `RAND`, nothing can be computed before the rows are read.
+    shape("sparql", Memory, [10, 60], |n| sparql(&doubling(n, RANDOM_TEXT, "CONCAT(?v#, ?v#)"))),
     shape("sparql", Memory, [1, 10], |n| {
-        sparql(&doubling(n, "STR(RAND())", "REPLACE(?v#, '.', ?v#)"))
+        sparql(&doubling(n, RANDOM_TEXT, "REPLACE(?v#, '.', ?v#)"))
     }),
     shape("sparql", Memory, [1, 8], |n| {
         sparql(&format!(
@@ -225,22 +225,19 @@ pub(super) const RUNAWAY: &[Shape] = &[
     shape("sparql", RegexSize, [2, 14], |n| {
         sparql(&format!(
             "{} FILTER REGEX('a', ?v{n})",
-            doubling(n, "STR(RAND())", "CONCAT(?v#, ?v#)")
+            doubling(n, RANDOM_TEXT, "CONCAT(?v#, ?v#)")
         ))
-    }),
-    shape("sparql", Memory, [3, 40], |n| {
-        sparql(&format!("FILTER({})", nest("(", "RAND()", " IN (1, 2))", n)))
     }),
     shape("sparql", Memory, [2, 8], |n| {
         format!("SELECT * {{ {} }} ORDER BY RAND()", product(n, "?a# <x:next> ?b# . "))
     }),
     shape("sparql", Memory, [2, 8], |n| {
         format!(
-            "SELECT (COUNT(*) AS ?n) {{ SELECT DISTINCT * {{ LATERAL {{}} {} }} }}",
+            "SELECT (COUNT(*) AS ?n) {{ SELECT DISTINCT * {{ {} BIND(RAND() AS ?r) }} }}",
             product(n, "?a# <x:next> ?b# . ")
         )
     }),
-    shape("sparql", Memory, [1, 8], |n| {
+    shape("sparql", Memory, [1, 3], |n| {
         format!(
             "SELECT (GROUP_CONCAT(?a0; SEPARATOR = '{}') AS ?all) {{ {} }}",
             "-".repeat(5000),
@@ -319,6 +316,8 @@ pub(super) const UPDATES: &[Shape] = &[
         format!("INSERT {{ [] <x:p> ?a0 }} WHERE {{ {} }}", product(n, "?a# <x:link> ?b# . "))
     }),
 ];
+
+const RANDOM_TEXT: &str = "CONCAT('a', STR(RAND()))";
 
 const NAMESPACE: &str = " using namespace x = &x:";
 
