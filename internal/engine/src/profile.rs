@@ -7,6 +7,9 @@ use qel_model::{Operator, Prefixes};
 
 use crate::run::RelationId;
 
+/// A larger estimate is not shown. It stands for a source of unknown size, or says nothing.
+const MOST_ESTIMATED_ROWS: f64 = 1e9;
+
 pub(crate) struct Profile {
     pub(crate) prefixes: Prefixes,
     /// Whether plans are run, or only made.
@@ -144,7 +147,8 @@ impl Report {
                 0 => Operator::new("Join", &self.title.text),
                 _ => Operator::new(line.name, &line.detail),
             };
-            operator.estimated_rows = line.estimated_rows;
+            operator.estimated_rows =
+                line.estimated_rows.filter(|&rows| rows < MOST_ESTIMATED_ROWS);
             let is_measured = measures && line.estimated_rows.is_some();
             open.push(if is_measured {
                 operator.with_measurements(measured.rows, measured.time)

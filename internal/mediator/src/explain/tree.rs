@@ -116,7 +116,9 @@ impl TreeBuilder<'_> {
             };
             let rows = target.estimate.rows;
             let limit = target.route.query().goal.limit.map_or(rows, |limit| limit as f64);
-            nodes.push(node.with_estimate(rows.min(limit)));
+            // An engine's own operators know better.
+            let is_estimated = matches!(target.route, Route::Direct(_)) && !node.inputs.is_empty();
+            nodes.push(if is_estimated { node } else { node.with_estimate(rows.min(limit)) });
         }
         Ok(match <[Operator; 1]>::try_from(nodes) {
             Ok([only]) => only,
@@ -124,9 +126,9 @@ impl TreeBuilder<'_> {
                 Operator::new("No rows", format!("for {name}: no source can have any"))
             }
             Err(nodes) => {
-                let estimate = nodes.iter().filter_map(|node| node.estimated_rows).sum();
-                let mut union =
-                    Operator::new("Union", format!("for {name}")).with_estimate(estimate);
+                let estimate = nodes.iter().map(|node| node.estimated_rows).sum();
+                let mut union = Operator::new("Union", format!("for {name}"));
+                union.estimated_rows = estimate;
                 union.rows = nodes.iter().map(|node| node.rows).sum();
                 union.with_inputs(nodes)
             }

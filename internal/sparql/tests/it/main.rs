@@ -2,6 +2,7 @@
 #![cfg(test)]
 
 mod expressions;
+mod plan_files;
 mod random;
 mod reading;
 mod support;
