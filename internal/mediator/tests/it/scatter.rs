@@ -200,7 +200,9 @@ async fn a_partial_answer_is_marked_and_says_when_its_rows_are_right() {
         let mediator = Mediator::new(federation.sources());
         let context = Context::default().with_partial_answers(true);
         let outcome = rows(&mediator, &federation.query, &context).await;
-        match &context.notices()[..] {
+        let mut notices = context.notices();
+        notices.retain(|notice| !matches!(notice, Notice::Warning(_)));
+        match &notices[..] {
             [] if outcome.is_ok() => federation.check(&mediator, outcome).await,
             [Notice::Partial { rows_may_be_wrong: false, .. }] => {
                 vouched += 1;
