@@ -6,7 +6,7 @@
 //! Every name, a suggested one too, is looked up as the user's own query was. So a warning tells
 //! nothing that the user could not ask for, and takes entailment into account.
 
-use std::collections::{BTreeMap, BTreeSet, HashSet};
+use std::collections::{BTreeSet, HashSet};
 use std::time::Duration;
 
 use futures::future::{self, try_join_all};
@@ -14,9 +14,9 @@ use futures::{StreamExt, TryStreamExt};
 use qel_backend::{Backend, RowStream};
 use qel_model::oxrdf::vocab::rdf;
 use qel_model::oxrdf::{NamedNode, Term};
-use qel_model::{Arg, Atom, Goal, Literal, Predicate, Prefixes, Query, Summary, Variable, closest};
+use qel_model::{Atom, Goal, Literal, Predicate, Prefixes, Query, Summary, Variable, closest};
 
-use crate::{Context, Entailment, Notice, Peer, Prepared, Preparer, Result};
+use crate::{Context, Notice, Peer, Prepared, Result};
 
 /// A hint is not worth a longer wait.
 const TIME_LIMIT: Duration = Duration::from_secs(2);
@@ -25,8 +25,6 @@ const MAX_TERMS: usize = 32;
 const MAX_RULES: usize = 1000;
 /// How many similar names are looked up for a missing one.
 const MAX_CANDIDATES: usize = 6;
-/// How many triples are read to learn something of a remote vocabulary.
-const SAMPLE_SIZE: u64 = 1000;
 
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
 struct SchemaTerm {
@@ -77,11 +75,7 @@ impl Peer {
         let known = self.known_vocabulary(&own).await;
         let prefixes = self.add_prefixes(prepared.query.prefixes.clone());
         for missing in causes {
-            let names = match missing.kind {
-                Kind::Property => known.properties.keys().collect(),
-                Kind::Class => known.classes.iter().flat_map(BTreeMap::keys).collect(),
-            };
-            let suggestion = lookup.suggestion(&missing, names, &prefixes).await;
+            let suggestion = lookup.first_present(candidates(&missing, &known, &prefixes)).await;
             context.notify(Notice::Warning(message(&missing, suggestion.as_ref(), &prefixes)));
         }
     }
@@ -122,67 +116,29 @@ impl Lookup<'_> {
         Ok(causes)
     }
 
-    /// The term that `missing` is likeliest to be a slip for. `known` are the local sources' IRIs.
-    async fn suggestion(
-        &self,
-        missing: &SchemaTerm,
-        known: Vec<&String>,
-        prefixes: &Prefixes,
-    ) -> Option<SchemaTerm> {
-        if let found @ Some(_) = self.first_present(candidates(missing, &known, prefixes)).await {
-            return found;
-        }
-        let sample = self.sample(missing.kind).await.ok()?;
-        let sample = Vec::from_iter(&sample);
-        let mut candidates = candidates(missing, &sample, prefixes).into_iter();
-        candidates.find(|term| sample.iter().any(|iri| term.iri == iri.as_str()))
-    }
-
     async fn first_present(&self, terms: Vec<SchemaTerm>) -> Option<SchemaTerm> {
         let present = future::join_all(terms.iter().map(|term| self.is_present(term))).await;
         terms.into_iter().zip(present).find_map(|(term, found)| found.ok()?.then_some(term))
     }
 
     async fn is_present(&self, term: &SchemaTerm) -> Result<bool> {
-        let query = self.peer.preparer().prepare_query(first_matches(
-            term.kind,
-            term.iri.clone().into(),
-            1,
-        ))?;
-        Ok(!self.rows(query.with_entailment(self.prepared.entailment)).await?.is_empty())
-    }
-
-    /// The properties or classes of the first few triples, which a remote store gives without a scan.
-    async fn sample(&self, kind: Kind) -> Result<BTreeSet<String>> {
-        let query = first_matches(kind, Variable::new("Term").into(), SAMPLE_SIZE);
-        let query = Preparer::default().prepare_query(query)?.with_entailment(Entailment::None);
-        let iris = self.rows(query).await?.into_iter().filter_map(|row| {
-            match row.into_iter().nth(1)?? {
-                Term::NamedNode(iri) => Some(iri.into_string()),
-                _ => None,
+        let atom = match (term.kind, term.iri.as_ref()) {
+            (Kind::Property, iri) => Atom::triple(Variable::new("S"), iri, Variable::new("O")),
+            (Kind::Class, _) => {
+                Atom::triple(Variable::new("S"), rdf::TYPE, Term::from(term.iri.clone()))
             }
-        });
-        Ok(iris.collect())
+        };
+        let mut goal = Goal::select(atom.variables().cloned(), vec![atom.clone().into()]);
+        goal.limit = Some(1);
+        let probe = self.peer.preparer().prepare_query(Query::new(Vec::new(), goal))?;
+        let probe = probe.with_entailment(self.prepared.entailment);
+        let has_row = async {
+            Ok::<_, crate::Error>(
+                !self.peer.execute(&probe, self.context).await?.to_rows().await?.is_empty(),
+            )
+        };
+        self.context.run(async { Ok(has_row.await) }).await?
     }
-
-    async fn rows(&self, query: Prepared) -> Result<Vec<Vec<Option<Term>>>> {
-        let rows = async { self.peer.execute(&query, self.context).await?.to_rows().await };
-        self.context.run(async { Ok(rows.await) }).await?
-    }
-}
-
-/// The query for `limit` triples with `term` as their property or class. If `term` is a variable,
-/// it is the second column.
-fn first_matches(kind: Kind, term: Arg, limit: u64) -> Query {
-    let [subject, object] = ["S", "O"].map(|name| Arg::from(Variable::new(name)));
-    let args = match kind {
-        Kind::Property => [subject, term, object],
-        Kind::Class => [subject, rdf::TYPE.into_owned().into(), term],
-    };
-    let atom = Atom::new(Predicate::Triple, args);
-    let mut goal = Goal::select(atom.variables().cloned(), vec![atom.clone().into()]);
-    goal.limit = Some(limit);
-    Query::new(Vec::new(), goal)
 }
 
 /// The property or class that a triple pattern needs the data to have.
@@ -243,8 +199,11 @@ fn causes_among(query: &Query, missing: &BTreeSet<SchemaTerm>) -> BTreeSet<Schem
 
 /// What `missing` may be a slip for, the likeliest first: the same name in another namespace, a
 /// similar name in its own or in any, and last the same name under each declared prefix.
-fn candidates(missing: &SchemaTerm, known: &[&String], prefixes: &Prefixes) -> Vec<SchemaTerm> {
-    let known: Vec<_> = known.iter().map(|iri| split(iri)).collect();
+fn candidates(missing: &SchemaTerm, known: &Summary, prefixes: &Prefixes) -> Vec<SchemaTerm> {
+    let known: Vec<_> = match missing.kind {
+        Kind::Property => known.properties.keys().map(|iri| split(iri)).collect(),
+        Kind::Class => known.classes.iter().flatten().map(|(iri, _)| split(iri)).collect(),
+    };
     let (namespace, name) = split(missing.iri.as_str());
     let siblings = known.iter().filter(|(other, _)| *other == namespace).map(|(_, name)| *name);
     let sibling = closest(name, siblings.filter(|other| *other != name));

@@ -59,14 +59,12 @@ fn a_term_that_is_not_the_cause_is_not_named() {
 }
 
 #[test]
-fn a_name_is_suggested_from_an_endpoint_too() {
+fn an_endpoint_is_asked_for_the_same_name_in_other_namespaces() {
     let sandbox = sandbox();
     let Some(oxigraph) = Oxigraph::holding(&sandbox.path("books.ttl")) else { return };
     let source = format!("--source sparql+{}", oxigraph.query_url());
-    for name in ["dcterms:title", "dc:titel"] {
-        assert_eq!(
-            warnings(&sandbox, &source, &format!("?- {name}(B, T) .")),
-            format!("no source has the property `{name}`: did you mean `dc:title`?")
-        );
-    }
+    assert_eq!(
+        warnings(&sandbox, &source, "?- dcterms:title(B, T) ."),
+        "no source has the property `dcterms:title`: did you mean `dc:title`?"
+    );
 }
