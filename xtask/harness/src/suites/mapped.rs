@@ -41,14 +41,15 @@ fn ask(dir: &Path, mapped: bool) -> Result<BTreeSet<String>> {
     Ok(answer.lines().skip(1).map(str::to_owned).collect())
 }
 
-/// The identifiers of the records that are not marked as deleted.
+/// The identifiers of the records that no file marks as deleted.
 fn lom_records(dir: &Path) -> Result<BTreeSet<String>> {
     let header = Regex::new(r"<header>\s*<identifier>([^<]+)<")?;
-    let mut ids = BTreeSet::new();
-    for text in texts(&dir.join("lom-edurep-oai"), "xml")? {
-        ids.extend(header.captures_iter(&text).map(|found| found[1].to_owned()));
-    }
-    Ok(ids)
+    let deletion = Regex::new(r#"<header status="deleted">\s*<identifier>([^<]+)<"#)?;
+    let all = texts(&dir.join("lom-edurep-oai"), "xml")?.concat();
+    let ids = |pattern: &Regex| -> BTreeSet<_> {
+        pattern.captures_iter(&all).map(|found| found[1].to_owned()).collect()
+    };
+    Ok(&ids(&header) - &ids(&deletion))
 }
 
 fn amb_records(dir: &Path) -> Result<BTreeSet<String>> {
