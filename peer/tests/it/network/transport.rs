@@ -92,11 +92,18 @@ fn an_answer_goes_on_through_another_hub() {
     let query = format!("query -e '?(S, O) :- <x:p>(S, O) order by S .' {}", joining(&both));
     let expected = sandbox.run(&query).output();
 
+    let forwarded = |hub: &_| {
+        let metrics = get(hub, "metrics").1;
+        let is_count = |line: &&str| line.starts_with("qel_network_forwarded_queries_total");
+        metrics.lines().find(is_count).unwrap().to_owned()
+    };
+    let mut before = Vec::from_iter(hubs.iter().map(forwarded)).into_iter();
+
     // The reader holds the answer up in the middle, and the hub that carries it dies.
     let mut asking = sandbox.command(&query).spawn().unwrap();
     let mut lines = BufReader::new(asking.stdout.take().unwrap()).lines().map(Result::unwrap);
     let first: Vec<_> = lines.by_ref().take(2).collect();
-    hubs.retain(|hub| get(hub, "metrics").1.contains("qel_network_forwarded_queries_total 0"));
+    hubs.retain(|hub| Some(forwarded(hub)) == before.next());
     assert_eq!(hubs.len(), 1);
     assert!(first.into_iter().chain(lines).eq(expected.lines()));
     Run::of(asking).output();
