@@ -97,13 +97,16 @@ fn an_answer_goes_on_through_another_hub() {
         let is_count = |line: &&str| line.starts_with("qel_network_forwarded_queries_total");
         metrics.lines().find(is_count).unwrap().to_owned()
     };
-    let mut before = Vec::from_iter(hubs.iter().map(forwarded)).into_iter();
+    let before = Vec::from_iter(hubs.iter().map(forwarded));
 
     // The reader holds the answer up in the middle, and the hub that carries it dies.
     let mut asking = sandbox.command(&query).spawn().unwrap();
     let mut lines = BufReader::new(asking.stdout.take().unwrap()).lines().map(Result::unwrap);
     let first: Vec<_> = lines.by_ref().take(2).collect();
-    hubs.retain(|hub| Some(forwarded(hub)) == before.next());
+    // Both are read first, since the answer moves to the other hub as soon as one dies.
+    let after = Vec::from_iter(hubs.iter().map(forwarded));
+    let mut is_idle = before.iter().zip(&after).map(|(before, after)| before == after);
+    hubs.retain(|_| is_idle.next().unwrap());
     assert_eq!(hubs.len(), 1);
     assert!(first.into_iter().chain(lines).eq(expected.lines()));
     Run::of(asking).output();
